@@ -1,0 +1,3 @@
+from bayes_ccf.cli.main import main
+
+main()

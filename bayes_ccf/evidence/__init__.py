@@ -1,0 +1,1 @@
+"""Events, exposure, and the readers that turn tables into them."""

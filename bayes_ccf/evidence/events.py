@@ -1,0 +1,125 @@
+"""Events and their hypotheses, held as columns."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+
+import numpy as np
+
+from bayes_ccf.formulas.arrays import Array
+
+
+class Cause(IntEnum):
+    UNKNOWN = 0
+    INDEPENDENT = 1
+    NONLETHAL = 2
+    LETHAL = 3
+    SEPARATE = 4
+    """Failures of a suspected common-cause event, under the hypothesis that they were unrelated."""
+
+
+Part = tuple[int, float, int]
+"""So many (amount) events with this many failed (order), from this cause: (order, amount, cause)."""
+Outcome = tuple[float, Sequence[Part]]
+"""A hypothesis: its probability, and what happened under it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Three linked tables. An event has outcomes, of which one happened; an outcome has parts.
+
+    A `size` of NaN means the target size, and a `rho` of NaN that it is to be estimated.
+    """
+
+    name: Array
+    plant: Array
+    row: Array
+    notes: Array
+    size: Array
+    count: Array
+    applicability: Array
+    rho: Array
+    outcome_event: Array
+    outcome_weight: Array
+    part_outcome: Array
+    part_order: Array
+    part_amount: Array
+    part_cause: Array
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    @property
+    def part_event(self) -> Array:
+        return self.outcome_event[self.part_outcome]
+
+    def total_by_event(self, per_part: Array) -> Array:
+        """The mean, over each event's hypotheses, of a quantity that its parts add up."""
+        weights = per_part * self.part_amount * self.outcome_weight[self.part_outcome]
+        return np.bincount(self.part_event, weights, minlength=len(self))
+
+    def where(self, kept: Array) -> "Events":
+        outcomes = kept[self.outcome_event]
+        parts = outcomes[self.part_outcome]
+        masks = {"outcome": outcomes, "part": parts}
+        chosen = Events(**{f.name: getattr(self, f.name)[masks.get(f.name.split("_")[0], kept)] for f in fields(self)})
+        return replace(
+            chosen,
+            outcome_event=(np.cumsum(kept) - 1)[chosen.outcome_event],
+            part_outcome=(np.cumsum(outcomes) - 1)[chosen.part_outcome],
+        )
+
+    def label(self, index: int) -> str:
+        return str(self.name[index]) or f"row {self.row[index]}"
+
+
+TEXT_FIELDS = ("name", "plant", "row", "notes")
+_WHOLE_FIELDS = ("outcome_event", "part_outcome", "part_order", "part_cause")
+
+
+def events_from_columns(columns: dict[str, Sequence[object]]) -> Events:
+    def dtype(name: str) -> type:
+        return object if name in TEXT_FIELDS else np.int64 if name in _WHOLE_FIELDS else float
+
+    return Events(**{f.name: np.array(columns[f.name], dtype=dtype(f.name)) for f in fields(Events)})
+
+
+class EventsBuilder:
+    def __init__(self) -> None:
+        self._events: list[tuple[object, ...]] = []
+        self._outcomes: list[tuple[int, float]] = []
+        self._parts: list[tuple[int, int, float, int]] = []
+
+    def add(
+        self,
+        outcomes: Iterable[Outcome],
+        *,
+        size: float,
+        name: str = "",
+        plant: str = "",
+        row: str = "",
+        notes: str = "",
+        count: float = 1.0,
+        applicability: float = 1.0,
+        rho: float = np.nan,
+    ) -> None:
+        for weight, parts in outcomes:
+            for part in parts:
+                self._parts.append((len(self._outcomes), *part))
+            self._outcomes.append((len(self._events), weight))
+        self._events.append((name, plant, row, notes, size, count, applicability, rho))
+
+    def add_counts(self, counts: Sequence[float], independent: float, size: float, **labels: str) -> None:
+        """A row of fixed counts n_1..n_m, as one kind of event for each multiplicity."""
+        kinds = [("independent", 1, independent, Cause.INDEPENDENT)]
+        kinds += [(f"n{k}", k, count, Cause.UNKNOWN) for k, count in enumerate(counts, 1)]
+        for name, order, count, cause in kinds:
+            if count:
+                outcome = (1.0, [(order, 1.0, cause)])
+                self.add([outcome], size=size, name=name, count=count, applicability=1.0, rho=np.nan, **labels)
+
+    def build(self) -> Events:
+        columns: list[Sequence[object]] = []
+        for rows, width in ((self._events, 8), (self._outcomes, 2), (self._parts, 4)):
+            columns += list(zip(*rows)) if rows else [()] * width
+        return events_from_columns(dict(zip((f.name for f in fields(Events)), columns)))

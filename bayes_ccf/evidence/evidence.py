@@ -1,0 +1,251 @@
+"""Evidence: events, the exposure they arose in, and where they came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ccf.errors import InputError, check_number, check_numbers, listing, unknown
+from bayes_ccf.evidence.events import Cause, Events, EventsBuilder, events_from_columns
+from bayes_ccf.evidence.tally import Tally, map_events, mapping_rho
+from bayes_ccf.evidence.words import scheme_named
+from bayes_ccf.formulas.arrays import Array, settle
+from bayes_ccf.formulas.exposure import DEMANDS, HOURS, STAGGERED
+from bayes_ccf.formulas.mapping import RHO_CAP
+from bayes_ccf.limits import MAX_NUMBER, check_cells, check_group_size
+
+ExposureRow = tuple[str, float, float]
+"""Plant, group size (NaN for that of the events), and demands or hours."""
+
+SCHEME_NEEDED = "Give the testing scheme (--testing staggered or non-staggered): it can change Q_m by a factor of m."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evidence:
+    """What was observed. Make it with `read` or `Evidence.from_counts`."""
+
+    _events: Events
+    _exposure: tuple[ExposureRow, ...] = ()
+    unit: str | None = None
+    testing: str | None = None
+    sizes: tuple[float, ...] = ()
+    plants: tuple[str, ...] = ()
+    source: str = "counts"
+    checksum: str | None = None
+    warnings: tuple[str, ...] = ()
+    rho_cap: float = RHO_CAP
+    _columns_size: int | None = None
+    _prior: str | None = None
+    _records: Array = field(default_factory=lambda: np.zeros((0, 3)))
+
+    @classmethod
+    def from_counts(
+        cls,
+        counts: Sequence[float] | Array,
+        *,
+        independent: float = 0,
+        demands: float | None = None,
+        hours: float | None = None,
+        testing: str | None = None,
+    ) -> "Evidence":
+        """One group's n_1..n_m. `independent` single failures come on top of n_1."""
+        values = check_numbers("counts", counts, high=MAX_NUMBER)
+        size = check_group_size(len(values))
+        builder = EventsBuilder()
+        builder.add_counts(values, check_number("independent", independent, high=MAX_NUMBER), size)
+        evidence = cls(builder.build(), sizes=(float(size),), testing=scheme_named(testing))
+        return evidence._exposed(demands, hours)
+
+    def _exposed(self, demands: float | None, hours: float | None) -> "Evidence":
+        """With one figure for the whole table's exposure."""
+        if demands is None and hours is None:
+            return self
+        if (demands is not None and hours is not None) or self.unit or len(self._records):
+            raise InputError(f"{self.source}: the exposure is given twice. Keep one of demands, hours or the table's.")
+        if demands is not None and self.testing is None:
+            raise InputError(f"{self.source}: demands mean nothing without a scheme. {SCHEME_NEEDED}")
+        unit, amount = (DEMANDS, demands) if hours is None else (HOURS, hours)
+        row = ("", np.nan, check_number(unit, amount, high=MAX_NUMBER, above=True))
+        return replace(self, unit=unit, _exposure=(row,))._checked()
+
+    def _checked(self) -> "Evidence":
+        """Refuse more events than there were demands to have them on."""
+        if self.unit != DEMANDS:
+            return self
+        events = self._events
+        together = np.isin(events.part_cause, (Cause.INDEPENDENT, Cause.SEPARATE))
+        per_part = (events.part_order > 0) / np.where(together, np.nan_to_num(events.size[events.part_event], nan=2), 1)
+        needed, demands = events.total_by_event(per_part) @ events.count, sum(row[2] for row in self._exposure)
+        if needed > demands * (1 + 1e-9):
+            raise InputError(
+                f"{self.source}: the events need at least {needed:g} demands, but there were {demands:g}. "
+                "Check the demands."
+            )
+        return self
+
+    def __repr__(self) -> str:
+        parts = [f"{self._events.count.sum() + self._records[:, 2].sum():g} records from {self.source}"]
+        if self.sizes:
+            parts.append(f"group size {listing(f'{size:g}' for size in self.sizes)}")
+        if self.unit:
+            parts.append(f"{self.exposure:g} {self.unit}")
+        parts += [self.testing] if self.testing else []
+        parts += [f"{len(self.plants)} plants"] if len(self.plants) > 1 else []
+        return f"<Evidence: {', '.join(parts)}>"
+
+    @property
+    def exposure(self) -> float | None:
+        """All the demands or hours, as they were given. `unit` says which."""
+        return sum(row[2] for row in self._exposure) if self.unit else None
+
+    def assuming(
+        self, *, testing: str | None = None, rho: float | None = None, rho_cap: float | None = None
+    ) -> "Evidence":
+        """The same records under another scheme, one mapping rho for all events, or another cap on rho."""
+        events = self._events
+        if rho is not None:
+            events = replace(events, rho=np.full(len(events), check_number("rho", rho, high=1)))
+        cap = self.rho_cap if rho_cap is None else check_number("The cap on rho", rho_cap, high=1)
+        return replace(self, _events=events, rho_cap=cap, testing=scheme_named(testing) or self.testing)
+
+    def of_plant(self, plant: str) -> "Evidence":
+        """One plant's events and exposure."""
+        self._check_plant(plant)
+        self._check_exposure_by_plant()
+        events = self._events.where(self._events.plant == plant)
+        rows = tuple(row for row in self._exposure if row[0] == plant or len(self.plants) == 1)
+        own = {size for size in (*events.size, *(row[1] for row in rows)) if not np.isnan(size)}
+        sizes = tuple(sorted(own)) or self.sizes
+        return replace(self, _events=events, _exposure=rows, plants=(plant,), sizes=sizes)
+
+    def _check_plant(self, plant: str) -> None:
+        if not self.plants:
+            raise InputError(f"{self.source} names no plants, so '{plant}' cannot be chosen. Add a plant column.")
+        if plant not in self.plants:
+            raise unknown("plant", plant, self.plants)
+
+    def _check_exposure_by_plant(self) -> None:
+        if len(self.plants) > 1 and any(not row[0] for row in self._exposure):
+            raise InputError(
+                f"{self.source}: one exposure cannot be shared out among the plants. "
+                "Give each plant's in an --exposure file with a plant column."
+            )
+
+    def _target(self, size: int | None) -> int:
+        """The group size to report for."""
+        if size is not None:
+            return check_group_size(size)
+        if len(self.sizes) == 1 and self.sizes[0] == int(self.sizes[0]):
+            return check_group_size(self.sizes[0])
+        if not self.sizes and self._columns_size:
+            return check_group_size(self._columns_size)
+        found = f"has groups of {listing(f'{s:g}' for s in self.sizes)}" if self.sizes else "gives no group size"
+        raise InputError(f"{self.source} {found}. Give the size of your group (--group-size).")
+
+    def _check_fits(self, target: int) -> list[str]:
+        """Rows with no size are of the target size: check them now that it is known."""
+        events = self._events
+        unsized, order = np.isnan(events.size)[events.part_event], events.part_order
+        short_lethal = (events.part_cause == Cause.LETHAL) & (order > 0) & (order < target)
+        wrong = np.flatnonzero(unsized & ((order > target) | short_lethal))
+        if len(wrong):
+            part = wrong[0]
+            raise InputError(
+                f"{self.source}, row {events.row[events.part_event[part]]}, column 'group_size': empty, so the "
+                f"group is of {target}, but {order[part]} failed{' in a lethal shock' * int(short_lethal[part])}. "
+                "Fill in the size of the group where it happened."
+            )
+        if unsized.any() and self._columns_size not in (None, target):
+            return [
+                f"{self.source} has columns for a group of {self._columns_size} but no group_size, so its rows "
+                f"were taken as groups of {target} and not mapped. Add group_size if that is wrong."
+            ]
+        return []
+
+    def _mapped(self, target: int) -> Tally:
+        if len(self._records):
+            raise InputError(
+                f"{self.source} holds subpopulation records, which only the generalized-binomial model takes. "
+                "Choose that model, or give a table of events."
+            )
+        self._check_fits(target)
+        return map_events(self._events, target, self.rho_cap)
+
+    def _group_exposure(self, target: int) -> list[ExposureRow]:
+        """Exposure rows with their size filled in, in group demands or hours."""
+        own = self.sizes[0] if len(self.sizes) == 1 and not np.isnan(self._events.size).any() else target
+        rows = [(plant, own if np.isnan(size) else size, amount) for plant, size, amount in self._exposure]
+        by_component = self.testing == STAGGERED and self.unit == DEMANDS
+        return [(plant, size, amount / size if by_component else amount) for plant, size, amount in rows]
+
+    def _total_exposure(self, target: int) -> float:
+        return float(settle(sum(row[2] for row in self._group_exposure(target))))
+
+    def counts(self, group_size: int | None = None) -> pd.Series:
+        """n_1..n_m at the target size: the sum of the mapped average impact vectors."""
+        size = self._target(group_size)
+        totals = self._events.count @ self._mapped(size).by_event
+        return pd.Series(totals, index=[f"n[{k}]" for k in range(1, size + 1)], name="count")
+
+    def impact(self, group_size: int | None = None) -> pd.DataFrame:
+        """What each event adds to n_1..n_m, with its average vector as it happened and the rule that mapped it."""
+        size, events = self._target(group_size), self._events
+        check_cells(len(events), size, "The table of impacts", "Use counts() for the totals.")
+        adds = self._mapped(size).by_event.toarray() * events.count[:, None]
+        sizes = np.where(np.isnan(events.size), size, events.size)
+        rho = mapping_rho(events, sizes, self.rho_cap)
+        causes = _causes(events)
+        rules = [_rule(cause, source, size) for cause, source in zip(causes, sizes)]
+        table = {
+            "event": [events.label(i) for i in range(len(events))],
+            "plant": events.plant,
+            "row": events.row,
+            "group_size": sizes,
+            "shock": causes,
+            "count": events.count,
+            "applicability": events.applicability,
+            "vector": _source_vectors(events),
+            "mapping": rules,
+            "rho": np.where([rule == "up" for rule in rules], rho, np.nan),
+            **{f"n[{k}]": adds[:, k - 1] for k in range(1, size + 1)},
+            "notes": events.notes,
+        }
+        return pd.DataFrame(table)
+
+    def _to_dict(self) -> dict[str, Any]:
+        plain = {f.name.lstrip("_"): getattr(self, f.name) for f in fields(self)}
+        events = {f.name: getattr(self._events, f.name).tolist() for f in fields(Events)}
+        return plain | {"events": events, "records": self._records.tolist()}
+
+    @classmethod
+    def _from_dict(cls, saved: dict[str, Any]) -> "Evidence":
+        saved = saved | {
+            "events": events_from_columns(saved["events"]),
+            "records": np.array(saved["records"], dtype=float).reshape(-1, 3),
+            "exposure": tuple(tuple(row) for row in saved["exposure"]),
+            **{name: tuple(saved[name]) for name in ("sizes", "plants", "warnings")},
+        }
+        return cls(**{f.name: saved[f.name.lstrip("_")] for f in fields(cls)})
+
+
+def _causes(events: Events) -> list[str]:
+    seen: list[set[int]] = [set() for _ in range(len(events))]
+    for event, cause in zip(events.part_event.tolist(), events.part_cause.tolist()):
+        seen[event].add(cause)
+    return [" or ".join(Cause(c).name.lower() for c in sorted(kinds - {Cause.SEPARATE})) or "unknown" for kinds in seen]
+
+
+def _rule(cause: str, source: float, target: int) -> str:
+    if source == target:
+        return "none"
+    return {"independent": "scaled", "lethal": "all fail"}.get(cause, "up" if source < target else "down")
+
+
+def _source_vectors(events: Events) -> list[str]:
+    vectors: list[dict[int, float]] = [{} for _ in range(len(events))]
+    amounts = events.part_amount * events.outcome_weight[events.part_outcome]
+    for event, order, amount in zip(events.part_event.tolist(), events.part_order.tolist(), amounts.tolist()):
+        vectors[event][order] = vectors[event].get(order, 0.0) + amount
+    return [" ".join(f"P{k}={value:.4g}" for k, value in sorted(vector.items()) if value) for vector in vectors]

@@ -1,0 +1,226 @@
+"""A grid whose columns are known, read cell by cell with every fault kept."""
+
+import copy
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from bayes_ccf.errors import MAX_FAULTS_SHOWN, InputError, listing, unknown
+from bayes_ccf.evidence import columns, words
+from bayes_ccf.evidence.grid import Cell, Grid, Unsaved, as_text
+from bayes_ccf.evidence.numbers import Unreadable, degradation_pieces, marks_shown, read_number, readings
+from bayes_ccf.limits import MAX_GROUP_SIZE, MAX_NUMBER
+
+T = TypeVar("T")
+_TEXT_ROLES = {"event", "plant", "shock", "testing", "prior", "failure_mode", "date", "degradation"}
+
+
+class Table:
+    """Column readers return one value per row: None where the cell is empty or at fault."""
+
+    def __init__(self, grid: Grid, decimal: str | None, by: str | None, plant_column: str | None) -> None:
+        self.grid, self.name, self.rows, self.labels = grid, grid.name, grid.rows, grid.labels
+        self.headers = ["" if re.fullmatch(r"Unnamed: \d+(\.\d+)?", h) else h for h in grid.headers]
+        self.kind = columns.kind_of(self.headers)
+        self.warnings = list(grid.warnings)
+        self.faults: list[tuple[int, str]] = []
+        self.bad_rows: set[int] = set()
+        self.roles = [columns.role_of(header) for header in self.headers]
+        self.by = None if by is None else self.column_named(by)
+        if plant_column is not None:
+            chosen = self.column_named(plant_column)
+            self.roles = ["plant" if i == chosen else None if r == "plant" else r for i, r in enumerate(self.roles)]
+        self._settle_roles()
+        self.mark = decimal or self._decimal_mark()
+
+    def column_named(self, name: str) -> int:
+        same = [i for i, header in enumerate(self.headers) if header and words.squeeze(header) == words.squeeze(name)]
+        same = same or [i for i, role in enumerate(self.roles) if role and role == columns.role_of(name)]
+        if not same:
+            raise InputError(f"{self.name}: {unknown('column', name, filter(None, self.headers))}")
+        return same[0]
+
+    def _settle_roles(self) -> None:
+        used = columns.USED[self.kind or columns.EVENTS]
+        letter = {columns.COUNTS: "n", columns.EVENTS: "P"}.get(self.kind or "", "")
+        squeezed = [words.squeeze(header) for header in self.headers]
+        first: dict[str, int] = {}
+        for i, (header, role) in enumerate(zip(self.headers, self.roles)):
+            yields = role is not None and self.roles.count(role) > 1 and (
+                squeezed[i] == "independentevents" or (squeezed[i] == "cccg" and not self._is_numeric(i))
+            )  # fmt: skip
+            if role is None:
+                self._check_note(i)
+            elif yields:  # CCCG holds the groups' names, or an adjusted count stands beside the raw one
+                self.roles[i] = None
+            elif role not in used and not (role[0] == letter and role[1:].isdigit()):
+                self.roles[i] = None
+                if role not in columns.HARMLESS_AS_NOTES and self.kind != columns.LOG and self._is_filled(i):
+                    remedy = "Give it with --exposure FILE" if role in ("demands", "hours") else "Rename or remove it"
+                    self.file_fault(f"column '{header}' has no meaning in this {self.kind}. {remedy}.")
+            elif first.setdefault(role, i) != i:
+                self.file_fault(f"columns '{self.headers[first[role]]}' and '{header}' both give {role}. Keep one.")
+
+    def _is_filled(self, column: int) -> bool:
+        return any(as_text(cell).lower() not in words.EMPTY for cell in self.cells(column))
+
+    def _is_numeric(self, column: int) -> bool:
+        return all(not isinstance(cell, str) or not cell or readings(cell) for cell in set(self.cells(column)))
+
+    def _check_note(self, column: int) -> None:
+        header = self.headers[column]
+        if not header or column == self.by or self.kind == columns.LOG:
+            return
+        twin = re.fullmatch(r"(.+)\.[0-9]", header)  # how pandas renames a repeated header
+        if twin and twin[1] in self.headers and columns.role_of(twin[1]):
+            self.file_fault(f"columns '{twin[1]}' and '{header}' both give {columns.role_of(twin[1])}. Keep one.")
+        elif (role := columns.qualified_role(header)) and role not in _TEXT_ROLES - {"degradation", "shock"}:
+            self.file_fault(f"column '{header}' may be in another unit. Call it '{role}', and give plain values.")
+        elif (role := columns.lookalike(header)) and role not in self.roles:
+            self.warnings.append(f"{self.name}: column '{header}' is kept as a note. Is it meant to be '{role}'?")
+
+    def _decimal_mark(self) -> str | None:
+        texts: set[str] = set()
+        for column, role in enumerate(self.roles):
+            if role == "degradation":
+                texts.update(p for cell in set(self.cells(column)) for p in degradation_pieces(as_text(cell)))
+            elif role and role not in _TEXT_ROLES:
+                texts.update(cell for cell in self.cells(column) if isinstance(cell, str))
+        marks = marks_shown(text for text in texts if "," in text or "." in text)
+        return marks.pop() if len(marks) == 1 else None
+
+    def part(self, indices: list[int]) -> "Table":
+        """Some of the rows, with no faults yet."""
+        part = copy.copy(self)
+        part.rows, part.labels = [self.rows[i] for i in indices], [self.labels[i] for i in indices]
+        part.faults, part.bad_rows, part.warnings = [], set(), list(self.warnings)
+        return part
+
+    def file_fault(self, message: str) -> None:
+        self.faults.append((-1, f"{self.name}: {message}"))
+
+    def fault(self, row: int, column: int | str, message: str) -> None:
+        index = self.find(column) if isinstance(column, str) else column
+        title = column if index is None else self.title(index)
+        self.faults.append((row, f"{self.name}, row {self.labels[row]}, column '{title}': {message}"))
+        self.bad_rows.add(row)
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            lines = [text.replace("\n", " ")[:600] for _, text in sorted(self.faults, key=lambda fault: fault[0])]
+            more = len(lines) - MAX_FAULTS_SHOWN
+            raise InputError(*lines[:MAX_FAULTS_SHOWN], *([f"{self.name}: and {more:,} more faults."] * (more > 0)))
+
+    def title(self, column: int) -> str:
+        return self.headers[column] if column < len(self.headers) and self.headers[column] else f"#{column + 1}"
+
+    def find(self, role: str) -> int | None:
+        return self.roles.index(role) if role in self.roles else None
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row[column] if column < len(row) else "" for row in self.rows]
+
+    def read(self, role: int | str, convert: Callable[[Cell], T], empty: frozenset[str] = words.EMPTY) -> list[T | None]:
+        column = self.find(role) if isinstance(role, str) else role
+        if column is None:
+            return [None] * len(self.rows)
+        values: list[T | None] = []
+        known: dict[Cell, T | None] = {}
+        for row, cell in enumerate(self.cells(column)):
+            try:
+                if isinstance(cell, Unsaved):
+                    raise Unreadable("a formula with no saved value. Open the workbook in a spreadsheet and save it.")
+                if cell not in known:
+                    known[cell] = None if isinstance(cell, str) and cell.lower() in empty else convert(cell)
+                values.append(known[cell])
+            except Unreadable as fault:
+                self.fault(row, column, str(fault))
+                values.append(None)
+        return values
+
+    def texts(self, role: int | str) -> list[str | None]:
+        # "NA" and "None" can be names.
+        return self.read(role, lambda cell: " ".join(as_text(cell).split()), words.EMPTY - {"na", "none"})
+
+    def numbers(
+        self, role: int | str, low: float = 0, high: float = MAX_NUMBER, whole: bool = False, adds_up: bool = False
+    ) -> list[float | None]:
+        def convert(cell: Cell) -> float:
+            value = cell
+            if isinstance(value, str):
+                if value.endswith("%") and high > 1:
+                    raise Unreadable(f"'{cell}' is a percentage. Give the number itself.")
+                # Where a point is usual, 1.200 demands is still more likely 1200 than 1.2.
+                usual = self.grid.point_is_usual and not (role in ("demands", "hours", "n0") and value[-1] == "0")
+                value = read_number(value, self.mark, high, usual)
+            if not low <= value <= high or (whole and value != math.floor(value)):
+                span = f"from {low:g} to {high:g}" if high < MAX_NUMBER or value > high else f"of {low:g} or more"
+                raise Unreadable(f"got {as_text(cell)}. Give a {'whole ' * whole}number {span}.")
+            if 0 < value < 1e-100:
+                raise Unreadable(f"got {as_text(cell)}, too small to compute with. Write 0.")
+            return value + 0.0
+
+        column = self.find(role) if isinstance(role, str) else role
+        if adds_up and self.grid.merged and column is not None:
+            for row, label in enumerate(self.labels):
+                if (label, column) in self.grid.merged:
+                    self.fault(row, column, "merged with the row above, so it may count once or twice. Unmerge it.")
+        return self.read(role, convert)
+
+    def sizes(self, whole: bool) -> list[float | None]:
+        return self.numbers("group_size", 1, MAX_GROUP_SIZE, whole)
+
+    def choices(self, role: int | str, meanings: Mapping[str, T], expected: str) -> list[T | None]:
+        def convert(cell: Cell) -> T:
+            word = words.squeeze(as_text(cell))
+            if word not in meanings:
+                raise Unreadable(f"got '{as_text(cell)}'. Write {expected}.")
+            return meanings[word]
+
+        return self.read(role, convert)
+
+    def one_value(self, role: str, values: list[str | None], what: str) -> str | None:
+        """The value of a column that cannot vary within one fit."""
+        rows = {value: row for row, value in reversed(list(enumerate(values))) if value is not None}
+        found = sorted(rows, key=lambda value: rows[value])
+        if len(found) > 1:
+            header = self.title(self.find(role) or 0)
+            message = f"several {what} ({listing(found, 6)}) cannot be pooled. Fit each with --by '{header}'."
+            self.fault(rows[found[1]], role, message)
+        return found[0] if found else None
+
+    def note_columns(self) -> list[int]:
+        width = max(map(len, self.rows), default=0)
+        named = [i for i, role in enumerate(self.roles) if role is None and self.headers[i]]
+        unnamed = [i for i in range(1, width) if i >= len(self.headers) or not self.headers[i]]
+        return sorted(named + unnamed)
+
+    def notes(self) -> list[str]:
+        kept = [(self.title(column), column) for column in self.note_columns()]
+        if not kept:
+            return [""] * len(self.rows)
+        return [
+            "; ".join(f"{title}: {as_text(row[i])}" for title, i in kept if i < len(row) and row[i] != "")
+            for row in self.rows
+        ]
+
+    def check_rows(self) -> None:
+        """Faults that any kind of table can have: totals, and cells that slid sideways."""
+        width = len(self.headers)
+        ragged = len({len(row) for row in self.rows}) > 1
+        for column in range(width):
+            totals = {cell for cell in set(self.cells(column)) if isinstance(cell, str) and words.TOTAL.fullmatch(cell)}
+            for row, cell in enumerate(self.cells(column) if totals else ()):
+                if cell in totals and (self.roles[column] or not any(self.rows[row][:column])):
+                    self.fault(row, column, f"'{cell}' marks a total, which would count twice. Delete the row.")
+        for index, row in enumerate(self.rows if self.grid.delimiter else ()):
+            split = self.grid.delimiter == "," and ragged and len(row) > width and as_text(row[width - 1]).isdigit()
+            if any(row[width:]) or split:
+                self.fault(index, width, "more cells than headers. Quote any value that holds the separator.")
+
+    def check_all_or_none(self, role: int | str, values: list[T | None], remedy: str) -> None:
+        if any(value is not None for value in values):
+            for row, value in enumerate(values):
+                if value is None and row not in self.bad_rows:
+                    self.fault(row, role, f"empty, though other rows have one. {remedy}")

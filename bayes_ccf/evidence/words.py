@@ -1,0 +1,59 @@
+"""The words that tables use, in any case and spacing."""
+
+import re
+import unicodedata
+
+from bayes_ccf.errors import unknown
+from bayes_ccf.evidence.events import Cause
+from bayes_ccf.formulas.exposure import NON_STAGGERED, SCHEMES, STAGGERED
+
+EMPTY = frozenset({"", "-", "--", "–", "—", "n/a", "n.a.", "na", "nan", "null", "none", "<na>"})
+
+SCHEME_WORDS = {
+    "staggered": STAGGERED,
+    "staggeredtesting": STAGGERED,
+    "nonstaggered": NON_STAGGERED,
+    "nonstaggeredtesting": NON_STAGGERED,
+    "notstaggered": NON_STAGGERED,
+    "unstaggered": NON_STAGGERED,
+    "simultaneous": NON_STAGGERED,
+}
+CAUSE_WORDS = {
+    "independent": Cause.INDEPENDENT,
+    "ind": Cause.INDEPENDENT,
+    "indep": Cause.INDEPENDENT,
+    "nonlethal": Cause.NONLETHAL,
+    "nonlethalshock": Cause.NONLETHAL,
+    "lethal": Cause.LETHAL,
+    "lethalshock": Cause.LETHAL,
+    "unknown": Cause.UNKNOWN,
+}
+DEGRADATION_WORDS = {
+    **dict.fromkeys(("c", "complete", "failed"), 1.0),
+    **dict.fromkeys(("d", "degraded"), 0.5),
+    **dict.fromkeys(("i", "incipient"), 0.1),
+    **dict.fromkeys(("w", "working"), 0.0),
+}
+RESULT_WORDS = {
+    **dict.fromkeys(("s", "success", "pass", "passed", "ok"), "S"),
+    **dict.fromkeys(("f", "failure", "fail", "failed"), "F"),
+    **dict.fromkeys(("notest", "nottested", "nt", "untested"), ""),
+}
+TOTAL = re.compile(
+    r"((grand|sub|fleet|overall)[ -]?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|σ)"
+    r"( (of )?(all|events|plants|groups|rows))*[ :.]*|all (plants|groups|events)",
+    re.IGNORECASE,
+)
+
+
+def squeeze(text: str) -> str:
+    """Only the letters and digits, in lower case."""
+    return "".join(c for c in unicodedata.normalize("NFKC", text).casefold() if c.isalnum())
+
+
+def scheme_named(word: str | None) -> str | None:
+    if word is None:
+        return None
+    if squeeze(str(word)) not in SCHEME_WORDS:
+        raise unknown("testing scheme", word, SCHEMES)
+    return SCHEME_WORDS[squeeze(word)]

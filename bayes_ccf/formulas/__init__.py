@@ -1,0 +1,1 @@
+"""Array formulas. Nothing here knows about tables, priors or samplers."""

@@ -1,0 +1,63 @@
+"""Small array helpers shared by the formulas."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Tensor = Any
+"""A NumPy array or a PyTensor variable: formulas that take one serve both draws and graphs."""
+
+TINY = 1e-300
+
+
+@cache
+def binomials(n: int) -> Array:
+    """C(n, k) for k = 0..n."""
+    row = np.array([float(math.comb(n, k)) for k in range(n + 1)])
+    row.flags.writeable = False
+    return row
+
+
+def orders(size: int) -> Array:
+    return np.arange(1.0, size + 1)
+
+
+def normalise(weights: Tensor) -> Tensor:
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def tail_sums(values: Tensor) -> Tensor:
+    """Each entry plus all later ones, added from the small end."""
+    return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
+
+
+def ratio(top: Any, bottom: Any) -> Array:
+    """A quotient that is NaN, quietly, where it is undefined."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(np.asarray(bottom) == 0, np.nan, np.divide(top, bottom))
+
+
+def settle(values: Any) -> Array:
+    """Round to 40 bits, so that the order of a sum or a change of unit cannot steer a sampler."""
+    fraction, exponent = np.frexp(np.asarray(values, dtype=float))
+    return np.asarray(np.ldexp(np.round(fraction * 2.0**40) / 2.0**40, exponent))
+
+
+def binomial_pmf(size: int, p: Any) -> Array:
+    """P(r of `size` fail) for r = 0..size, on a new last axis."""
+    failed = np.arange(size + 1)
+    p = np.asarray(p, dtype=float)[..., None]
+    return binomials(size) * p**failed * (1 - p) ** (size - failed)
+
+
+def log_gamma_draws(shape: Array, rng: np.random.Generator) -> Array:
+    """Logs of Gamma(shape, 1) draws, exact even where the draws themselves would underflow."""
+    return np.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential(shape.shape) / shape
+
+
+def softmax(logs: Array) -> Array:
+    return np.maximum(normalise(np.exp(logs - logs.max(axis=-1, keepdims=True))), TINY)

@@ -1,0 +1,1 @@
+"""Exact draws, NUTS, diagnostics and the fit."""

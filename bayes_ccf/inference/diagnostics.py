@@ -1,0 +1,67 @@
+"""Whether a sample can be trusted."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayes_ccf.inference.problem import Draws
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """`min_ess` is the least bulk or tail effective sample size, and `max_r_hat` is None for exact draws.
+
+    `prior_share` says, by parameter, how much of the answer comes from the prior. `prior_conflict`
+    holds the prior predictive tail probability of each statistic of the data.
+    """
+
+    method: str
+    divergences: int
+    min_ess: float
+    max_r_hat: float | None = None
+    retries: int = 0
+    prior_share: dict[str, float] = field(default_factory=dict)
+    prior_conflict: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def failures(self) -> list[str]:
+        if self.max_r_hat is None:
+            return []
+        found = [f"{self.divergences} divergences"] * (self.divergences > 0)
+        found += [f"R-hat {self.max_r_hat:.3f} (limit {MAX_R_HAT})"] * (not self.max_r_hat <= MAX_R_HAT)
+        return found + [f"effective sample size {self.min_ess:.0f} (needs {MIN_ESS})"] * (not self.min_ess >= MIN_ESS)
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"ok": self.ok, **asdict(self)}
+
+    def __str__(self) -> str:
+        if self.max_r_hat is None:
+            return "Exact draws: no sampler was needed."
+        return (
+            f"NUTS {'passed' if self.ok else 'FAILED'} its diagnostics: {self.divergences} divergences, "
+            f"largest R-hat {self.max_r_hat:.3f}, least effective sample size {self.min_ess:.0f}."
+        )
+
+
+def mixing(chains: Draws) -> tuple[float, float]:
+    """The least bulk or tail ESS and the largest R-hat, by ArviZ. Arrays are chains x draws x ..."""
+    from arviz_stats.base import array_stats
+
+    columns = np.concatenate([values.reshape(*values.shape[:2], -1) for values in chains.values()], axis=2)
+    columns = np.moveaxis(columns, 2, 0)
+    if not np.isfinite(columns).all() or (np.ptp(columns, axis=2) == 0).all(axis=0).any():
+        return 0.0, np.inf  # a chain never moved
+    columns = columns[np.ptp(columns, axis=(1, 2)) > 0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bulk = array_stats.ess(columns, method="bulk")
+        tail = array_stats.ess(columns, method="tail", prob=(0.05, 0.95))
+        r_hat = array_stats.rhat(columns)
+    return float(np.nanmin([bulk, tail])), float(np.nanmax(r_hat))

@@ -1,0 +1,79 @@
+"""NUTS by nutpie, with a reported retry when its diagnostics fail."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_ccf.formulas.arrays import Array, settle
+from bayes_ccf.inference.compiled import compiled
+from bayes_ccf.inference.diagnostics import MAX_R_HAT, mixing
+from bayes_ccf.inference.problem import Draws, Parts, Problem
+from bayes_ccf.inference.progress import shown
+from bayes_ccf.inference.settings import derived_seed
+
+CHAINS = 4
+DEFAULT_DRAWS = 8000
+WANTED_ESS_SHARE = 1 / 8
+_TARGETS = (0.9, 0.98, 0.997, 0.9995)
+_MOST_THINNING = 16
+_STATS = {"diverging": "diverging", "energy": "energy", "step_size": "step_size", "n_steps": "n_steps",
+          "maxdepth_reached": "reached_max_treedepth"}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Run:
+    """Arrays are chains x draws x ... `divergences` counts those in thinned-out draws too."""
+
+    draws: Draws
+    stats: Draws
+    divergences: int
+    ess: float
+    r_hat: float
+    retries: tuple[str, ...] = ()
+
+
+def run(problem: Problem, counts: Array, parts: Parts, draws: int, seed: int, progress: bool | None) -> Run:
+    data = {name: settle(values) for name, values in problem.data(counts, problem.time_unit).items()}
+    entry = compiled(problem, data, parts, progress)
+    model, per_chain = entry.with_data(data), -(-draws // CHAINS)
+    may_lengthen = problem.settings.draws is None or draws >= 2000
+    thinning, retries = 1, list[str]()
+    for attempt, target in enumerate(_TARGETS):
+        options = {"target_accept": target, "tune": 1000 if attempt else 400, "seed": derived_seed(seed, attempt)}
+        chains, stats = _sample(model, entry.outputs, per_chain * thinning, progress, options)
+        divergences = int(stats["diverging"].sum())
+        chains = {name: values[:, ::thinning] for name, values in chains.items()}
+        ess, r_hat = mixing(chains)
+        mixes = r_hat <= MAX_R_HAT and ess >= WANTED_ESS_SHARE * min(draws, DEFAULT_DRAWS)
+        if (not divergences and (mixes or not may_lengthen)) or target == _TARGETS[-1]:
+            break
+        retries.append(f"{divergences} divergences, R-hat {r_hat:.3f}, ESS {ess:.0f} at target acceptance {target}")
+        if not mixes and may_lengthen:
+            thinning = min(4 * thinning, _MOST_THINNING)
+    kept = {name: values[:, ::thinning] for name, values in stats.items()}
+    kept["diverging"] = stats["diverging"].reshape(CHAINS, per_chain, thinning).any(axis=2)
+    chains = {name: values / problem.time_unit if name in problem.rates else values for name, values in chains.items()}
+    return Run(chains, kept, divergences, ess, r_hat, tuple(retries))
+
+
+def _sample(model: Any, names: Parts, draws: int, progress: bool | None, options: dict[str, Any]) -> tuple[Draws, Draws]:
+    import nutpie
+
+    # Not blocking: nutpie's own wait would swallow Ctrl-C and return a short trace.
+    sampler = nutpie.sample(
+        model, draws=draws, chains=CHAINS, progress_bar=shown(progress), blocking=False, return_raw_trace=True, **options
+    )
+    try:
+        posterior, stats = sampler.wait().get_arrow_trace()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+
+    def column(batches: Any, name: str, shape: tuple[int, ...] = ()) -> Array:
+        arrays = (batch.column(name).slice(batch.num_rows - draws) for batch in batches)
+        flat = ((array.flatten() if shape else array).to_numpy(zero_copy_only=False) for array in arrays)
+        return np.stack([values.reshape(draws, *shape) for values in flat])
+
+    chains = {name: column(posterior, name, model.shapes[name]) for name in names}
+    return chains, {ours: column(stats, theirs) for theirs, ours in _STATS.items()}

@@ -1,0 +1,40 @@
+"""The table of a posterior: mean, sd and three percentiles."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from bayes_ccf.formulas.arrays import Array
+from bayes_ccf.priors.distributions import Scalar
+
+COLUMNS = ["mean", "sd", "p05", "p50", "p95"]
+LEVELS = np.array([0.05, 0.5, 0.95])
+
+
+def statistics(draws: Array) -> list[float]:
+    ordered = np.sort(draws)
+    if not np.isfinite(ordered[-1]):
+        return [np.nan] * len(COLUMNS)
+    if ordered[0] == ordered[-1]:
+        return [ordered[0], 0.0, *[ordered[0]] * 3]
+    position = LEVELS * (len(ordered) - 1)
+    below = position.astype(int)
+    percentiles = ordered[below] + (position - below) * (ordered[below + 1] - ordered[below])
+    scale = max(ordered[-1], -ordered[0])  # squares of tiny probabilities would underflow
+    return [ordered.mean(), (ordered / scale).std(ddof=1) * scale, *percentiles]
+
+
+def summarise(labelled: Iterable[tuple[str, Array]], closed: dict[str, dict[str, float]] | None = None) -> pd.DataFrame:
+    """`closed` holds statistics known in closed form, which replace those of the draws."""
+    rows = {}
+    for label, draws in labelled:
+        known = (closed or {}).get(label, {})
+        drawn = [np.nan] * len(COLUMNS) if len(known) == len(COLUMNS) else statistics(draws)
+        rows[label] = [known.get(column, value) for column, value in zip(COLUMNS, drawn)]
+    return pd.DataFrame(np.array(list(rows.values()), dtype=float).reshape(-1, 5), list(rows), COLUMNS)
+
+
+def closed_form(distribution: Scalar, scale: float = 1.0) -> dict[str, float]:
+    values = (distribution.mean, distribution.sd, *distribution.quantile(LEVELS))
+    return {column: scale * float(value) for column, value in zip(COLUMNS, values)}

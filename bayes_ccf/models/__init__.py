@@ -1,0 +1,1 @@
+"""The models: their PyMC graphs, their Q_k and their classical estimators."""

@@ -1,0 +1,1 @@
+"""Plots, the report, exports and the saved fit."""

@@ -1,0 +1,1 @@
+"""Distributions as values, prior files and the catalogue."""

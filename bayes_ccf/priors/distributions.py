@@ -1,0 +1,242 @@
+"""Distributions as validated, immutable values."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from bayes_ccf.errors import InputError, check_number, check_numbers
+from bayes_ccf.formulas.arrays import TINY, Array, log_gamma_draws, softmax
+
+Z95 = float(special.ndtri(0.95))
+_SMALLEST_SHAPE, _LARGEST = 1e-12, 1e30
+
+
+def _set(value: object, **checked: Any) -> None:
+    for name, number in checked.items():
+        object.__setattr__(value, name, number)
+
+
+@dataclass(frozen=True)
+class Beta:
+    """Beta(a, b), with mean a / (a + b)."""
+
+    a: float
+    b: float
+    family: ClassVar[str] = "beta"
+
+    def __post_init__(self) -> None:
+        _set(self, **{name: check_number(name, getattr(self, name), _SMALLEST_SHAPE, _LARGEST) for name in "ab"})
+
+    @property
+    def mean(self) -> float:
+        return self.a / (self.a + self.b)
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(self.a * self.b / (self.a + self.b + 1)) / (self.a + self.b)
+
+    def quantile(self, q: Any) -> Array:
+        return special.betaincinv(self.a, self.b, q)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Array:
+        return np.clip(rng.beta(self.a, self.b, count), TINY, 1 - 2.0**-53)
+
+    def _weighted(self, weight: float) -> "Beta":
+        return Beta(self.a * weight, self.b * weight)
+
+    def _log_kernel(self, x: Array) -> Array:
+        """The density of logit x, up to a constant. A power of it is a weighted prior."""
+        return self.a * np.log(np.maximum(x, TINY)) + self.b * np.log(np.maximum(1 - x, TINY))
+
+    def _link(self, x: Array) -> Array:
+        return special.logit(np.clip(x, TINY, 1 - 2.0**-53))
+
+    @property
+    def _link_variance(self) -> float:
+        return float(special.polygamma(1, [self.a, self.b]).sum())
+
+    def _to_dict(self) -> dict[str, Any]:
+        return {"distribution": self.family, "a": self.a, "b": self.b}
+
+    def __str__(self) -> str:
+        return f"Beta({self.a:.5g}, {self.b:.5g})"
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """Gamma(shape, rate), with mean shape / rate. A rate of 0 is the improper limit."""
+
+    shape: float
+    rate: float
+    family: ClassVar[str] = "gamma"
+
+    def __post_init__(self) -> None:
+        _set(self, shape=check_number("shape", self.shape, _SMALLEST_SHAPE, _LARGEST))
+        _set(self, rate=check_number("rate", self.rate))
+
+    @property
+    def mean(self) -> float:
+        return self.shape / self.rate if self.rate else math.inf
+
+    @property
+    def sd(self) -> float:
+        return self.mean / math.sqrt(self.shape)
+
+    def quantile(self, q: Any) -> Array:
+        return special.gammaincinv(self.shape, q) * (self.mean / self.shape)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Array:
+        return np.maximum(rng.standard_gamma(self.shape, count) / self.rate, TINY)
+
+    def _weighted(self, weight: float) -> "Gamma":
+        return Gamma(self.shape * weight, self.rate * weight)
+
+    def _scaled(self, factor: float) -> "Gamma":
+        return Gamma(self.shape, self.rate / factor)
+
+    def _log_kernel(self, x: Array) -> Array:
+        return self.shape * self._link(x) - self.rate * x
+
+    def _link(self, x: Array) -> Array:
+        return np.log(np.maximum(x, TINY))
+
+    @property
+    def _link_variance(self) -> float:
+        return float(special.polygamma(1, self.shape))
+
+    def _to_dict(self) -> dict[str, Any]:
+        return {"distribution": self.family, "shape": self.shape, "rate": self.rate}
+
+    def __str__(self) -> str:
+        return f"Gamma(shape {self.shape:.5g}, rate {self.rate:.5g})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogNormal:
+    """By its mean and error factor (95th percentile over median). On a probability it is cut at 1."""
+
+    mean: float
+    error_factor: float
+    family: ClassVar[str] = "lognormal"
+
+    def __post_init__(self) -> None:
+        _set(self, mean=check_number("mean", self.mean, above=True))
+        _set(self, error_factor=check_number("error_factor", self.error_factor, 1, 1e12, above=True))
+
+    @classmethod
+    def from_median(cls, median: float, error_factor: float) -> "LogNormal":
+        unit = cls(mean=1, error_factor=error_factor)
+        return cls(mean=check_number("median", median, above=True) / unit.median, error_factor=error_factor)
+
+    @property
+    def _sigma(self) -> float:
+        return math.log(self.error_factor) / Z95
+
+    @property
+    def median(self) -> float:
+        return self.mean * math.exp(-(self._sigma**2) / 2)
+
+    @property
+    def sd(self) -> float:
+        return self.mean * math.sqrt(math.expm1(self._sigma**2))
+
+    def quantile(self, q: Any) -> Array:
+        return self.median * np.exp(self._sigma * special.ndtri(q))
+
+    def _mass_below(self, cut: float) -> float:
+        return float(special.ndtr(math.log(cut / self.median) / self._sigma))
+
+    def _draw(self, count: int, rng: np.random.Generator, cut: float = math.inf) -> Array:
+        return np.maximum(self.quantile(rng.random(count) * self._mass_below(cut)), TINY)
+
+    def _weighted(self, weight: float) -> "LogNormal":
+        """The variance is divided by the weight, as a Gamma's is."""
+        sigma = math.sqrt(math.log1p(math.expm1(self._sigma**2) / weight))
+        return LogNormal(mean=self.mean, error_factor=math.exp(Z95 * sigma))
+
+    def _scaled(self, factor: float) -> "LogNormal":
+        return LogNormal(mean=self.mean * factor, error_factor=self.error_factor)
+
+    def _log_kernel(self, x: Array) -> Array:
+        return -0.5 * ((self._link(x) - math.log(self.median)) / self._sigma) ** 2
+
+    def _link(self, x: Array) -> Array:
+        return np.log(np.maximum(x, TINY))
+
+    @property
+    def _link_variance(self) -> float:
+        return self._sigma**2
+
+    def _to_dict(self) -> dict[str, Any]:
+        return {"distribution": self.family, "mean": self.mean, "error_factor": self.error_factor}
+
+    def __str__(self) -> str:
+        return f"Lognormal(mean {self.mean:.5g}, error factor {self.error_factor:.4g})"
+
+
+@dataclass(frozen=True)
+class Dirichlet:
+    """Dirichlet(concentration). The concentrations sum to the number of events that it is worth."""
+
+    concentration: Sequence[float]
+    family: ClassVar[str] = "dirichlet"
+
+    def __post_init__(self) -> None:
+        values = check_numbers("concentration", self.concentration, _SMALLEST_SHAPE, _LARGEST)
+        if len(values) < 2:
+            raise InputError(f"A Dirichlet needs at least 2 concentrations; got {len(values)}.")
+        _set(self, concentration=tuple(values))
+
+    @property
+    def _a(self) -> Array:
+        return np.array(self.concentration)
+
+    @property
+    def strength(self) -> float:
+        return math.fsum(self.concentration)
+
+    @property
+    def mean(self) -> Array:
+        return self._a / self.strength
+
+    def _marginal(self, index: int) -> Beta:
+        return Beta(self.concentration[index], np.delete(self._a, index).sum())
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Array:
+        return softmax(log_gamma_draws(np.broadcast_to(self._a, (count, len(self._a))), rng))
+
+    def _weighted(self, weight: float) -> "Dirichlet":
+        return Dirichlet((self._a * weight).tolist())
+
+    def _log_kernel(self, x: Array) -> Array:
+        return np.log(np.maximum(x, TINY)) @ self._a
+
+    def _to_dict(self) -> dict[str, Any]:
+        return {"distribution": self.family, "concentration": list(self.concentration)}
+
+    def __str__(self) -> str:
+        return f"Dirichlet({', '.join(f'{a:.5g}' for a in self.concentration)})"
+
+
+Scalar = Beta | Gamma | LogNormal
+Distribution = Scalar | Dirichlet
+JEFFREYS_RATE = Gamma(0.5, 0)
+
+
+def is_proper(distribution: Distribution) -> bool:
+    return not (isinstance(distribution, Gamma) and distribution.rate == 0)
+
+
+def draw_probability(distribution: Scalar, count: int, rng: np.random.Generator) -> Array:
+    if isinstance(distribution, LogNormal):
+        return distribution._draw(count, rng, cut=1.0)
+    return distribution._draw(count, rng)
+
+
+def prior_share(distribution: Scalar, draws: Array) -> float:
+    """The share of the posterior's precision, on the log or logit scale, that the prior has by itself."""
+    return float(min(1.0, distribution._link(draws).var() / distribution._link_variance))

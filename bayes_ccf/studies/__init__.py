@@ -1,0 +1,1 @@
+"""Work that spans many fits: sensitivity, comparison, simulation and batches."""
