@@ -68,9 +68,11 @@ def _compile(problem: Problem, data: Draws, parts: Parts) -> Compiled:
     global compilations
     model = pymc_model(problem, data, parts, model=None, check_bounds=False)
     import nutpie
+    import pytensor
 
     outputs = tuple(variable.name for variable in model.free_RVs)
-    with warnings.catch_warnings():
+    # nutpie compiles the density with numba whatever the mode; this spares the one-off helper functions.
+    with warnings.catch_warnings(), pytensor.config.change_flags(mode="FAST_COMPILE"):
         warnings.filterwarnings("ignore", message="Cannot cache compiled function")
         built = nutpie.compile_pymc_model(model, var_names=outputs, jitter_rvs=set(), freeze_model=False)
     compilations += 1

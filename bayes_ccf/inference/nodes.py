@@ -43,6 +43,10 @@ def beta_density(x: Tensor, a: Tensor, b: Tensor) -> Tensor:
     return (a - 1) * pt.log(x) + (b - 1) * pt.log1p(-x) + pt.gammaln(a + b) - pt.gammaln(a) - pt.gammaln(b)
 
 
+def dirichlet_density(x: Tensor, a: Tensor) -> Tensor:
+    return ((a - 1) * pt.log(x) - pt.gammaln(a)).sum(axis=-1) + pt.gammaln(a.sum(axis=-1))
+
+
 def scalar(
     name: str,
     family: str,
@@ -85,7 +89,19 @@ def scalar(
 
 
 def dirichlet(name: str, concentration: Tensor, hint: Tensor, dims: str = "k") -> Tensor:
-    return pm.Dirichlet(name, concentration, default_transform=Sticks(hint), dims=dims)
+    transform = Sticks()
+    return pm.CustomDist(
+        name,
+        hint,
+        concentration,
+        dist=lambda hint, a, size: pm.Dirichlet.dist(a, size=size),
+        logp=lambda x, hint, a: dirichlet_density(x, a),
+        support_point=lambda rv, size, hint, a: transform.backward(pt.zeros_like(hint[0]), size, hint),
+        signature="(h,s),(k)->(k)",
+        default_transform=transform,
+        class_name="Dirichlet",
+        dims=dims,
+    )
 
 
 def safe_log(x: Tensor) -> Tensor:

@@ -59,6 +59,7 @@ def run(problem: Problem, counts: Array, parts: Parts, draws: int, seed: int, pr
 
 def _sample(model: Any, names: Parts, draws: int, progress: bool | None, options: dict[str, Any]) -> tuple[Draws, Draws]:
     import nutpie
+    import pyarrow
 
     # Not blocking: nutpie's own wait would swallow Ctrl-C and return a short trace.
     sampler = nutpie.sample(
@@ -71,7 +72,7 @@ def _sample(model: Any, names: Parts, draws: int, progress: bool | None, options
         raise
 
     def column(batches: Any, name: str, shape: tuple[int, ...] = ()) -> Array:
-        arrays = (batch.column(name).slice(batch.num_rows - draws) for batch in batches)
+        arrays = (pyarrow.record_batch(batch).column(name)[-draws:] for batch in batches)
         flat = ((array.flatten() if shape else array).to_numpy(zero_copy_only=False) for array in arrays)
         return np.stack([values.reshape(draws, *shape) for values in flat])
 

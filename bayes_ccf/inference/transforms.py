@@ -100,26 +100,27 @@ class Guided(Transform):
 
 
 class Sticks(Transform):
-    """A simplex, broken from its last component down, so that the large first one is the remainder."""
+    """A simplex, broken from its last component down, so that the large first one is the remainder.
+
+    For a `CustomDist` whose first parameter is the stacked hint.
+    """
 
     name = "sticks"
     ndim_supp = 1
 
-    def __init__(self, stacked_hint: Tensor) -> None:
-        self.hint = unpack(stacked_hint)
-
-    def _both(self, u: Tensor) -> tuple[Tensor, Tensor]:
-        log_x, log_rest, log_slope = unit(u, self.hint)
+    def _both(self, u: Tensor, stacked: Tensor) -> tuple[Tensor, Tensor]:
+        hint = unpack(stacked)
+        log_x, log_rest, log_slope = unit(u, hint)
         left = pt.cumsum(log_rest[..., ::-1], axis=-1)[..., ::-1]
         logs = pt.concatenate([left[..., :1], log_x + left - log_rest], axis=-1)
-        powers = pt.concatenate([self.hint[3][:1], self.hint[2]])
+        powers = pt.concatenate([hint[3][:1], hint[2]])
         return floored(logs), (log_slope + left - log_rest).sum(axis=-1) + below_floor(logs, powers).sum(axis=-1)
 
     def backward(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self._both(value)[0]
+        return self._both(value, inputs[1])[0]
 
     def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self._both(value)[1]
+        return self._both(value, inputs[1])[1]
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
-        return unit_inverse((value / pt.cumsum(value, axis=-1))[..., 1:], self.hint)
+        return unit_inverse((value / pt.cumsum(value, axis=-1))[..., 1:], unpack(inputs[1]))

@@ -19,10 +19,32 @@ from bayes_ccf.inference.nodes import pm, pt
 from bayes_ccf.inference.transforms import NEARLY_ONE, below_floor, floored, unit, unit_inverse, unpack
 
 
+_PARAMETERS = ("concentration", "p_prior", "mean_hint", "totals", "failed", "spared", "partial_cells", "complete_cells")
+
+
 class ShellCoordinates(Transform):
+    """For a `CustomDist` whose parameters are `_PARAMETERS`."""
+
     name = "ridge"
     ndim_supp = 1
 
+    def __init__(self, lethal: bool, free: int) -> None:
+        self.lethal, self.free = lethal, free
+
+    def _given(self, inputs: tuple[Any, ...]) -> "_Ridge":
+        return _Ridge(dict(zip(_PARAMETERS, inputs[1:])), self.lethal, self.free)
+
+    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self._given(inputs).backward(value)[0]
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self._given(inputs).backward(value)[1]
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self._given(inputs).forward(value)
+
+
+class _Ridge:
     def __init__(self, data: dict[str, Tensor], lethal: bool, free: int) -> None:
         self.data, self.lethal, self.free = data, lethal, free
 
@@ -49,7 +71,8 @@ class ShellCoordinates(Transform):
         concentration = data["concentration"]
         return hints.gamma_hint(concentration[0] + named, concentration[1:].sum() + trials, pt, shared, rival)
 
-    def _both(self, u: Tensor) -> tuple[Tensor, Tensor]:
+    def backward(self, u: Tensor) -> tuple[Tensor, Tensor]:
+        """The shells, and the log of the Jacobian."""
         log_weights, p, log_left, jacobian = [], [], pt.zeros(()), pt.zeros(())
         if self.free:
             log_mean, log_room, jacobian = unit(u[0], unpack(self.data["mean_hint"]))
@@ -73,13 +96,7 @@ class ShellCoordinates(Transform):
         jacobian += below_floor(logs, pt.minimum(self.data["concentration"], 1.0)).sum()
         return pt.concatenate([floored(logs), pt.stack(p)]) if p else floored(logs), jacobian
 
-    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self._both(value)[0]
-
-    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self._both(value)[1]
-
-    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+    def forward(self, value: Tensor) -> Tensor:
         count = max(self.free, 1)
         weights = [value[self.lethal + i] / value[int(self.lethal) : self.lethal + count].sum() for i in range(count)]
         p = [value[self.lethal + count + i] for i in range(self.free)]
@@ -94,14 +111,16 @@ class ShellCoordinates(Transform):
 
 def shells(data: dict[str, Tensor], lethal: bool, free: int, alike: bool) -> Tensor:
     """The weights, then the free shells' p in falling order. Unless `alike`, each p has a prior of its own."""
-    transform, count = ShellCoordinates(data, lethal, free), lethal + max(free, 1)
+    transform, count = ShellCoordinates(lethal, free), lethal + max(free, 1)
 
-    def draw(concentration: Tensor, a: Tensor, b: Tensor, size: Tensor) -> Tensor:
+    def draw(concentration: Tensor, shapes: Tensor, *_: Tensor) -> Tensor:
+        a, b = shapes[0], shapes[1]
         weights = pm.Dirichlet.dist(concentration)
         return pt.concatenate([weights, pt.sort(pm.Beta.dist(a, b))[::-1]]) if free else weights
 
-    def density(x: Tensor, concentration: Tensor, a: Tensor, b: Tensor) -> Tensor:
-        total = ((concentration - 1) * pt.log(x[:count]) - pt.gammaln(concentration)).sum() + pt.gammaln(concentration.sum())
+    def density(x: Tensor, concentration: Tensor, shapes: Tensor, *_: Tensor) -> Tensor:
+        a, b = shapes[0], shapes[1]
+        total = nodes.dirichlet_density(x[:count], concentration)
         if not free:
             return total
         if alike:
@@ -110,18 +129,16 @@ def shells(data: dict[str, Tensor], lethal: bool, free: int, alike: bool) -> Ten
         arrangements = [sum(pairs[i, j] for i, j in enumerate(order)) for order in itertools.permutations(range(free))]
         return total + pt.logsumexp(pt.stack(arrangements))
 
-    def typical(*_: Tensor) -> Tensor:
-        return transform.backward(pt.zeros(count + free - 1))
+    def typical(rv: Tensor, *inputs: Tensor) -> Tensor:
+        return transform.backward(pt.zeros(count + free - 1), *inputs)
 
     return pm.CustomDist(
         "shells",
-        data["concentration"],
-        data["p_prior"][0],
-        data["p_prior"][1],
+        *(data[name] for name in _PARAMETERS),
         dist=draw,
         logp=density,
         support_point=typical,
-        signature="(w),(s),(s)->(n)",
+        signature="(w),(two,s),(h),(t),(c),(c),(c),(c)->(n)",
         default_transform=transform,
         class_name="Shells",
         dims="shell_parameter",
