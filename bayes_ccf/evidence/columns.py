@@ -34,7 +34,13 @@ _HARMLESS_UNITS = {"", "h", "hr", "hrs", "hours", "m", "n", "k", "p", "q", "c", 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\s*")
 _NUMBERED = re.compile(r"([npif])([0-9]{1,4})")
 
-EVENTS, COUNTS, EXPOSURE, RECORDS, LOG = "event table", "count table", "exposure table", "subpopulation table", "test log"
+EVENTS, COUNTS, EXPOSURE, RECORDS, LOG = (
+    "event table",
+    "count table",
+    "exposure table",
+    "subpopulation table",
+    "test log",
+)
 USED = {
     EVENTS: {"event", "group_size", "failed", "degradation", "probability", "timing", "shared_cause", "applicability",
              "rho", "shock", "count", "plant", "testing", "prior", "failure_mode"},

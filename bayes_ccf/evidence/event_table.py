@@ -35,7 +35,8 @@ class _EventReader:
         self.vector_columns = dict(sorted(columns.numbered(table.roles, "P").items()))
         self.entries = {k: table.numbers(column) for k, column in self.vector_columns.items()}
         self.probability, self.timing, self.shared, self.applicability, self.rho = (
-            table.numbers(role, high=1) for role in ("probability", "timing", "shared_cause", "applicability", "rho")
+            table.numbers(role, high=1)
+            for role in ("probability", "timing", "shared_cause", "applicability", "rho")
         )
         self.causes = table.choices("shock", words.CAUSE_WORDS, "independent, nonlethal, lethal, or nothing")
         self.counts = table.numbers("count")
@@ -111,7 +112,9 @@ class _EventReader:
                 value = values[row]
             elif values[row] not in (None, value):
                 self.table.fault(
-                    row, role, f"{values[row]:g} here but {value:g} on another row of the same event. Make them agree."
+                    row,
+                    role,
+                    f"{values[row]:g} here but {value:g} on another row of the same event. Make them agree.",
                 )
         return default if value is None else value
 
@@ -129,7 +132,9 @@ class _EventReader:
             outcomes += [(chance * weight, parts) for weight, parts in self._outcomes(row, size) if chance]
         stated = [self.applicability[row] for row in rows]
         if len(rows) > 1 and None in stated[:1] and any(value not in (None, 1) for value in stated):
-            table.fault(first, "applicability", "empty here but not on a later hypothesis. Give it on the first row.")
+            table.fault(
+                first, "applicability", "empty here but not on a later hypothesis. Give it on the first row."
+            )
         count = self._shared_value("count", self.counts, rows, 1.0)
         applicability = self._shared_value("applicability", self.applicability, rows, 1.0)
         rho = self._shared_value("rho", self.rho, rows, math.nan)
@@ -170,14 +175,18 @@ class _EventReader:
         if given != 1:
             column = next((c for c in ("failed", "degradation") if c in self.table.roles), "P1")
             problem = "more than one way" if given else "no way"
-            self.table.fault(row, column, f"what failed is given in {problem}. Fill in one of failed, degradation, P0..Pm.")
+            self.table.fault(
+                row, column, f"what failed is given in {problem}. Fill in one of failed, degradation, P0..Pm."
+            )
             return None
         if failed is not None:
             return "failed", ((int(failed), 1.0),)
         if degradation is not None:
             if len(degradation) != size or size > MAX_GROUP_SIZE:
                 message = f"{len(degradation)} values for a group of {size:g}. Give one for each component"
-                self.table.fault(row, "degradation", f"{message} (at most {MAX_GROUP_SIZE}), with 0 for a working one.")
+                self.table.fault(
+                    row, "degradation", f"{message} (at most {MAX_GROUP_SIZE}), with 0 for a working one."
+                )
                 return None
             return "degradation", _degradation_vector(tuple(sorted(degradation)))
         vector = tuple((k, value) for k, value in entries if value)
@@ -192,12 +201,16 @@ class _EventReader:
         if most > size:
             self.table.fault(row, column, f"{most} failed in a group of {size:g}. Correct it, or the group size.")
         elif size % 1 > 0 and cause != Cause.INDEPENDENT:
-            self.table.fault(row, "group_size", f"got {size:g}. Only an 'independent' row may have a fractional size.")
+            self.table.fault(
+                row, "group_size", f"got {size:g}. Only an 'independent' row may have a fractional size."
+            )
         elif cause == Cause.INDEPENDENT and most > 1:
             message = f"an independent event fails one component, not {most}. Use failed = 1 with a count."
             self.table.fault(row, "shock", message)
         elif cause == Cause.LETHAL and any(0 < k < (most if math.isnan(size) else size) for k, _ in vector):
-            self.table.fault(row, "shock", "a lethal shock fails the whole group. Correct what failed, or write nonlethal.")
+            self.table.fault(
+                row, "shock", "a lethal shock fails the whole group. Correct what failed, or write nonlethal."
+            )
         timing, shared = self.timing[row], self.shared[row]
         return _split(vector, (1.0 if timing is None else timing) * (1.0 if shared is None else shared), cause)
 
@@ -207,7 +220,9 @@ class _EventReader:
             return
         sums = [(values[last] or 0, sum(filter(None, values[:last]))) for values in self.entries.values()]
         if sum(own for own, _ in sums) > 1 + ROUNDING and all(math.isclose(a, b, rel_tol=1e-3) for a, b in sums):
-            self.table.fault(last, "P1", "this row is the total of those above. Delete it, or name it if it is an event.")
+            self.table.fault(
+                last, "P1", "this row is the total of those above. Delete it, or name it if it is an event."
+            )
 
 
 @lru_cache(maxsize=4096)

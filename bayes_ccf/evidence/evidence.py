@@ -19,7 +19,9 @@ from bayes_ccf.limits import MAX_NUMBER, check_cells, check_group_size
 ExposureRow = tuple[str, float, float]
 """Plant, group size (NaN for that of the events), and demands or hours."""
 
-SCHEME_NEEDED = "Give the testing scheme (--testing staggered or non-staggered): it can change Q_m by a factor of m."
+SCHEME_NEEDED = (
+    "Give the testing scheme (--testing staggered or non-staggered): it can change Q_m by a factor of m."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +65,9 @@ class Evidence:
         if demands is None and hours is None:
             return self
         if (demands is not None and hours is not None) or self.unit or len(self._records):
-            raise InputError(f"{self.source}: the exposure is given twice. Keep one of demands, hours or the table's.")
+            raise InputError(
+                f"{self.source}: the exposure is given twice. Keep one of demands, hours or the table's."
+            )
         if demands is not None and self.testing is None:
             raise InputError(f"{self.source}: demands mean nothing without a scheme. {SCHEME_NEEDED}")
         unit, amount = (DEMANDS, demands) if hours is None else (HOURS, hours)
@@ -76,7 +80,9 @@ class Evidence:
             return self
         events = self._events
         together = np.isin(events.part_cause, (Cause.INDEPENDENT, Cause.SEPARATE))
-        per_part = (events.part_order > 0) / np.where(together, np.nan_to_num(events.size[events.part_event], nan=2), 1)
+        per_part = (events.part_order > 0) / np.where(
+            together, np.nan_to_num(events.size[events.part_event], nan=2), 1
+        )
         needed, demands = events.total_by_event(per_part) @ events.count, sum(row[2] for row in self._exposure)
         if needed > demands * (1 + 1e-9):
             raise InputError(
@@ -234,7 +240,9 @@ def _causes(events: Events) -> list[str]:
     seen: list[set[int]] = [set() for _ in range(len(events))]
     for event, cause in zip(events.part_event.tolist(), events.part_cause.tolist()):
         seen[event].add(cause)
-    return [" or ".join(Cause(c).name.lower() for c in sorted(kinds - {Cause.SEPARATE})) or "unknown" for kinds in seen]
+    return [
+        " or ".join(Cause(c).name.lower() for c in sorted(kinds - {Cause.SEPARATE})) or "unknown" for kinds in seen
+    ]
 
 
 def _rule(cause: str, source: float, target: int) -> str:

@@ -37,7 +37,9 @@ def read_log(table: Table) -> Evidence:
     components = _component_columns(table)
     size = len(components)
     if not 2 <= size <= MAX_GROUP_SIZE:
-        table.file_fault(f"a test log needs 2 to {MAX_GROUP_SIZE} columns of S and F; found {size}. Check its cells.")
+        table.file_fault(
+            f"a test log needs 2 to {MAX_GROUP_SIZE} columns of S and F; found {size}. Check its cells."
+        )
         table.raise_faults()
     results = zip(*(table.choices(column, words.RESULT_WORDS, "S, F, or nothing") for column in components))
     dates, plants, notes = table.texts("date"), table.texts("plant"), table.notes()
@@ -51,10 +53,14 @@ def read_log(table: Table) -> Evidence:
         if row in table.bad_rows or not tested:
             continue
         if dates[row] and (first := seen.setdefault((plants[row], dates[row], outcome), row)) != row:
-            table.fault(row, "date", f"this test is listed twice (row {table.labels[first]}). Delete one, or add the time.")
+            table.fault(
+                row, "date", f"this test is listed twice (row {table.labels[first]}). Delete one, or add the time."
+            )
         elif tested < size and (failed or tested > 1):
             untested = components[[bool(result) for result in outcome].index(False)]
-            rule = "after a failure the others are tested too" if failed else "a test is of one component or of all"
+            rule = (
+                "after a failure the others are tested too" if failed else "a test is of one component or of all"
+            )
             table.fault(row, untested, f"not tested, but {rule}. Fill it in, or use a count table.")
         elif not failed:
             schemes.setdefault(STAGGERED if tested == 1 else NON_STAGGERED, row)

@@ -49,7 +49,9 @@ class _Options:
             return None
         table = self.table(self.exposure, self.exposure_sheet, by)
         if table.kind != columns.EXPOSURE:
-            raise InputError(f"{table.name}: an exposure table has demands or hours and no counts; this is a {table.kind}.")
+            raise InputError(
+                f"{table.name}: an exposure table has demands or hours and no counts; this is a {table.kind}."
+            )
         return table
 
 
@@ -73,7 +75,9 @@ def read(
     table, from `demands` or `hours`, or from an `exposure` table. `decimal` ("." or ",") and `encoding`
     settle what a file leaves open. `plant_column` names another column to tell populations apart by.
     """
-    options = _Options(testing, demands, hours, exposure, sheet, exposure_sheet, encoding, decimal, plant_column, rho_cap)
+    options = _Options(
+        testing, demands, hours, exposure, sheet, exposure_sheet, encoding, decimal, plant_column, rho_cap
+    )
     return _evidence(options.table(source, sheet, None), options.exposure_table(None), options)
 
 
@@ -113,7 +117,9 @@ def _split(table: Table) -> dict[str, Table]:
     spellings: dict[str, str] = {}
     for name, own in rows.items():
         if (other := spellings.setdefault(name.casefold(), name)) != name:
-            table.fault(own[0], table.by, f"'{name}' differs from '{other}' only in case. Spell them alike, or apart.")
+            table.fault(
+                own[0], table.by, f"'{name}' differs from '{other}' only in case. Spell them alike, or apart."
+            )
     table.raise_faults()
     return {name: table.part(own) for name, own in rows.items()}
 
@@ -153,7 +159,9 @@ def _evidence(table: Table, exposure: Table | None, options: _Options) -> Eviden
             f"{table.name} has an exposure but no events or counts. Add n1..nm (0 for none), or give it with --exposure."
         )
     evidence = _parse(table)
-    evidence = replace(evidence, testing=_agreed(table.name, evidence.testing, words.scheme_named(options.testing)))
+    evidence = replace(
+        evidence, testing=_agreed(table.name, evidence.testing, words.scheme_named(options.testing))
+    )
     if exposure is not None:
         evidence = _joined(evidence, _parse(exposure))
     return evidence._checked()._exposed(options.demands, options.hours).assuming(rho_cap=options.rho_cap)

@@ -11,7 +11,11 @@ def named_set_chance(p: Tensor, size: Tensor, order: Tensor) -> Tensor:
 def basic_from_shocks(size: int, lam: Tensor, mu: Tensor, p: Tensor, omega: Tensor) -> Tensor:
     """Q_k = mu p^k (1-p)^(m-k), plus lambda at k = 1, plus omega at k = m."""
     k = orders(size)
-    return mu[..., None] * named_set_chance(p[..., None], size, k) + lam[..., None] * (k == 1) + omega[..., None] * (k == size)
+    return (
+        mu[..., None] * named_set_chance(p[..., None], size, k)
+        + lam[..., None] * (k == 1)
+        + omega[..., None] * (k == size)
+    )
 
 
 def pair_beta(lam: Array, mu: Array, p: Array, omega: Array) -> Array:

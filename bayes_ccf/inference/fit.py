@@ -38,7 +38,11 @@ _NOISY_MEAN = 0.1
 @cache
 def _versions() -> dict[str, str]:
     libraries = ("numpy", "scipy", "pandas", "pymc", "pytensor", "nutpie", "arviz-stats")
-    return {"bayes-ccf": __version__, "python": sys.version.split()[0], **{name: version(name) for name in libraries}}
+    return {
+        "bayes-ccf": __version__,
+        "python": sys.version.split()[0],
+        **{name: version(name) for name in libraries},
+    }
 
 
 class Fit:
@@ -103,11 +107,18 @@ class Fit:
         noisy = [
             label
             for label in table.index[noise > _NOISY_MEAN * table["mean"].to_numpy()]
-            if "mean" not in self._closed.get(label, {}) and names.base(label) in (*self.model._headline, "at_least")
+            if "mean" not in self._closed.get(label, {})
+            and names.base(label) in (*self.model._headline, "at_least")
         ]
         if noisy:
-            found.append(f"The mean of {', '.join(noisy[:6])} has a Monte Carlo error above 10%. Ask for more draws.")
-        if "Q_total" in self._draws and not self._problem.is_rate and (over := np.mean(self._draws["Q_total"] > 1)) > 0.001:
+            found.append(
+                f"The mean of {', '.join(noisy[:6])} has a Monte Carlo error above 10%. Ask for more draws."
+            )
+        if (
+            "Q_total" in self._draws
+            and not self._problem.is_rate
+            and (over := np.mean(self._draws["Q_total"] > 1)) > 0.001
+        ):
             found.append(
                 f"Q_total is above 1 in {over:.1%} of the draws: counts are treated as Poisson, which needs failures "
                 "to be rare. Give a prior for Q_total, or use the generalized-binomial model."
@@ -134,7 +145,9 @@ class Fit:
         """Check a result name. The default is the most telling one: that all fail, or else the top alpha."""
         known = self._labelled()
         if label is None:
-            return next(name for base in ("at_least", "Q", "alpha") if (name := f"{base}[{self.group_size}]") in known)
+            return next(
+                name for base in ("at_least", "Q", "alpha") if (name := f"{base}[{self.group_size}]") in known
+            )
         if label not in known:
             raise unknown("quantity", label, known)
         return label

@@ -16,7 +16,9 @@ from bayes_ccf.priors.distributions import Beta, Gamma, Scalar
 Hint = tuple[Tensor, Tensor, Tensor, Tensor]
 
 
-def gamma_hint(a: Tensor, rate: Tensor, xp: Any = np, shared: Tensor = None, rival: Tensor = 0, wall: bool = True) -> Hint:
+def gamma_hint(
+    a: Tensor, rate: Tensor, xp: Any = np, shared: Tensor = None, rival: Tensor = 0, wall: bool = True
+) -> Hint:
     """For the density x^(a-1) (x + rival)^shared exp(-rate x): a rate with `shared` events that a rival may explain."""
     shape = xp.maximum(a, 1.0)
     mode = shape / rate

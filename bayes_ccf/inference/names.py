@@ -10,8 +10,13 @@ _ORDER = (
     "omega", "shell_weight", "shell_p", "lethal_probability", "kappa", "at_least", "at_least_rare_event",
     "at_least_independent",
 )  # fmt: skip
-_DIMENSIONS = {"shell_weight": "shell", "shell_p": "shell", "higher_letters": "letter", "shells": "shell_parameter",
-    "heterogeneity": "stream"}
+_DIMENSIONS = {
+    "shell_weight": "shell",
+    "shell_p": "shell",
+    "higher_letters": "letter",
+    "shells": "shell_parameter",
+    "heterogeneity": "stream",
+}
 _ONLY_IN_DRAWS = ("phi", "higher_letters", "event_shares", "shells")
 
 

@@ -108,13 +108,17 @@ def safe_log(x: Tensor) -> Tensor:
     return pt.log(x + TINY)
 
 
-def observed(name: str, *parameters: Tensor, draw: Any, density: Any, values: Tensor, label: str, **more: Any) -> Tensor:
+def observed(
+    name: str, *parameters: Tensor, draw: Any, density: Any, values: Tensor, label: str, **more: Any
+) -> Tensor:
     """Counts that may be fractional. New ones are drawn as whole numbers."""
 
     def draw_floats(*arguments: Tensor) -> Tensor:
         return draw(*arguments).astype("float64")
 
-    return pm.CustomDist(name, *parameters, dist=draw_floats, logp=density, observed=values, class_name=label, **more)
+    return pm.CustomDist(
+        name, *parameters, dist=draw_floats, logp=density, observed=values, class_name=label, **more
+    )
 
 
 def poisson(name: str, mean: Tensor, values: Tensor, dims: Any = None) -> Tensor:
@@ -137,7 +141,9 @@ def multinomial(name: str, log_chances: Tensor, values: Tensor, dims: Any = None
     """Given the observed total of each row."""
 
     def draw(total: Tensor, log_chances: Tensor, size: Tensor) -> Tensor:
-        return pm.Multinomial.dist(pt.round(total).astype("int64"), pt.special.softmax(log_chances, axis=-1), size=size)
+        return pm.Multinomial.dist(
+            pt.round(total).astype("int64"), pt.special.softmax(log_chances, axis=-1), size=size
+        )
 
     def density(n: Tensor, total: Tensor, log_chances: Tensor) -> Tensor:
         return (n * log_chances).sum(axis=-1) + _arrangements(n)
@@ -159,7 +165,9 @@ def dirichlet_multinomial(name: str, concentration: Tensor, values: Tensor, dims
 
     parameters = (values.sum(axis=-1), concentration)
     more = {"signature": "(),(k)->(k)", "dims": dims}
-    return observed(name, *parameters, draw=draw, density=density, values=values, label="DirichletMultinomial", **more)
+    return observed(
+        name, *parameters, draw=draw, density=density, values=values, label="DirichletMultinomial", **more
+    )
 
 
 def gamma_poisson(name: str, mean: Tensor, shape: Tensor, values: Tensor, dims: Any) -> Tensor:

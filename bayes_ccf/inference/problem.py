@@ -144,7 +144,9 @@ class Problem(ABC):
         return draws | systems.system_quantities(q, exactly, q_total)
 
     def point_values(self, one_draw: Draws) -> dict[str, float]:
-        return {label: float(values[0]) for label, values in names.labelled(self.with_system(one_draw), self.coords())}
+        return {
+            label: float(values[0]) for label, values in names.labelled(self.with_system(one_draw), self.coords())
+        }
 
     def quantities(self, sample: Sample) -> Draws:
         draws = self.with_system(self.derive(sample))
@@ -232,7 +234,11 @@ class Problem(ABC):
         """Graph data: the counts that enter as counts, and the events that enter as mixtures."""
         if self.mixtures is None:
             return {"observed_counts": counts}
-        return {"observed_counts": self.tally.certain, "mixtures": self.mixtures[0], "mixture_weights": self.mixtures[1]}
+        return {
+            "observed_counts": self.tally.certain,
+            "mixtures": self.mixtures[0],
+            "mixture_weights": self.mixtures[1],
+        }
 
     def count_terms(self, log_means: Array) -> Array:
         """The sum of n log(mean) over the cells (the last axis), under the chosen treatment."""
@@ -259,7 +265,9 @@ def pymc_model(problem: Problem, data: Draws, parts: Parts, **options: Any) -> A
         coords = {name: list(values) for name, values in problem.coords().items()}
         for name, values in coords.items():
             if name in model.coords and list(model.coords[name]) != values:
-                raise InputError(f"The enclosing PyMC model has another dimension '{name}'. Use one group size in it.")
+                raise InputError(
+                    f"The enclosing PyMC model has another dimension '{name}'. Use one group size in it."
+                )
         model.add_coords(coords)
         variables = {}
         for name, values in data.items():

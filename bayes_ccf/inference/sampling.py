@@ -28,7 +28,9 @@ def sample(problem: Problem, progress: bool | None) -> tuple[Sample, Diagnostics
     exact = () if settings.method == "nuts" else problem.exact_parts
     sampled = tuple(part for part in problem.parts if part not in exact)
     if sampled and settings.method == "exact":
-        raise InputError("This model, prior and impact treatment have no exact posterior. Use --method auto or nuts.")
+        raise InputError(
+            "This model, prior and impact treatment have no exact posterior. Use --method auto or nuts."
+        )
     draws = settings.draws or (nuts.DEFAULT_DRAWS if sampled else _exact_draws(problem.size))
     draws += -draws % nuts.CHAINS if sampled else 0
     quantities = QUANTITIES_PER_ORDER * problem.size + problem.size_of_roots
@@ -39,7 +41,9 @@ def sample(problem: Problem, progress: bool | None) -> tuple[Sample, Diagnostics
     diagnostics, notes = Diagnostics("exact", 0, independent), []
     if sampled:
         found, diagnostics, notes = _by_nuts(problem, found, sampled, progress)
-        diagnostics = replace(diagnostics, min_ess=min(diagnostics.min_ess, independent if len(data_sets) > 1 else np.inf))
+        diagnostics = replace(
+            diagnostics, min_ess=min(diagnostics.min_ess, independent if len(data_sets) > 1 else np.inf)
+        )
     for part in exact:
         found.roots.update(problem.exact(part, found.counts(), draws, settings.rng(part)))
     found.roots.update(problem.complete(found))
@@ -60,7 +64,9 @@ def _data_sets(problem: Problem, draws: int, by_nuts: bool) -> tuple[Array, Arra
     return distinct, rng.permutation(np.resize(index.ravel(), draws)), index.size
 
 
-def _by_nuts(problem: Problem, empty: Sample, parts: Parts, progress: bool | None) -> tuple[Sample, Diagnostics, list[str]]:
+def _by_nuts(
+    problem: Problem, empty: Sample, parts: Parts, progress: bool | None
+) -> tuple[Sample, Diagnostics, list[str]]:
     """One run for each data set. Each gives as many draws as its data set came up."""
     single = len(empty.data_sets) == 1
     roots: Draws = {}

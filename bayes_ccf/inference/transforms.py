@@ -96,7 +96,11 @@ class Guided(Transform):
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
         hint = unpack(inputs[1])
-        return unit_inverse(value / inputs[2], hint, self.wall) if self.bounded else positive_inverse(value, hint, self.wall)
+        return (
+            unit_inverse(value / inputs[2], hint, self.wall)
+            if self.bounded
+            else positive_inverse(value, hint, self.wall)
+        )
 
 
 class Sticks(Transform):

@@ -36,7 +36,9 @@ class Model(ABC):
     _option_names: ClassVar[tuple[str, ...]] = ()
     _estimators: ClassVar[tuple[str, ...]] = ("ml",)
 
-    def __init__(self, group_size: int | None = None, prior: PriorLike | None = None, *, prior_weight: float = 1) -> None:
+    def __init__(
+        self, group_size: int | None = None, prior: PriorLike | None = None, *, prior_weight: float = 1
+    ) -> None:
         self.group_size = None if group_size is None else check_group_size(group_size)
         self.prior = None if prior is None else as_prior(prior)
         self.prior_weight = check_number("The prior weight", prior_weight, 1e-6, 1e9)
@@ -82,7 +84,9 @@ class Model(ABC):
     ) -> Any:
         """The generative `pm.Model`. Called inside another model, it joins that one under `name`."""
         if impact == "hypotheses":
-            raise InputError("'hypotheses' mixes the posteriors of many data sets, so it is no single PyMC model. Use fit().")
+            raise InputError(
+                "'hypotheses' mixes the posteriors of many data sets, so it is no single PyMC model. Use fit()."
+            )
         problem = self._problem(evidence, Settings(impact=impact, q_total=q_total, pooling=pooling))
         warn_all(problem.notes)
         return pymc_model(problem, problem.data(problem.tally.mean, 1.0), (*problem.parts, REPORTED), name=name)
@@ -139,7 +143,9 @@ class Model(ABC):
 
     def _problem(self, evidence: Evidence, settings: Settings) -> Problem:
         if not isinstance(evidence, Evidence):
-            raise InputError(f"A model takes Evidence, from read() or Evidence.from_counts(); got {type(evidence).__name__}.")
+            raise InputError(
+                f"A model takes Evidence, from read() or Evidence.from_counts(); got {type(evidence).__name__}."
+            )
         if settings.pooling == "partial":
             _check_fleet(evidence, settings)
         elif settings.plant is not None:
@@ -215,7 +221,9 @@ def _check_fleet(evidence: Evidence, settings: Settings) -> None:
 def check_exposed(evidence: Evidence, settings: Settings, what: str) -> None:
     """For models whose scale can only come from the exposure."""
     if not evidence.exposure:
-        raise InputError(f"{what} needs an exposure, and {evidence.source} has none. Give --demands, --hours or --exposure.")
+        raise InputError(
+            f"{what} needs an exposure, and {evidence.source} has none. Give --demands, --hours or --exposure."
+        )
     if evidence.unit == DEMANDS and evidence.testing is None:
         raise InputError(f"{evidence.source}: {SCHEME_NEEDED}")
     if settings.q_total is not None:

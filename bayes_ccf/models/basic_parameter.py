@@ -34,12 +34,16 @@ class BasicParameter(MultiplicityModel):
         if prior is None or "Q" not in prior.parameters:
             problem = super()._prepare(evidence, size, prior, settings)
             if not evidence.exposure and getattr(problem, "q_total", None) is None:
-                problem.notes.append("Q_k needs a scale, so only factors are reported. Give an exposure or --q-total.")
+                problem.notes.append(
+                    "Q_k needs a scale, so only factors are reported. Give an exposure or --q-total."
+                )
             return problem
         self._check_keys(prior, ["Q"])
         check_exposed(evidence, settings, "A prior on each Q_k")
         if settings.pooling == "partial":
-            raise InputError("Partial pooling needs a prior on alpha for the fleet, not on each Q_k. Choose another prior.")
+            raise InputError(
+                "Partial pooling needs a prior on alpha for the fleet, not on each Q_k. Choose another prior."
+            )
         return GammaProblem(evidence, size, prior.weighted(self.prior_weight), settings)
 
 
@@ -64,7 +68,9 @@ class GammaProblem(CountedProblem):
         exposures, rate = self.set_exposures(counts.sum()) / time_unit, self.rate / time_unit
         found = self.split(counts)
         return found | {
-            "Q_prior": np.array([self.shape, np.where(rate > 0, rate, hints.STAND_IN * exposures), self.shape * 0]),
+            "Q_prior": np.array(
+                [self.shape, np.where(rate > 0, rate, hints.STAND_IN * exposures), self.shape * 0]
+            ),
             "Q_hint": np.array(hints.gamma_hint(self.shape + found["observed_counts"], rate + exposures)),
             "exposure": exposures,
         }
@@ -79,12 +85,16 @@ class GammaProblem(CountedProblem):
             add_reported_from_basic(self.size, q, self.weights)
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Draws:
-        columns = [gamma._draw(draws, rng) if is_proper(gamma) else np.full(draws, np.nan) for gamma in self.gammas]
+        columns = [
+            gamma._draw(draws, rng) if is_proper(gamma) else np.full(draws, np.nan) for gamma in self.gammas
+        ]
         return {"Q": np.stack(columns, axis=1)}
 
     def derive(self, sample: Sample) -> Draws:
         counts = sample.counts()
-        return {"n": counts} | factors.factors_from_basic(sample.roots["Q"], self.weights_after(counts.sum(axis=-1)))
+        return {"n": counts} | factors.factors_from_basic(
+            sample.roots["Q"], self.weights_after(counts.sum(axis=-1))
+        )
 
     def event_shares(self, sample: Sample) -> Array:
         return normalise(sample.roots["Q"] * self.exposures)  # type: ignore[no-any-return]
@@ -102,12 +112,18 @@ class GammaProblem(CountedProblem):
 
     def prior_shares(self, sample: Sample) -> dict[str, float]:
         """The weight of the prior mean in each posterior mean, or of its shape if it has no mean."""
-        shares = np.where(self.rate > 0, self.rate / (self.rate + self.exposures), self.shape / (self.shape + self.counts))
+        shares = np.where(
+            self.rate > 0, self.rate / (self.rate + self.exposures), self.shape / (self.shape + self.counts)
+        )
         return {f"Q[{k}]": float(share) for k, share in enumerate(shares, 1)}
 
     def as_prior(self, sample: Sample) -> tuple[dict[str, Any], dict[str, Any], bool]:
         exact = self.exact_basic()
-        return {"Q": exact or [fitting.fit_gamma(q) for q in sample.roots["Q"].T]}, self.history(), exact is not None
+        return (
+            {"Q": exact or [fitting.fit_gamma(q) for q in sample.roots["Q"].T]},
+            self.history(),
+            exact is not None,
+        )
 
     def log_prior(self, roots: Draws) -> Array:
         return np.log(roots["Q"] + TINY) @ self.shape - roots["Q"] @ self.rate

@@ -32,7 +32,12 @@ class BinomialFailureRate(Model):
     _option_names, _estimators = ("lethal",), ("ml", "em", "moments")
 
     def __init__(
-        self, group_size: int | None = None, prior: PriorLike | None = None, *, prior_weight: float = 1, lethal: bool = True
+        self,
+        group_size: int | None = None,
+        prior: PriorLike | None = None,
+        *,
+        prior_weight: float = 1,
+        lethal: bool = True,
     ) -> None:
         super().__init__(group_size, prior, prior_weight=prior_weight)
         self.lethal = bool(lethal)
@@ -52,7 +57,9 @@ class BinomialFailureRate(Model):
         if prior is not None:
             self._check_keys(prior, ["lambda", "mu" if on_mu else "mu_p", "p", "omega", "heterogeneity"])
         kind = PooledShockProblem if settings.pooling == "partial" else ShockProblem
-        problem = kind(evidence, size, self._with_defaults(prior, self._default_prior(on_mu)), settings, self.lethal)
+        problem = kind(
+            evidence, size, self._with_defaults(prior, self._default_prior(on_mu)), settings, self.lethal
+        )
         if prior is not None and "omega" in prior.parameters and not self.lethal:
             problem.notes.append("The prior on omega is not used, as this model has no lethal shocks.")
         return problem
@@ -72,13 +79,20 @@ class BinomialFailureRate(Model):
             raise InputError("The bfr model needs lambda, mu and p, and takes omega too.")
         if given["omega"] and not self.lethal:
             raise InputError("A model with no lethal shocks has no omega. Leave out one or the other.")
-        roots = {key: np.array([check_number(key, value, high=1 if key == "p" else 1e15)]) for key, value in given.items()}
+        roots = {
+            key: np.array([check_number(key, value, high=1 if key == "p" else 1e15)])
+            for key, value in given.items()
+        }
         size = self._size_needed()
-        return roots | factors.factors_from_basic(basic_from_shocks(size, *shock_values(roots)), campaign.weights(size))
+        return roots | factors.factors_from_basic(
+            basic_from_shocks(size, *shock_values(roots)), campaign.weights(size)
+        )
 
     def _simulated(self, point: Draws, campaign: Campaign, copies: int, rng: np.random.Generator) -> Array:
         if campaign.unit == EVENTS and (campaign.testing is None or not point["Q"].any()):
-            raise InputError(SCHEME_NEEDED if point["Q"].any() else "These rates are all 0, so there can be no events.")
+            raise InputError(
+                SCHEME_NEEDED if point["Q"].any() else "These rates are all 0, so there can be no events."
+            )
         lam, mu, p, omega = shock_values(point)
         only = np.eye(3)
         by_cause = basic_from_shocks(self._size_needed(), lam * only[0], mu * only[1], p, omega * only[2])

@@ -41,7 +41,9 @@ def _truncated(counts: Array, hours: float, seen: Array) -> tuple[Array, Array]:
     return _quotient(shocks, hours * (ways * named_set_chance(p[:, None], size, k)).sum(axis=1)), p
 
 
-def ml_causes_known(lone: Array, shocks: Array, lethal: Array, hours: float, harmless: Array | None = None) -> Shocks:
+def ml_causes_known(
+    lone: Array, shocks: Array, lethal: Array, hours: float, harmless: Array | None = None
+) -> Shocks:
     """`shocks` holds b_1..b_m. With the `harmless` ones recorded, the data are complete."""
     size = shocks.shape[-1]
     if harmless is None:
@@ -87,7 +89,13 @@ def moments_causes_unknown(counts: Array, hours: float) -> Shocks:
 
 
 def em(
-    counts: Array, streams: Streams, sizes: Array, hours: Array, shrinkage: float = 1, most: int = 50_000, tolerance: float = 1e-10
+    counts: Array,
+    streams: Streams,
+    sizes: Array,
+    hours: Array,
+    shrinkage: float = 1,
+    most: int = 50_000,
+    tolerance: float = 1e-10,
 ) -> tuple[Shocks, Array]:
     """The estimates, and whether each converged. `hours` is the time that shocks had, in groups of each of `sizes`.
 
@@ -98,14 +106,20 @@ def em(
     exposures = np.array([streams.lone.sum(), component_time, streams.lethal.sum()])
     tallies = np.stack([np.ones(len(streams.size)), streams.order, streams.size], axis=1)
     events = counts.sum(axis=1) + 0.5
-    state = np.array([events / 2 / component_time, events / 4 / time, np.full(len(counts), 0.5), events / 20 / time])
+    state = np.array(
+        [events / 2 / component_time, events / 4 / time, np.full(len(counts), 0.5), events / 20 / time]
+    )
     active = np.arange(len(counts))
     for _ in range(most):
         lam, mu, p, omega = before = state[:, active]
         lone, shock, lethal = streams.by_cause(lam, mu, p, omega)
         per_mean = counts[active] / np.maximum(lone + shock + lethal, 1e-300)
-        everything = mu[:, None] * np.stack([np.full(len(p), time), p * component_time, np.full(len(p), component_time)], axis=1)
-        shocks, failed, struck = ((shock * per_mean) @ tallies + shrinkage * np.maximum(everything - shock @ tallies, 0)).T
+        everything = mu[:, None] * np.stack(
+            [np.full(len(p), time), p * component_time, np.full(len(p), component_time)], axis=1
+        )
+        shocks, failed, struck = (
+            (shock * per_mean) @ tallies + shrinkage * np.maximum(everything - shock @ tallies, 0)
+        ).T
         after = np.array(
             [
                 _quotient((lone * per_mean).sum(axis=1), exposures[0]),

@@ -23,8 +23,14 @@ def stream_data(streams: Streams, counts: Array, time_unit: float) -> dict[str, 
         shared = (stream > 0) & (shock > 0)
         contested |= shared
         found[name] = stream
-        found[f"{name}_rival"] = np.nan_to_num(ratio(shock * shared, (stream * shared).sum(axis=-1, keepdims=True)))
-        totals = [(counts * ((stream > 0) & ~shared)).sum(axis=-1), (counts * shared).sum(axis=-1), stream.sum(axis=-1)]
+        found[f"{name}_rival"] = np.nan_to_num(
+            ratio(shock * shared, (stream * shared).sum(axis=-1, keepdims=True))
+        )
+        totals = [
+            (counts * ((stream > 0) & ~shared)).sum(axis=-1),
+            (counts * shared).sum(axis=-1),
+            stream.sum(axis=-1),
+        ]
         found[f"{name}_totals"] = np.array(totals)
     own = (shock > 0) & ~contested
     found["shock_events"] = (counts * own).sum(axis=-1)

@@ -37,7 +37,9 @@ class ShockLikelihood:
         lam, visible, _, omega = x**2 / self.scale
         return np.array([lam, visible / x[2], x[2], omega])
 
-    def _optimise(self, starts: list[Array], free: Array, mu: float | None = None, tolerance: float = 1e-13) -> likelihood.Optimum:
+    def _optimise(
+        self, starts: list[Array], free: Array, mu: float | None = None, tolerance: float = 1e-13
+    ) -> likelihood.Optimum:
         def filled(values: Array) -> Array:
             x = starts[0].copy()
             x[free] = values
@@ -48,13 +50,18 @@ class ShockLikelihood:
         def residuals(values: Array) -> Array:
             return likelihood.deviance_residuals(self.counts, self.streams.means(*self.parameters(filled(values))))
 
-        found = likelihood.maximise(residuals, (start[free] for start in starts), _LOW[free], _HIGH[free], tolerance)
+        found = likelihood.maximise(
+            residuals, (start[free] for start in starts), _LOW[free], _HIGH[free], tolerance
+        )
         return found._replace(x=filled(found.x))
 
     def _starts(self) -> list[Array]:
         lone, whole = (self.counts @ (rival > 0) + 0.5 for rival in (self.streams.lone, self.streams.lethal))
         shocks = self.counts @ ((self.streams.lone == 0) & (self.streams.lethal == 0)) + 0.5
-        return [np.array([(0.8 * lone) ** 0.5, shocks**0.5, p, self.lethal * (whole / 2) ** 0.5]) for p in (0.45, 0.1, 0.85)]
+        return [
+            np.array([(0.8 * lone) ** 0.5, shocks**0.5, p, self.lethal * (whole / 2) ** 0.5])
+            for p in (0.45, 0.1, 0.85)
+        ]
 
     def _maximum(self) -> likelihood.Optimum:
         """A stream is set to exactly 0 if the fit is as good without it. Shocks go first, being the least simple."""
@@ -85,7 +92,9 @@ class ShockLikelihood:
         x, free = self.best.x, self.free & (np.arange(4) != index)
         # mu is profiled in its own right, on the same square-root scale.
         estimate = min(x[1] / np.sqrt(x[2]), 1e5) if index == 1 else x[index]
-        cut = self.best.deviance + deviance_cut(level, on_boundary=estimate <= SMALLEST_P or (index == 2 and estimate == 1))
+        cut = self.best.deviance + deviance_cut(
+            level, on_boundary=estimate <= SMALLEST_P or (index == 2 and estimate == 1)
+        )
 
         def rise(value: float) -> float:
             starts = [np.where(self.free, np.maximum(x, 0.05), 0), *self._starts()]

@@ -53,14 +53,18 @@ class ShockProblem(Problem):
         self.of_own_size = list(self.cells.strata.sizes) == [size]
         self._choose_counts(0)
         if not is_proper(self.rate_priors["mu"]) and self.shock_key == "mu":
-            raise InputError("An improper prior on mu has no posterior, as mu is unbounded when p is small. Put it on mu_p.")
+            raise InputError(
+                "An improper prior on mu has no posterior, as mu is unbounded when p is small. Put it on mu_p."
+            )
 
     def _choose_counts(self, plant: int | None) -> None:
         """Whose counts the classical estimate and alpha's weights are from. None is a plant with no record."""
         self.counts = self.cells.table[plant or 0] * (plant is not None)
         self.streams = self.all_streams.of_plant(plant or 0)
         amount = self.cells.strata.amounts[plant].sum() if self.of_own_size and plant is not None else 0
-        self.weights = exposure.share_weights(self.size, self.evidence.testing, self.evidence.unit, amount, self.counts.sum())
+        self.weights = exposure.share_weights(
+            self.size, self.evidence.testing, self.evidence.unit, amount, self.counts.sum()
+        )
 
     def coords(self) -> dict[str, Sequence[Any]]:
         return super().coords() | {"cell": self.cells.labels()}
@@ -163,18 +167,25 @@ class ShockProblem(Problem):
 
     def prior_shares(self, sample: Sample) -> dict[str, float]:
         values = self._on_prior_scale(sample.roots, self.prefix)
-        return {self.prefix * (key != "p") + key: prior_share(self.prior.parameters[key], x) for key, x in values.items()}
+        return {
+            self.prefix * (key != "p") + key: prior_share(self.prior.parameters[key], x)
+            for key, x in values.items()
+        }
 
     def merged_streams(self) -> Streams:
         streams = self.all_streams
-        return Streams(streams.size, streams.order, *(x.sum(axis=0) for x in (streams.lone, streams.shock, streams.lethal)))
+        return Streams(
+            streams.size, streams.order, *(x.sum(axis=0) for x in (streams.lone, streams.shock, streams.lethal))
+        )
 
     def cautions(self, shares: dict[str, float]) -> list[str]:
         return resting_on_prior(not_identified(self.merged_streams(), self.lethal), shares, _WHY_UNIDENTIFIED)
 
     def as_prior(self, sample: Sample) -> tuple[dict[str, Any], dict[str, Any], bool]:
         roots = sample.roots
-        rates = {name: roots[name] for name in self.rate_priors if name != "mu"} | {"mu_p": roots["mu"] * roots["p"]}
+        rates = {name: roots[name] for name in self.rate_priors if name != "mu"} | {
+            "mu_p": roots["mu"] * roots["p"]
+        }
         found: dict[str, Any] = {name: fitting.fit_gamma(draws) for name, draws in rates.items()}
         return found | {"p": fitting.fit_beta(roots["p"])}, {"unit": self.evidence.unit}, False
 
@@ -208,12 +219,16 @@ class ShockProblem(Problem):
     def estimate_by_moments(self) -> Estimate:
         streams, counts = self.streams, self.counts
         if len(self.cells.strata.sizes) > 1 or self.evidence.testing == exposure.STAGGERED:
-            raise InputError("The moment estimator needs groups of one size that are not tested staggered. Use ml or em.")
+            raise InputError(
+                "The moment estimator needs groups of one size that are not tested staggered. Use ml or em."
+            )
         has_rival, size = (streams.lone > 0) | (streams.lethal > 0), streams.size[0]
         contested = has_rival & (streams.shock > 0)
         if not (counts @ contested):
             lone, lethal = (np.array([counts @ (stream > 0)]) for stream in (streams.lone, streams.lethal))
-            found = bfr_estimators.moments_causes_known(lone, self.by_order(counts * ~has_rival)[None], lethal, self.time_unit)
+            found = bfr_estimators.moments_causes_known(
+                lone, self.by_order(counts * ~has_rival)[None], lethal, self.time_unit
+            )
         elif self.lethal or size < 3 or self.cells.cause.any():
             raise InputError(
                 "The moment estimator needs every cause known; or none, with --no-lethal and groups of 3 or more. Use ml or em."
@@ -223,11 +238,18 @@ class ShockProblem(Problem):
         return self._described(np.array(found)[:, 0], "moments", True, {}, None)
 
     def _described(
-        self, parameters: Array, estimator: str, converged: bool, bounds: dict[str, tuple[float, float]], level: float | None
+        self,
+        parameters: Array,
+        estimator: str,
+        converged: bool,
+        bounds: dict[str, tuple[float, float]],
+        level: float | None,
     ) -> Estimate:
         named = dict(zip(NAMES[: 3 + self.lethal], parameters))
         counts = {"n": self.by_order(self.counts)[None]} if self.of_own_size else {}
-        values = self.point_values(counts | self._from_roots({name: np.array([value]) for name, value in named.items()}))
+        values = self.point_values(
+            counts | self._from_roots({name: np.array([value]) for name, value in named.items()})
+        )
         boundary = [name for name, value in named.items() if value == 0 and name != "p"]
         if named["mu"] == 0:
             values["p"] = np.nan
@@ -246,5 +268,3 @@ class ShockProblem(Problem):
         if not converged:
             warnings.append(f"The {estimator.upper()} iterations did not converge. These are their last values.")
         return Estimate(values, bounds, level, estimator, converged, tuple(boundary), tuple(warnings))
-
-

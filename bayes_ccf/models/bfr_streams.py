@@ -42,7 +42,13 @@ class Streams:
         order = np.array([1, *range(1, size + 1), size] if causes_known else range(1, size + 1))
         place = np.arange(len(order))
         shock = binomials(size)[order] * hours * (((place > 0) & (place <= size)) if causes_known else 1)
-        return cls(np.full(len(order), size), order, size * hours * (place == 0), shock, lethal * hours * (place == place[-1]))
+        return cls(
+            np.full(len(order), size),
+            order,
+            size * hours * (place == 0),
+            shock,
+            lethal * hours * (place == place[-1]),
+        )
 
 
 class ShockCells:
@@ -58,14 +64,19 @@ class ShockCells:
         self.evidence, self.has_lethal = evidence, lethal
         self.strata = strata = Strata(evidence, target, by_plant, lone_anywhere=True)
         events = evidence._events
-        order, cause = events.part_order, np.where(events.part_cause == Cause.SEPARATE, Cause.INDEPENDENT, events.part_cause)
+        order, cause = (
+            events.part_order,
+            np.where(events.part_cause == Cause.SEPARATE, Cause.INDEPENDENT, events.part_cause),
+        )
         has_rival = (order == 1) | ((order == strata.size) & lethal)
         harmless = (order == 0) & (cause == Cause.NONLETHAL)
         recorded = np.zeros(strata.amounts.shape, dtype=bool)
         stated = harmless & (events.total_by_event(order * 1.0) == 0)[events.part_event]
         recorded[strata.plant[stated], strata.stratum[stated]] = True
         if recorded.any() and evidence.testing == exposure.STAGGERED:
-            raise InputError(f"{evidence.source}: staggered tests cannot see a harmless shock. Delete the rows with failed = 0.")
+            raise InputError(
+                f"{evidence.source}: staggered tests cannot see a harmless shock. Delete the rows with failed = 0."
+            )
         self.recorded = recorded
         counted = (order > 0) | (harmless & recorded[strata.plant, strata.stratum])
 
@@ -78,7 +89,10 @@ class ShockCells:
         for stratum, size in enumerate(strata.sizes):
             keys += [key(stratum, np.arange(0 if recorded[:, stratum].any() else 1, size + 1), Cause.UNKNOWN)]
             if named - {Cause.UNKNOWN}:
-                ends = [(1, Cause.INDEPENDENT), (1, Cause.NONLETHAL)] + [(size, Cause.NONLETHAL), (size, Cause.LETHAL)] * lethal
+                ends = [(1, Cause.INDEPENDENT), (1, Cause.NONLETHAL)] + [
+                    (size, Cause.NONLETHAL),
+                    (size, Cause.LETHAL),
+                ] * lethal
                 keys += [key(stratum, *np.array(ends).T)]
         cells = np.unique(np.concatenate(keys))
         self.stratum, self.order, self.cause = cells // 10_000, cells // 10 % 1000, cells % 10
@@ -107,7 +121,11 @@ class ShockCells:
         single, whole = self.order == 1, (self.order == self.size) & self.has_lethal
         unknown = self.cause == Cause.UNKNOWN
         for end in (single, whole & ~single):
-            named = np.nan_to_num(ratio(self.table @ (end & ~unknown), self.table @ end), nan=float((~unknown).any()))
+            named = np.nan_to_num(
+                ratio(self.table @ (end & ~unknown), self.table @ end), nan=float((~unknown).any())
+            )
             seen = seen * np.where(end, np.where(unknown, 1 - named[:, None], named[:, None]), 1.0)
-        lone, shock, lethal = (unknown | (self.cause == own) for own in (Cause.INDEPENDENT, Cause.NONLETHAL, Cause.LETHAL))
+        lone, shock, lethal = (
+            unknown | (self.cause == own) for own in (Cause.INDEPENDENT, Cause.NONLETHAL, Cause.LETHAL)
+        )
         return Streams(self.size, self.order, seen * (lone & single), seen * shock, seen * (lethal & whole))

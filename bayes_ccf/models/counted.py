@@ -27,7 +27,10 @@ class CountedProblem(Problem):
         self.scheme_known = evidence.testing is not None or evidence.unit == HOURS
         self.amount = evidence._total_exposure(size) if self.scheme_known else 0.0
         history = prior.history
-        same = (history.get("testing"), history.get("unit")) == (evidence.testing, evidence.unit or history.get("unit"))
+        same = (history.get("testing"), history.get("unit")) == (
+            evidence.testing,
+            evidence.unit or history.get("unit"),
+        )
         self.earlier = (history.get("exposure", 0.0), history.get("events", 0.0)) if same else (0.0, 0.0)
         self.weights = self.weights_after(self.tally.mean.sum())
 
@@ -48,14 +51,18 @@ class CountedProblem(Problem):
         amount, before = self.earlier if with_earlier else (0.0, 0.0)
         events = events if self.amount else 0 * events
         unit = self.evidence.unit or self.prior.history.get("unit")
-        return exposure.share_weights(self.size, self.evidence.testing, unit, self.amount + amount, events + before)
+        return exposure.share_weights(
+            self.size, self.evidence.testing, unit, self.amount + amount, events + before
+        )
 
     def history(self) -> dict[str, Any]:
         events = float(self.counts.sum()) if self.amount else 0.0
         found = {"testing": self.evidence.testing, "unit": self.evidence.unit}
         return found | {"exposure": self.earlier[0] + self.amount, "events": self.earlier[1] + events}
 
-    def from_shares(self, alpha: Array, weights: Array | None, theta: Array | None, q_total: Array | None) -> Draws:
+    def from_shares(
+        self, alpha: Array, weights: Array | None, theta: Array | None, q_total: Array | None
+    ) -> Draws:
         """Every factor, and Q_k if there is a scale."""
         if weights is None:
             return {"alpha": alpha}
@@ -69,7 +76,9 @@ class CountedProblem(Problem):
         if theta is not None:
             found["event_rate"], q_total = theta, np.where(theta == 0, 0.0, theta * per_event)
         if q_total is not None:
-            q = np.where(q_total[:, None] == 0, 0.0, q_total[:, None] * shares) / factors.sets_containing_one(self.size)
+            q = np.where(q_total[:, None] == 0, 0.0, q_total[:, None] * shares) / factors.sets_containing_one(
+                self.size
+            )
             found |= {"Q": q, "Q_total": q_total}
         return found
 
@@ -120,21 +129,30 @@ class CountedProblem(Problem):
         found: dict[str, tuple[float, float]] = {}
         everything = k > 0
         for index, group in enumerate(groups):
-            order, tail, above = index + 1, np.any(groups[index:], axis=0), np.any(groups[max(index - 1, 0) :], axis=0)
+            order, tail, above = (
+                index + 1,
+                np.any(groups[index:], axis=0),
+                np.any(groups[max(index - 1, 0) :], axis=0),
+            )
             if weights is None:
                 found[f"alpha[{order}]"] = share(group, everything, np.ones(self.size))
                 continue
             lands = np.where(k > 1, self.size - 1, 0) if self.collapsed else np.arange(self.size)
             found[f"alpha[{order}]"] = share(group, everything, weights / weights[lands])
             found[f"alpha_non_staggered[{order}]"] = share(group, everything, weights / k[lands])
-            found[f"rho[{order}]"], found[f"mgl[{order}]"] = share(tail, everything, weights), share(tail, above, weights)
+            found[f"rho[{order}]"], found[f"mgl[{order}]"] = (
+                share(tail, everything, weights),
+                share(tail, above, weights),
+            )
             sets = factors.sets_containing_one(self.size)[index]
             if isinstance(self.q_total, float):
                 low, high = share(group, everything, weights)
                 found[f"Q[{order}]"] = (low * self.q_total / sets, high * self.q_total / sets)
             elif self.amount:
                 per_event = weights / self.set_exposures(total)[0]
-                found[f"Q[{order}]"] = intervals.weighted_sum(counts, per_event * group / sets, level) if group.any() else (0, 0)
+                found[f"Q[{order}]"] = (
+                    intervals.weighted_sum(counts, per_event * group / sets, level) if group.any() else (0, 0)
+                )
         if weights is not None:
             found["beta"] = found["rho[2]"]
         if weights is not None and self.amount and self.q_total is None:

@@ -37,7 +37,11 @@ class RatePrior:
         return rng.standard_gamma(self.distribution.shape + events, draws) / (self.distribution.rate + exposure)
 
     def draw(self, draws: int, rng: np.random.Generator) -> Array:
-        return self.upper * self.distribution._draw(draws, rng) if is_proper(self.distribution) else np.full(draws, np.nan)
+        return (
+            self.upper * self.distribution._draw(draws, rng)
+            if is_proper(self.distribution)
+            else np.full(draws, np.nan)
+        )
 
     def data(self, events: float, exposure: float, time_unit: float, wall: bool = True) -> Draws:
         """`exposure` is in the analyst's unit."""
@@ -57,7 +61,9 @@ class RatePrior:
 
         family = self.distribution.family
         wall = wall and family != "lognormal"
-        return nodes.scalar(name, family, data["rate_prior"], data["rate_hint"], upper=data.get("rate_upper"), wall=wall)
+        return nodes.scalar(
+            name, family, data["rate_prior"], data["rate_hint"], upper=data.get("rate_upper"), wall=wall
+        )
 
     def log_prior(self, theta: Array) -> Array:
         return self.distribution._log_kernel(theta / self.upper)

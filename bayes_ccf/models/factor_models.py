@@ -50,7 +50,9 @@ class MultiplicityModel(Model):
             prior = self._with_default_factors(prior, size)
         prior = prior.weighted(self.prior_weight)
         on_alpha = "alpha" in prior.parameters
-        factor_prior = MultiplicityModel._own_prior(self, prior, size) if on_alpha else self._own_prior(prior, size)
+        factor_prior = (
+            MultiplicityModel._own_prior(self, prior, size) if on_alpha else self._own_prior(prior, size)
+        )
         kind = PooledMultiplicityProblem if settings.pooling == "partial" else MultiplicityProblem
         problem = kind(evidence, size, prior, settings, factor_prior, self._collapsed)
         if not stated:
@@ -76,10 +78,16 @@ class MultiplicityModel(Model):
         if len(forms) != 1 or ("Q" in given and "Q_total" in given):
             raise InputError("Give one of alpha, mgl, beta and rho (with Q_total, for probabilities), or else Q.")
         form = forms[0]
-        values = np.array([check_number("beta", given[form], high=1)] if form == "beta" else check_numbers(form, given[form], high=1e15 if form == "Q" else 1))
+        values = np.array(
+            [check_number("beta", given[form], high=1)]
+            if form == "beta"
+            else check_numbers(form, given[form], high=1e15 if form == "Q" else 1)
+        )
         size = check_group_size(self._size_needed() if form == "beta" else len(values) + (form == "mgl"))
         if self.group_size not in (None, size):
-            raise InputError(f"These values of {form} are for a group of {size}, not {self.group_size}. Make them agree.")
+            raise InputError(
+                f"These values of {form} are for a group of {size}, not {self.group_size}. Make them agree."
+            )
         weights = campaign.weights(size)
         if form == "alpha":
             if abs(values.sum() - 1) > 1.0001e-3:
@@ -94,7 +102,9 @@ class MultiplicityModel(Model):
         q_total = values @ factors.sets_containing_one(size) if form == "Q" else given.get("Q_total")
         scale = 1.0 if q_total is None else check_number("Q_total", q_total, high=1e15, above=True)
         found = factors.factors_from_basic((scale * shares / factors.sets_containing_one(size))[None], weights)
-        return {name: value for name, value in found.items() if q_total is not None or name not in ("Q", "Q_total")}
+        return {
+            name: value for name, value in found.items() if q_total is not None or name not in ("Q", "Q_total")
+        }
 
     def _simulated(self, point: Draws, campaign: Campaign, copies: int, rng: np.random.Generator) -> Array:
         if campaign.unit == EVENTS:

@@ -140,7 +140,9 @@ class LettersPrior(FactorPrior):
         a, b = self._shapes(counts)
         letters = np.clip(rng.beta(a, b, (draws, a.shape[-1])), TINY, 1 - 2.0**-53)
         beta = letters[:, 0] if isinstance(self.beta, Beta) else draw_probability(self.beta, draws, rng)
-        return {self.prefix + "beta": beta} | ({self.prefix + "higher_letters": letters[:, 1:]} if self.higher else {})
+        return {self.prefix + "beta": beta} | (
+            {self.prefix + "higher_letters": letters[:, 1:]} if self.higher else {}
+        )
 
     def letters(self, counts: Array) -> list[Beta]:
         return list(map(Beta, *self._shapes(counts)))
@@ -167,7 +169,9 @@ class LettersPrior(FactorPrior):
         roots = {name: nodes.scalar(name, self.beta.family, data["beta_prior"], data["beta_hint"], upper=1.0)}
         if self.higher:
             name = self.prefix + "higher_letters"
-            roots[name] = nodes.scalar(name, "beta", data["letters_prior"], data["letters_hint"], upper=1.0, dims="letter")
+            roots[name] = nodes.scalar(
+                name, "beta", data["letters_prior"], data["letters_hint"], upper=1.0, dims="letter"
+            )
         return roots
 
     def log_prior(self, roots: Draws) -> Array:
@@ -190,5 +194,7 @@ class LettersPrior(FactorPrior):
         if self.key == "mgl":
             return {"mgl": letters}
         as_rate = fitting.fit_rate(drawn[:, 0])
-        nearer = isinstance(as_rate, LogNormal) and fitting.misfit(as_rate, drawn[:, 0]) < fitting.misfit(letters[0], drawn[:, 0])
+        nearer = isinstance(as_rate, LogNormal) and fitting.misfit(as_rate, drawn[:, 0]) < fitting.misfit(
+            letters[0], drawn[:, 0]
+        )
         return {"beta": as_rate if nearer else letters[0]}

@@ -56,7 +56,9 @@ class GeneralizedBinomial(Model):
         if evidence.unit == HOURS or settings.mission_time is not None:
             raise InputError("The generalized-binomial model is per demand. For running time, use the bfr model.")
         if settings.pooling == "partial":
-            raise InputError("The generalized-binomial model has no partial pooling. Use bfr or a multiplicity model.")
+            raise InputError(
+                "The generalized-binomial model has no partial pooling. Use bfr or a multiplicity model."
+            )
         if not len(evidence._records) or settings.q_total is not None:
             check_exposed(evidence, settings, "The generalized-binomial model")
         if prior is not None:
@@ -69,7 +71,9 @@ class GeneralizedBinomial(Model):
 
     def _point(self, parameters: Mapping[str, Any], campaign: Campaign) -> Draws:
         given = self._stated(parameters, ("shell_weight", "shell_p"))
-        weights, p = (np.array(check_numbers(key, given.get(key, []), high=1)) for key in ("shell_weight", "shell_p"))
+        weights, p = (
+            np.array(check_numbers(key, given.get(key, []), high=1)) for key in ("shell_weight", "shell_p")
+        )
         if len(weights) == len(p) - 1 and weights.sum() <= 1:
             weights = np.append(weights, 1 - weights.sum())
         if not len(p) or len(weights) != len(p) or abs(weights.sum() - 1) > 1e-9 or (np.diff(p) >= 0).any():
@@ -84,7 +88,11 @@ class GeneralizedBinomial(Model):
         if campaign.unit != DEMANDS:
             raise InputError("The generalized-binomial model is per demand. Give --demands and --testing.")
         size, weights, p = self._size_needed(), point["shell_weight"][0], point["shell_p"][0]
-        seen = weights[:, None] * binomial_pmf(size, p)[:, 1:] * (orders(size) / size if campaign.testing == STAGGERED else 1)
+        seen = (
+            weights[:, None]
+            * binomial_pmf(size, p)[:, 1:]
+            * (orders(size) / size if campaign.testing == STAGGERED else 1)
+        )
         chances = np.array([np.zeros(size), seen[p < 1].sum(axis=0), seen[p == 1].sum(axis=0)]).ravel()
         counts = rng.multinomial(int(campaign.amount), np.append(chances, max(0.0, 1 - chances.sum())), copies)
         return counts[:, :-1].reshape(copies, 3, size)

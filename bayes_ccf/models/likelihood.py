@@ -23,17 +23,27 @@ def deviance_residuals(counts: Array, means: Array) -> Array:
     gap = np.divide(means, counts, out=np.ones_like(means), where=counts > 0) - 1
     with np.errstate(divide="ignore"):
         close = counts * np.where(np.abs(gap) < 1e-4, gap**2 / 2 - gap**3 / 3, gap - np.log1p(gap))
-    halves = np.where(np.abs(gap) < 0.5, close, 0) + np.where((np.abs(gap) >= 0.5) | (counts == 0), special.kl_div(counts, means), 0)
+    halves = np.where(np.abs(gap) < 0.5, close, 0) + np.where(
+        (np.abs(gap) >= 0.5) | (counts == 0), special.kl_div(counts, means), 0
+    )
     return np.sign(means - counts) * np.sqrt(2 * halves)
 
 
-def maximise(residuals: Residuals, starts: Iterable[Array], low: Array, high: Array, tolerance: float = 1e-13) -> Optimum:
+def maximise(
+    residuals: Residuals, starts: Iterable[Array], low: Array, high: Array, tolerance: float = 1e-13
+) -> Optimum:
     from scipy import optimize
 
     best = None
     for start in starts:
         found = optimize.least_squares(
-            residuals, np.clip(start, low, high), bounds=(low, high), ftol=tolerance, xtol=tolerance, gtol=tolerance, max_nfev=300
+            residuals,
+            np.clip(start, low, high),
+            bounds=(low, high),
+            ftol=tolerance,
+            xtol=tolerance,
+            gtol=tolerance,
+            max_nfev=300,
         )
         # Stopping early on a ridge is no failure if the likelihood is flat there.
         here = Optimum(found.x, 2 * found.cost, found.status > 0 or found.optimality < 1e-3)

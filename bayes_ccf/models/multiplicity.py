@@ -17,7 +17,15 @@ from bayes_ccf.models.counted import CountedProblem, add_reported
 from bayes_ccf.models.event_rate import RatePrior
 from bayes_ccf.models.factor_priors import LOG_SIMPLEX, DirichletPrior, FactorPrior
 from bayes_ccf.priors import fitting
-from bayes_ccf.priors.distributions import JEFFREYS_RATE, Beta, Gamma, LogNormal, Scalar, draw_probability, is_proper
+from bayes_ccf.priors.distributions import (
+    JEFFREYS_RATE,
+    Beta,
+    Gamma,
+    LogNormal,
+    Scalar,
+    draw_probability,
+    is_proper,
+)
 from bayes_ccf.priors.prior import Prior
 
 FACTORS, RATE = "factors", "rate"
@@ -27,7 +35,13 @@ class MultiplicityProblem(CountedProblem):
     rates = ("event_rate",)
 
     def __init__(
-        self, evidence: Evidence, size: int, prior: Prior, settings: Settings, factor_prior: FactorPrior, collapsed: bool
+        self,
+        evidence: Evidence,
+        size: int,
+        prior: Prior,
+        settings: Settings,
+        factor_prior: FactorPrior,
+        collapsed: bool,
     ) -> None:
         super().__init__(evidence, size, prior, settings)
         self.factor_prior, self.collapsed = factor_prior, collapsed
@@ -55,7 +69,9 @@ class MultiplicityProblem(CountedProblem):
             )
         if self.q_total is not None:
             if self.amount or "Q_total" in given or "event_rate" in given:
-                self.notes.append("Q_total is the one you gave. Neither the exposure nor the prior's rate changes it.")
+                self.notes.append(
+                    "Q_total is the one you gave. Neither the exposure nor the prior's rate changes it."
+                )
         elif self.amount:
             self.rate = RatePrior(given.get("event_rate", JEFFREYS_RATE))
             if "Q_total" in given:
@@ -65,17 +81,23 @@ class MultiplicityProblem(CountedProblem):
             meaning = "rate" if self.is_rate else "probability"
             self.notes.append(f"With no exposure, the prior's Q_total is not updated. It is taken as a {meaning}.")
         elif "Q_total" in given or "event_rate" in given:
-            self.notes.append("The prior's failure rate is not used, as the exposure or the testing scheme is missing.")
+            self.notes.append(
+                "The prior's failure rate is not used, as the exposure or the testing scheme is missing."
+            )
         if not self.scheme_known:
             if self.q_total is not None or self.settings.mission_time is not None:
                 raise InputError(SCHEME_NEEDED)
-            self.notes.append("With no testing scheme, only the alpha factors are reported. Give --testing for the rest.")
+            self.notes.append(
+                "With no testing scheme, only the alpha factors are reported. Give --testing for the rest."
+            )
         elif self.settings.mission_time is not None and self.rate is None and self.q_total is None:
             raise InputError("A mission time needs a rate to act on. Give --hours or --q-total.")
         if self.q_total is not None and not self.is_rate:
             mean = self.q_total if isinstance(self.q_total, float) else self.q_total.mean
             if mean > 1:
-                raise InputError(f"Q_total is a probability, so it cannot be {mean:g}. For a rate, give --mission-time.")
+                raise InputError(
+                    f"Q_total is a probability, so it cannot be {mean:g}. For a rate, give --mission-time."
+                )
 
     def _failures_per_event(self) -> float:
         prior = self.factor_prior
@@ -107,7 +129,10 @@ class MultiplicityProblem(CountedProblem):
         found = self.split(counts) | self.factor_prior.data(guess, weights) | {"weights": weights}
         if self.rate:
             tests = self.set_exposures(events)[0]
-            found |= self.rate.data(events, tests, time_unit) | {"exposure": tests / time_unit, "observed_events": events}
+            found |= self.rate.data(events, tests, time_unit) | {
+                "exposure": tests / time_unit,
+                "observed_events": events,
+            }
         return found
 
     def build(self, data: dict[str, Tensor], parts: Parts) -> None:
@@ -138,12 +163,18 @@ class MultiplicityProblem(CountedProblem):
             numbers = hints.numbers(q_total, cut=1.0 if cut else np.inf)
             q_total = nodes.scalar("Q_total", q_total.family, numbers, hint, upper=1.0 if cut else None)
         shares = factors.shares_from_alpha(alpha, weights)
-        add_reported(self.size, factors.collapse(shares, self.size) if self.collapsed else shares, weights, q_total)
+        add_reported(
+            self.size, factors.collapse(shares, self.size) if self.collapsed else shares, weights, q_total
+        )
 
     def _given_scale(self, draws: int, rng: np.random.Generator) -> Draws:
         if not isinstance(self.q_total, Scalar):
             return {}
-        return {"Q_total": self.q_total._draw(draws, rng) if self.is_rate else draw_probability(self.q_total, draws, rng)}
+        return {
+            "Q_total": self.q_total._draw(draws, rng)
+            if self.is_rate
+            else draw_probability(self.q_total, draws, rng)
+        }
 
     def complete(self, sample: Sample) -> Draws:
         return self._given_scale(len(sample), self.settings.rng("Q_total"))
@@ -164,7 +195,9 @@ class MultiplicityProblem(CountedProblem):
         q_total = np.full(len(sample), self.q_total) if isinstance(self.q_total, float) else roots.get("Q_total")
         found = self.from_shares(self.event_shares(sample), weights, roots.get("event_rate"), q_total)
         if LOG_SIMPLEX in roots and weights is not None and not self.collapsed:
-            found["mgl"] = factors.letters_from_log_shares(roots[LOG_SIMPLEX] + np.log(weights) * self.factor_prior.on_alpha)
+            found["mgl"] = factors.letters_from_log_shares(
+                roots[LOG_SIMPLEX] + np.log(weights) * self.factor_prior.on_alpha
+            )
         return {"n": counts} | found
 
     def expected_total(self, sample: Sample) -> Array | None:
@@ -217,7 +250,9 @@ class MultiplicityProblem(CountedProblem):
                 found[f"Q[{k}]"] = _product(scale, marginal.mean * factor, marginal.sd * factor)
         if weights is not None and name == "event_rate" and isinstance(scale, Gamma):
             mean = float(posterior.mean @ weights)
-            found["Q_total"] = _product(scale, mean, (posterior.mean @ (weights - mean) ** 2 / (a.sum() + 1)) ** 0.5)
+            found["Q_total"] = _product(
+                scale, mean, (posterior.mean @ (weights - mean) ** 2 / (a.sum() + 1)) ** 0.5
+            )
         return found
 
     def prior_shares(self, sample: Sample) -> dict[str, float]:
@@ -232,13 +267,17 @@ class MultiplicityProblem(CountedProblem):
         else:
             alpha = self.event_shares(sample)
             weights = self.weights_after(self.counts_of(sample).sum(axis=-1))
-            found = self.factor_prior.fitted(alpha, alpha if weights is None else factors.shares_from_alpha(alpha, weights))
+            found = self.factor_prior.fitted(
+                alpha, alpha if weights is None else factors.shares_from_alpha(alpha, weights)
+            )
         if self.rate:
             scale = self.exact_scale()
             found["event_rate"] = scale[1] if scale else fitting.fit_rate(sample.roots["event_rate"])
             exact = exact and scale is not None
         else:
-            found |= {key: value for key, value in self.prior.parameters.items() if key in ("Q_total", "event_rate")}
+            found |= {
+                key: value for key, value in self.prior.parameters.items() if key in ("Q_total", "event_rate")
+            }
         history = {key: value or self.prior.history.get(key) for key, value in self.history().items()}
         return found, history, exact
 
@@ -249,7 +288,9 @@ class MultiplicityProblem(CountedProblem):
         total = self.count_terms(np.log(self.factor_prior.alpha(roots, self.weights) + TINY))
         if self.rate:
             events = self.counts.sum()
-            total += events * np.log(roots["event_rate"] + TINY) - roots["event_rate"] * self.set_exposures(events)[0]
+            total += (
+                events * np.log(roots["event_rate"] + TINY) - roots["event_rate"] * self.set_exposures(events)[0]
+            )
         return total
 
 

@@ -52,7 +52,11 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
         pooled = bfr_graph.stream_data(self.merged_streams(), table.sum(axis=0), time_unit)
         found = bfr_graph.stream_data(self.cells.streams(table), table, time_unit) | {"observed_counts": table}
         found |= {_POOLED + name: values for name, values in pooled.items()}
-        return found | self.prior_data(time_unit) | fleet.heterogeneity_data(self.heterogeneity, len(self.rate_priors))
+        return (
+            found
+            | self.prior_data(time_unit)
+            | fleet.heterogeneity_data(self.heterogeneity, len(self.rate_priors))
+        )
 
     def build(self, data: dict[str, Tensor], parts: Parts) -> None:
         from bayes_ccf.inference import nodes
@@ -61,7 +65,9 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
         guide = {name.removeprefix(_POOLED): values for name, values in data.items() if name.startswith(_POOLED)}
         roots = self.build_rates(data, guide, wall=False)
         numbers, hint = data["heterogeneity_prior"], data["heterogeneity_hint"]
-        shapes = fleet.gamma_shape(nodes.scalar("heterogeneity", "beta", numbers, hint, upper=1.0, wall=False, dims="stream"))
+        shapes = fleet.gamma_shape(
+            nodes.scalar("heterogeneity", "beta", numbers, hint, upper=1.0, wall=False, dims="stream")
+        )
         for index, name in sorted(enumerate(self.rate_priors), key=lambda item: item[1] != "mu"):
             shape = shapes[index]
             rate = shape / roots["fleet_" + name]
@@ -70,13 +76,17 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
             else:
                 stream = "lone" if name == "lambda" else "lethal"
                 guess = bfr_graph.rival_hint(data, stream, roots["p"], roots["plant_mu"], shape, rate, True, pt)
-            roots["plant_" + name] = nodes.scalar("plant_" + name, "gamma", (shape, rate, shape), guess, dims="plant")
+            roots["plant_" + name] = nodes.scalar(
+                "plant_" + name, "gamma", (shape, rate, shape), guess, dims="plant"
+            )
         means = bfr_graph.streams_of(data).means(*shock_values(roots, "plant_"))
         nodes.poisson("counts", means, data["observed_counts"], ("plant", "cell"))
 
     def _new_plant(self, roots: Draws, rng: np.random.Generator) -> Draws:
         shapes = fleet.gamma_shape(roots["heterogeneity"]).T
-        return {name: roots["fleet_" + name] * rng.standard_gamma(s) / s for name, s in zip(self.rate_priors, shapes)}
+        return {
+            name: roots["fleet_" + name] * rng.standard_gamma(s) / s for name, s in zip(self.rate_priors, shapes)
+        }
 
     def complete(self, sample: Sample) -> Draws:
         if self.plant_number is None:
@@ -89,11 +99,15 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
         return roots | self._new_plant(roots, rng)
 
     def derive(self, sample: Sample) -> Draws:
-        fleet_wide = {name: values for name, values in sample.roots.items() if name.startswith(("fleet_", "heterogeneity"))}
+        fleet_wide = {
+            name: values for name, values in sample.roots.items() if name.startswith(("fleet_", "heterogeneity"))
+        }
         return super().derive(sample) | fleet_wide
 
     def _plant_values(self, roots: Draws, number: int) -> tuple[Array, ...]:
-        return shock_values({name: roots["plant_" + name][:, number] for name in self.rate_priors} | {"p": roots["p"]})
+        return shock_values(
+            {name: roots["plant_" + name][:, number] for name in self.rate_priors} | {"p": roots["p"]}
+        )
 
     def observed_data(self) -> tuple[tuple[str, ...], Array]:
         return ("plant", "cell"), self.cells.table
@@ -110,7 +124,9 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
     def causes(self, sample: Sample) -> pd.DataFrame:
         roots, plants = sample.thinned(2000).roots, range(self.cells.shape[0])
         chances = [self.cause_chances(self.all_streams.of_plant(j), self._plant_values(roots, j)) for j in plants]
-        return cause_table(self.evidence, self.cells.part_cell, np.concatenate(chances), list(CAUSES), self.cells.strata.size)
+        return cause_table(
+            self.evidence, self.cells.part_cell, np.concatenate(chances), list(CAUSES), self.cells.strata.size
+        )
 
     def log_prior(self, roots: Draws) -> Array:
         return super().log_prior(roots) + self.heterogeneity._log_kernel(roots["heterogeneity"]).sum(axis=1)  # type: ignore[no-any-return]

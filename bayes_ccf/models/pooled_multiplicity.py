@@ -27,7 +27,13 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
     rates = ("fleet_event_rate",)
 
     def __init__(
-        self, evidence: Evidence, size: int, prior: Prior, settings: Settings, factor_prior: FactorPrior, collapsed: bool
+        self,
+        evidence: Evidence,
+        size: int,
+        prior: Prior,
+        settings: Settings,
+        factor_prior: FactorPrior,
+        collapsed: bool,
     ) -> None:
         factor_prior.prefix = "fleet_"
         super().__init__(evidence, size, prior, settings, factor_prior, collapsed)
@@ -35,7 +41,9 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
         self.tally = self.tally.spread(fleet.plant_numbers(evidence, evidence._events.plant), plants)
         self.table = self.tally.mean.reshape(plants, size)
         rows = evidence._group_exposure(size) if self.amount else []
-        self.amounts = np.bincount(fleet.plant_numbers(evidence, (r[0] for r in rows)), [r[2] for r in rows], plants)
+        self.amounts = np.bincount(
+            fleet.plant_numbers(evidence, (r[0] for r in rows)), [r[2] for r in rows], plants
+        )
         self.kappa = prior.parameters.get("kappa", fleet.DEFAULT_KAPPA)
         self.heterogeneity = prior.parameters.get("heterogeneity", fleet.DEFAULT_HETEROGENEITY)
         self.exact_parts, self.earlier = (), (0.0, 0.0)
@@ -55,7 +63,11 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
 
     def counts_of(self, sample: Sample) -> Array:
         number = self.plant_number
-        return self.counts[None] if number is None else sample.counts(slice(number * self.size, (number + 1) * self.size))
+        return (
+            self.counts[None]
+            if number is None
+            else sample.counts(slice(number * self.size, (number + 1) * self.size))
+        )
 
     def coords(self) -> dict[str, Sequence[Any]]:
         return super().coords() | {"plant": self.evidence.plants, "stream": ["event_rate"]}
@@ -69,8 +81,13 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
     def data(self, counts: Array, time_unit: float) -> Draws:
         table = counts.reshape(self.table.shape)
         # A plant's events of one order tell the fleet less and less, but at least as much as one does.
-        told = np.maximum(table.sum(axis=0) * min(1.0, 50 * len(table) / max(table.sum(), 1)), (table > 0).sum(axis=0))
-        found = self.factor_prior.data(told, self.limit_weights) | {"observed_counts": table, "weights": self.limit_weights}
+        told = np.maximum(
+            table.sum(axis=0) * min(1.0, 50 * len(table) / max(table.sum(), 1)), (table > 0).sum(axis=0)
+        )
+        found = self.factor_prior.data(told, self.limit_weights) | {
+            "observed_counts": table,
+            "weights": self.limit_weights,
+        }
         found["kappa_prior"] = hints.numbers(self.kappa)
         found["kappa_hint"] = np.array(hints.gamma_hint(*hints.as_gamma(self.kappa), wall=False))
         if self.rate:
@@ -90,7 +107,9 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
             theta = self.rate.build("fleet_event_rate", data, wall=False)
             numbers, hint = data["heterogeneity_prior"], data["heterogeneity_hint"]
             spread = nodes.scalar("heterogeneity", "beta", numbers, hint, upper=1.0, wall=False, dims="stream")
-            nodes.gamma_poisson("events", theta * data["exposure"], fleet.gamma_shape(spread[0]), data["observed_events"], "plant")
+            nodes.gamma_poisson(
+                "events", theta * data["exposure"], fleet.gamma_shape(spread[0]), data["observed_events"], "plant"
+            )
         model = nodes.pm.modelcontext(None)
         if REPORTED in parts and model.name_for("fleet_alpha") not in model.named_vars:
             nodes.pm.Deterministic("fleet_alpha", mean, dims="k")
@@ -107,14 +126,19 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
         return found
 
     def complete(self, sample: Sample) -> Draws:
-        return super().complete(sample) | self._plant(sample.roots, self.counts_of(sample), self.amount, self.plant_rng())
+        return super().complete(sample) | self._plant(
+            sample.roots, self.counts_of(sample), self.amount, self.plant_rng()
+        )
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Draws:
         roots = self.factor_prior.draw(np.zeros(self.size), draws, rng) | self._given_scale(draws, rng)
         roots = {name: values for name, values in roots.items() if not name.startswith("_")}
         roots["kappa"] = self.kappa._draw(draws, rng)
         if self.rate:
-            roots |= {"fleet_event_rate": self.rate.draw(draws, rng), "heterogeneity": self.heterogeneity._draw(draws, rng)[:, None]}
+            roots |= {
+                "fleet_event_rate": self.rate.draw(draws, rng),
+                "heterogeneity": self.heterogeneity._draw(draws, rng)[:, None],
+            }
         return roots | self._plant(roots, np.zeros((1, self.size)), 0.0, rng)
 
     def event_shares(self, sample: Sample) -> Array:
@@ -123,7 +147,9 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
     def derive(self, sample: Sample) -> Draws:
         roots = sample.roots
         found = super().derive(sample) | {"fleet_alpha": self.factor_prior.alpha(roots, self.limit_weights)}
-        return found | {name: roots[name] for name in ("kappa", "fleet_event_rate", "heterogeneity") if name in roots}
+        return found | {
+            name: roots[name] for name in ("kappa", "fleet_event_rate", "heterogeneity") if name in roots
+        }
 
     def observed(self) -> Array:
         return self.table.sum(axis=0)
@@ -140,7 +166,10 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
         for count in events[:50]:
             means += count * softmax(log_gamma_draws(concentration, rng))
         if as_reported and self.collapsed:
-            means = self.from_shares(means / max(events.sum(), TINY), self.limit_weights, None, None)["alpha"] * events.sum()
+            means = (
+                self.from_shares(means / max(events.sum(), TINY), self.limit_weights, None, None)["alpha"]
+                * events.sum()
+            )
         return means, float(events.sum())
 
     def expected_total(self, sample: Sample) -> Array | None:
@@ -165,7 +194,9 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
     def log_prior(self, roots: Draws) -> Array:
         total = self.factor_prior.log_prior(roots) + self.kappa._log_kernel(roots["kappa"])
         if self.rate:
-            total += self.rate.log_prior(roots["fleet_event_rate"]) + self.heterogeneity._log_kernel(roots["heterogeneity"][:, 0])
+            total += self.rate.log_prior(roots["fleet_event_rate"]) + self.heterogeneity._log_kernel(
+                roots["heterogeneity"][:, 0]
+            )
         return total
 
     def log_likelihood(self, roots: Draws) -> Array:
@@ -181,5 +212,3 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
                 total += special.gammaln(events + shape) - special.gammaln(shape)
                 total += special.xlogy(events, odds) - (events + shape) * np.log1p(odds)
         return total
-
-

@@ -28,7 +28,9 @@ def model_class(name: str) -> type[Model]:
     return MODELS[name.lower()]
 
 
-def model_named(name: str, group_size: int | None = None, prior: Any = None, prior_weight: float = 1, **options: Any) -> Model:
+def model_named(
+    name: str, group_size: int | None = None, prior: Any = None, prior_weight: float = 1, **options: Any
+) -> Model:
     """Options that are None take their defaults."""
     kind, given = model_class(name), {key: value for key, value in options.items() if value is not None}
     for key in given:

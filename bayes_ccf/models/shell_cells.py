@@ -17,7 +17,9 @@ from bayes_ccf.models.strata import Strata, refuse_lethal
 IMPOSSIBLE = -1e4
 
 
-def log_chances(data: dict[str, Tensor], coherent: Tensor | None, weights: Tensor, p: Tensor, xp: Any = np) -> Tensor:
+def log_chances(
+    data: dict[str, Tensor], coherent: Tensor | None, weights: Tensor, p: Tensor, xp: Any = np
+) -> Tensor:
     """Of each cell. `weights` and `p` are those of the shells other than the coherent one."""
     logs = data["log_ways"] + log_mixture(weights, p, data["failed"], data["spared"], xp)
     if coherent is None:
@@ -63,7 +65,12 @@ class DemandCells:
             lethal_ways[row, size], lethal_ways[row, -1] = 1 - share, share
         self.order, self.ways, self.lethal_ways = failed.ravel(), ways.ravel(), lethal_ways.ravel()
         self.cell_trials = np.repeat(self.trials, self.shape[1])
-        self.data = {"failed": self.order, "spared": spared.ravel(), "log_ways": _log(self.ways), "log_lethal_ways": _log(self.lethal_ways)}
+        self.data = {
+            "failed": self.order,
+            "spared": spared.ravel(),
+            "log_ways": _log(self.ways),
+            "log_lethal_ways": _log(self.lethal_ways),
+        }
 
     def with_successes(self, counts: Array, events: Array | None = None) -> Array:
         """`events` are all the events, where `counts` holds only the certain ones."""
@@ -80,9 +87,16 @@ class RecordCells:
 
     def __init__(self, records: Array) -> None:
         tried, self.order, counts = records.T
-        log_ways = special.gammaln(tried + 1) - special.gammaln(self.order + 1) - special.gammaln(tried - self.order + 1)
+        log_ways = (
+            special.gammaln(tried + 1) - special.gammaln(self.order + 1) - special.gammaln(tried - self.order + 1)
+        )
         complete = self.order == tried
-        self.data = {"failed": self.order, "spared": tried - self.order, "log_ways": log_ways, "log_lethal_ways": _log(complete * 1.0)}
+        self.data = {
+            "failed": self.order,
+            "spared": tried - self.order,
+            "log_ways": log_ways,
+            "log_lethal_ways": _log(complete * 1.0),
+        }
         self.tried, self.lethal_ways = tried, complete * 1.0
         cells = np.arange(len(counts))
         self.tally = Tally(sparse.eye_array(len(counts), format="csr"), cells, np.ones(len(counts)), counts)

@@ -19,7 +19,16 @@ from bayes_ccf.inference.nodes import pm, pt
 from bayes_ccf.inference.transforms import NEARLY_ONE, below_floor, floored, unit, unit_inverse, unpack
 
 
-_PARAMETERS = ("concentration", "p_prior", "mean_hint", "totals", "failed", "spared", "partial_cells", "complete_cells")
+_PARAMETERS = (
+    "concentration",
+    "p_prior",
+    "mean_hint",
+    "totals",
+    "failed",
+    "spared",
+    "partial_cells",
+    "complete_cells",
+)
 
 
 class ShellCoordinates(Transform):
@@ -62,7 +71,9 @@ class _Ridge:
         rate = 1 + excess + (concentration[1:].sum() + bound) * mean / p
         if shell:
             return hints.gamma_hint(concentration[0], 1 + (rate - 1) / (data["totals"][0] + 1), pt)
-        return hints.gamma_hint(concentration[0], rate, pt, data["totals"][0], self._expected("partial_cells", mean) / excess)
+        return hints.gamma_hint(
+            concentration[0], rate, pt, data["totals"][0], self._expected("partial_cells", mean) / excess
+        )
 
     def _coherent_hint(self, weights: list[Tensor], p: list[Tensor]) -> hints.Hint:
         data = self.data
@@ -81,11 +92,17 @@ class _Ridge:
                 log_gap = log_room - pt.softplus(-position)
                 log_p = pt.logaddexp(log_mean, log_gap)
                 p.append(pt.minimum(pt.exp(log_p), NEARLY_ONE))
-                log_share, log_kept, slope = unit(u[2 + 2 * shell], self._share_hint(shell, mean, p[-1], pt.exp(log_gap)))
+                log_share, log_kept, slope = unit(
+                    u[2 + 2 * shell], self._share_hint(shell, mean, p[-1], pt.exp(log_gap))
+                )
                 log_rest = pt.logaddexp(log_gap, log_mean + log_kept) - log_p
                 log_weights.append(log_left + log_share + log_mean - log_p)
                 jacobian += log_gap - pt.softplus(position) + slope + log_mean - log_p - log_rest + log_left
-                log_left, log_mean, log_room = log_left + log_rest, log_mean + log_kept - log_rest, log_gap - log_rest
+                log_left, log_mean, log_room = (
+                    log_left + log_rest,
+                    log_mean + log_kept - log_rest,
+                    log_gap - log_rest,
+                )
             p.append(pt.minimum(floored(log_mean), NEARLY_ONE))
         log_weights.append(log_left)
         if self.lethal:
@@ -98,14 +115,19 @@ class _Ridge:
 
     def forward(self, value: Tensor) -> Tensor:
         count = max(self.free, 1)
-        weights = [value[self.lethal + i] / value[int(self.lethal) : self.lethal + count].sum() for i in range(count)]
+        weights = [
+            value[self.lethal + i] / value[int(self.lethal) : self.lethal + count].sum() for i in range(count)
+        ]
         p = [value[self.lethal + count + i] for i in range(self.free)]
         means = [sum(w * x for w, x in zip(weights[i:], p[i:])) / sum(weights[i:]) for i in range(self.free)]
         u = [unit_inverse(means[0], unpack(self.data["mean_hint"]))] if self.free else []
         for shell in range(self.free - 1):
             gap, upper = p[shell] - means[shell], p[shell - 1] if shell else 1.0
             share = weights[shell] / sum(weights[shell:]) * p[shell] / means[shell]
-            u += [pt.log(gap / (upper - p[shell])), unit_inverse(share, self._share_hint(shell, means[shell], p[shell], gap))]
+            u += [
+                pt.log(gap / (upper - p[shell])),
+                unit_inverse(share, self._share_hint(shell, means[shell], p[shell], gap)),
+            ]
         return pt.stack(u + ([unit_inverse(value[0], self._coherent_hint(weights, p))] if self.lethal else []))
 
 
@@ -126,7 +148,9 @@ def shells(data: dict[str, Tensor], lethal: bool, free: int, alike: bool) -> Ten
         if alike:
             return total + nodes.beta_density(x[count:], a, b).sum() + math.log(math.factorial(free))
         pairs = nodes.beta_density(x[count:, None], a, b)
-        arrangements = [sum(pairs[i, j] for i, j in enumerate(order)) for order in itertools.permutations(range(free))]
+        arrangements = [
+            sum(pairs[i, j] for i, j in enumerate(order)) for order in itertools.permutations(range(free))
+        ]
         return total + pt.logsumexp(pt.stack(arrangements))
 
     def typical(rv: Tensor, *inputs: Tensor) -> Tensor:

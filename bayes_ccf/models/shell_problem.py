@@ -38,13 +38,21 @@ def from_shells(size: int, weights: Array, p: Array, lethal: bool, scheme_weight
 class ShellProblem(Problem):
     parts: Parts = ("shells",)
 
-    def __init__(self, evidence: Evidence, size: int, prior: Prior, settings: Settings, count: int, lethal: bool) -> None:
+    def __init__(
+        self, evidence: Evidence, size: int, prior: Prior, settings: Settings, count: int, lethal: bool
+    ) -> None:
         super().__init__(evidence, size, prior, settings)
         self.lethal, self.free = lethal, count - lethal
-        self.count = lethal + max(self.free, 1)  # the coherent shell alone still has a shell of no failures beside it
-        self.concentration = prior._dirichlet("shell_weight", self.count, "a shell count of")._a if self.count > 1 else np.ones(1)
+        self.count = lethal + max(
+            self.free, 1
+        )  # the coherent shell alone still has a shell of no failures beside it
+        self.concentration = (
+            prior._dirichlet("shell_weight", self.count, "a shell count of")._a if self.count > 1 else np.ones(1)
+        )
         self.betas: tuple[Beta, ...] = prior._each("shell_p", self.free) if self.free else ()
-        self.cells = RecordCells(evidence._records) if len(evidence._records) else DemandCells(evidence, size, lethal)
+        self.cells = (
+            RecordCells(evidence._records) if len(evidence._records) else DemandCells(evidence, size, lethal)
+        )
         self.tally = self.cells.tally
         self.counts = self._all_counts(self.tally.mean)
         known = evidence.testing is not None
@@ -52,7 +60,9 @@ class ShellProblem(Problem):
         self.of_own_size = isinstance(self.cells, DemandCells) and list(self.cells.strata.sizes) == [size]
         partial = (self.cells.order > 0) & ((self.cells.data["spared"] > 0) | (self.cells.lethal_ways == 0))
         if not self.free and self.counts @ partial:
-            raise InputError("The coherent shell alone fails all components or none, so it cannot give these data. Use more --shells.")
+            raise InputError(
+                "The coherent shell alone fails all components or none, so it cannot give these data. Use more --shells."
+            )
 
     def _all_counts(self, counts: Array) -> Array:
         return self.cells.with_successes(counts) if isinstance(self.cells, DemandCells) else counts
@@ -61,7 +71,10 @@ class ShellProblem(Problem):
         first = 0 if self.lethal else 1
         numbers = range(first, first + self.count)
         free = [f"p {number}" for number in numbers[self.count - self.free :]]
-        found = super().coords() | {"shell": numbers, "shell_parameter": [f"weight {number}" for number in numbers] + free}
+        found = super().coords() | {
+            "shell": numbers,
+            "shell_parameter": [f"weight {number}" for number in numbers] + free,
+        }
         if isinstance(self.cells, RecordCells):
             return found | {"record": range(len(self.counts))}
         return found | {"group_size": self.cells.strata.sizes.tolist(), "outcome": self.cells.outcomes}
@@ -76,12 +89,22 @@ class ShellProblem(Problem):
         if isinstance(cells, DemandCells):
             found = self.split(counts)
             found["observed_counts"] = cells.with_successes(found["observed_counts"], counts).reshape(cells.shape)
-            tested = cells.trials.sum() if self.evidence.testing == exposure.STAGGERED else cells.trials @ cells.strata.sizes
-            failures = events if self.evidence.testing == exposure.STAGGERED else everything @ (failed * (spared > 0))
+            tested = (
+                cells.trials.sum()
+                if self.evidence.testing == exposure.STAGGERED
+                else cells.trials @ cells.strata.sizes
+            )
+            failures = (
+                events if self.evidence.testing == exposure.STAGGERED else everything @ (failed * (spared > 0))
+            )
             trials, seen = cells.trials.sum(), cells.cell_trials * cells.ways
         else:
             found = {"observed_counts": failed, "repeats": everything}
-            tested, failures, trials = everything @ cells.tried, everything @ (failed * (spared > 0)), everything.sum()
+            tested, failures, trials = (
+                everything @ cells.tried,
+                everything @ (failed * (spared > 0)),
+                everything.sum(),
+            )
             seen = np.zeros(len(failed))
         shared = complete & ((cells.lethal_ways > 0) | (not self.lethal)) & (cells.data["log_ways"] > IMPOSSIBLE)
         partial = (failed > 1) & (spared > 0) & (seen > 0)
@@ -107,7 +130,9 @@ class ShellProblem(Problem):
     def _log_chances(self, data: dict[str, Tensor], packed: Tensor, xp: Any = np) -> Tensor:
         weights, p = self.unpacked(packed, xp)
         first = int(self.lethal)
-        return log_chances(data, weights[..., 0] if self.lethal else None, weights[..., first:], p[..., first:] + TINY, xp)
+        return log_chances(
+            data, weights[..., 0] if self.lethal else None, weights[..., first:], p[..., first:] + TINY, xp
+        )
 
     def build(self, data: dict[str, Tensor], parts: Parts) -> None:
         from bayes_ccf.inference import nodes
@@ -127,7 +152,9 @@ class ShellProblem(Problem):
             add_reported_from_basic(self.size, shells.basic_from_shells(self.size, weights, p), self.weights)
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Draws:
-        weights = Dirichlet(self.concentration.tolist())._draw(draws, rng) if self.count > 1 else np.ones((draws, 1))
+        weights = (
+            Dirichlet(self.concentration.tolist())._draw(draws, rng) if self.count > 1 else np.ones((draws, 1))
+        )
         p = np.array([beta._draw(draws, rng) for beta in self.betas]).reshape(self.free, draws).T
         return {"shells": np.concatenate([weights, -np.sort(-p, axis=1)], axis=1)}
 
@@ -159,25 +186,37 @@ class ShellProblem(Problem):
 
     def causes(self, sample: Sample) -> pd.DataFrame:
         if isinstance(self.cells, RecordCells):
-            raise InputError("Subpopulation records have no events to assign causes to. See lethal_probability instead.")
+            raise InputError(
+                "Subpopulation records have no events to assign causes to. See lethal_probability instead."
+            )
         packed = sample.roots["shells"]
-        logs = self.cells.data["log_lethal_ways"] + np.log(packed[:, :1]) - self._log_chances(self.cells.data, packed)
+        logs = (
+            self.cells.data["log_lethal_ways"] + np.log(packed[:, :1]) - self._log_chances(self.cells.data, packed)
+        )
         lethal = np.exp(np.minimum(logs, 0)).mean(axis=0) * (self.cells.lethal_ways > 0) * self.lethal
         chances = np.stack([1 - lethal, lethal], axis=1)
-        return cause_table(self.evidence, self.cells.part_cell, chances, ["nonlethal", "lethal"], self.cells.strata.size)
+        return cause_table(
+            self.evidence, self.cells.part_cell, chances, ["nonlethal", "lethal"], self.cells.strata.size
+        )
 
     def _labels(self) -> list[str]:
         return [f"shell_{name.replace(' ', '[')}]" for name in self.coords()["shell_parameter"]]
 
     def prior_shares(self, sample: Sample) -> dict[str, float]:
         prior = self.prior_draws(20_000, np.random.default_rng(0))["shells"]
-        after, before = (special.logit(np.clip(x, TINY, 1 - 1e-16)).var(axis=0) for x in (sample.roots["shells"], prior))
+        after, before = (
+            special.logit(np.clip(x, TINY, 1 - 1e-16)).var(axis=0) for x in (sample.roots["shells"], prior)
+        )
         shares = dict(zip(self._labels(), np.minimum(after / np.maximum(before, TINY), 1).tolist()))
         return {label: share for index, (label, share) in enumerate(shares.items()) if index != self.count - 1}
 
     def _excess_parameters(self) -> str | None:
         parameters, largest = self.count - 1 + self.free, int((self.cells.order + self.cells.data["spared"]).max())
-        return f"it has {parameters} parameters, and groups of {largest} identify at most {largest}" if parameters > largest else None
+        return (
+            f"it has {parameters} parameters, and groups of {largest} identify at most {largest}"
+            if parameters > largest
+            else None
+        )
 
     def cautions(self, shares: dict[str, float]) -> list[str]:
         reason = self._excess_parameters()
@@ -185,19 +224,27 @@ class ShellProblem(Problem):
 
     def as_prior(self, sample: Sample) -> tuple[dict[str, Any], dict[str, Any], bool]:
         packed = sample.roots["shells"]
-        found: dict[str, Any] = {"shell_weight": fitting.fit_dirichlet(packed[:, : self.count])} if self.count > 1 else {}
+        found: dict[str, Any] = (
+            {"shell_weight": fitting.fit_dirichlet(packed[:, : self.count])} if self.count > 1 else {}
+        )
         found |= {"shell_p": [fitting.fit_beta(p) for p in packed[:, self.count :].T]} if self.free else {}
         return found, {"unit": exposure.DEMANDS}, False
 
     def log_prior(self, roots: Draws) -> Array:
         packed = roots["shells"]
         kernels = [[beta._log_kernel(p) for beta in self.betas] for p in packed[:, self.count :].T]
-        arrangements = [sum(kernels[i][j] for i, j in enumerate(order)) for order in itertools.permutations(range(self.free))]
-        return np.log(packed[:, : self.count]) @ self.concentration + np.logaddexp.reduce(arrangements, axis=0, dtype=float)  # type: ignore[no-any-return]
+        arrangements = [
+            sum(kernels[i][j] for i, j in enumerate(order)) for order in itertools.permutations(range(self.free))
+        ]
+        return np.log(packed[:, : self.count]) @ self.concentration + np.logaddexp.reduce(
+            arrangements, axis=0, dtype=float
+        )  # type: ignore[no-any-return]
 
     def log_likelihood(self, roots: Draws) -> Array:
         logs = self._log_chances(self.cells.data, roots["shells"])
-        return self.count_terms(np.maximum(logs, -700) if self.mixtures else logs) + logs @ (self.counts - self.tally.mean)
+        return self.count_terms(np.maximum(logs, -700) if self.mixtures else logs) + logs @ (
+            self.counts - self.tally.mean
+        )
 
     def _packed(self, x: Array) -> Array:
         weights = softmax(np.append(x[: self.count - 1], 0.0))
@@ -213,10 +260,16 @@ class ShellProblem(Problem):
                 return np.sqrt(-2 * self.counts * np.minimum(logs, -1e-30))
             return likelihood.deviance_residuals(self.counts, np.exp(logs) * self.cells.cell_trials)
 
-        failed, tested = (self.counts @ values for values in (self.cells.order, self.cells.order + self.cells.data["spared"]))
+        failed, tested = (
+            self.counts @ values for values in (self.cells.order, self.cells.order + self.cells.data["spared"])
+        )
         mean, starts = (failed + 0.5) / (tested + 1), []
         for harsh, share in itertools.product((0.03, 0.2, 0.6) if self.free > 1 else (0.5,), (0.02, 0.3)):
-            p = np.geomspace(mean + harsh * (1 - mean), mean / 2, self.free) if self.free > 1 else np.full(self.free, mean)
+            p = (
+                np.geomspace(mean + harsh * (1 - mean), mean / 2, self.free)
+                if self.free > 1
+                else np.full(self.free, mean)
+            )
             weights = share * mean / np.append(np.full(int(self.lethal), 10.0), p[:-1])
             starts.append(np.concatenate([np.log(weights), special.logit(p)]))
         limit = np.full(len(starts[0]), _LOGIT_LIMIT)
@@ -226,7 +279,10 @@ class ShellProblem(Problem):
         packed, first = self._packed(self._estimate.x), int(self.lethal)
         order = np.argsort(-packed[self.count :], kind="stable")
         if self.free:
-            packed[first : self.count], packed[self.count :] = packed[first : self.count][order], packed[self.count :][order]
+            packed[first : self.count], packed[self.count :] = (
+                packed[first : self.count][order],
+                packed[self.count :][order],
+            )
         # Whatever explains less than a thousandth of an event is on the boundary.
         demands = self.counts @ (self.cells.order + self.cells.data["spared"])
         weights, p = packed[: self.count], packed[self.count :]
@@ -236,7 +292,11 @@ class ShellProblem(Problem):
         values = self.point_values(self._from_packed(packed[None], self.counts[None]))
         labels, warnings = self._labels(), list(self.notes)
         boundary = [label for label, value in zip(labels, packed) if value == 0]
-        if self.free > 1 and (np.diff(p) > -1e-3 * p[:-1]).any() or (self.lethal and self.free and p[0] > 1 - 1e-4):
+        if (
+            self.free > 1
+            and (np.diff(p) > -1e-3 * p[:-1]).any()
+            or (self.lethal and self.free and p[0] > 1 - 1e-4)
+        ):
             boundary = labels  # two shells have merged, or have no failures to tell them apart
             values |= dict.fromkeys(labels, np.nan)
         if reason := self._excess_parameters():
@@ -244,7 +304,9 @@ class ShellProblem(Problem):
             values |= {label: np.nan for label in values if not label.startswith(kept)}
             warnings.append(f"These data cannot identify the model: {reason}. Use fewer --shells.")
         elif boundary:
-            warnings.append(f"The estimate lies on the boundary, for {listing(boundary)}: fewer shells fit as well.")
+            warnings.append(
+                f"The estimate lies on the boundary, for {listing(boundary)}: fewer shells fit as well."
+            )
         if not self._estimate.converged:
             warnings.append("The search for the maximum did not converge. These are its last values.")
         return Estimate(values, {}, None, "ml", self._estimate.converged, tuple(boundary), tuple(warnings))

@@ -27,28 +27,47 @@ class Campaign:
     testing: str | None
 
     @classmethod
-    def checked(cls, demands: float | None, hours: float | None, events: int | None, testing: str | None) -> "Campaign":
-        given = {unit: amount for unit, amount in ((DEMANDS, demands), (HOURS, hours), (EVENTS, events)) if amount is not None}
+    def checked(
+        cls, demands: float | None, hours: float | None, events: int | None, testing: str | None
+    ) -> "Campaign":
+        given = {
+            unit: amount
+            for unit, amount in ((DEMANDS, demands), (HOURS, hours), (EVENTS, events))
+            if amount is not None
+        }
         if len(given) != 1:
             raise InputError("Give one of --demands, --hours and --events, to say how much to simulate.")
         ((unit, amount),) = given.items()
-        amount = check_number(unit, amount, high=1e12, above=True) if unit == HOURS else check_whole(unit, amount, 1, 10**12)
+        amount = (
+            check_number(unit, amount, high=1e12, above=True)
+            if unit == HOURS
+            else check_whole(unit, amount, 1, 10**12)
+        )
         if unit == DEMANDS and testing is None:
             raise InputError(SCHEME_NEEDED)
         return cls(unit, amount, scheme_named(testing))
 
     def weights(self, size: int) -> Array | None:
         """w_k in the limit of many demands, if the scheme is known."""
-        return exposure.share_weights(size, self.testing, self.unit) if self.testing or self.unit == HOURS else None
+        return (
+            exposure.share_weights(size, self.testing, self.unit) if self.testing or self.unit == HOURS else None
+        )
 
     def poisson(self, q: Array, copies: int, rng: np.random.Generator) -> Array:
         """Events, from each cause's Q_k (causes x k). Staggered tests prompt more tests, which can find more events."""
         size = q.shape[-1]
         if self.unit == EVENTS:
             events = exposure.set_exposures(size, 1, 0, self.testing, self.unit) * q
-            return rng.multinomial(int(self.amount), events.ravel() / events.sum(), copies).reshape(copies, *q.shape)
+            return rng.multinomial(int(self.amount), events.ravel() / events.sum(), copies).reshape(
+                copies, *q.shape
+            )
         follows_up = self.testing == STAGGERED and self.unit == DEMANDS
-        means = exposure.set_exposures(size, self.amount / size if follows_up else self.amount, 0, self.testing, self.unit) * q
+        means = (
+            exposure.set_exposures(
+                size, self.amount / size if follows_up else self.amount, 0, self.testing, self.unit
+            )
+            * q
+        )
         prompted = exposure.set_exposures(size, 0, 1, self.testing, self.unit) * q
         if means.sum() > 1e14 or prompted.sum() > 0.9:
             raise InputError("These parameters give too many failures to simulate. Check their size and unit.")
@@ -62,7 +81,9 @@ class Campaign:
         self, simulator: Callable[..., Array], point: dict[str, Array], copies: int, rng: np.random.Generator
     ) -> Array:
         copies = check_whole("The number of simulated groups", copies, 1, MAX_ROWS)
-        check_cells(copies, 3 * max(values.shape[-1] for values in point.values()), "The simulation", "Ask for fewer.")
+        check_cells(
+            copies, 3 * max(values.shape[-1] for values in point.values()), "The simulation", "Ask for fewer."
+        )
         return simulator(point, self, copies, rng)
 
     def table(self, by_cause: Array, causes: bool, note: str) -> pd.DataFrame:
@@ -74,7 +95,12 @@ class Campaign:
             kept = by_cause > 0
             kept[:, 1, 0] = True  # a plant with no events still has a row
             plant, kind, order = np.nonzero(kept)
-            columns = {"plant": plants[plant], "group_size": size, "failed": order + 1, "shock": np.array(CAUSES)[kind]}
+            columns = {
+                "plant": plants[plant],
+                "group_size": size,
+                "failed": order + 1,
+                "shock": np.array(CAUSES)[kind],
+            }
             columns |= {"count": by_cause[kept]}
         else:
             counts = by_cause.sum(axis=1)

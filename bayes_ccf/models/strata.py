@@ -21,16 +21,22 @@ class Strata:
         events, rows = evidence._events, evidence._group_exposure(target)
         self.sizes = np.array(sorted({row[1] for row in rows if row[2]}))
         if (self.sizes % 1).any():
-            raise InputError(f"{evidence.source}: this model needs exposure by whole group size. Give it with --exposure.")
+            raise InputError(
+                f"{evidence.source}: this model needs exposure by whole group size. Give it with --exposure."
+            )
         self.sizes = self.sizes.astype(int)
         rows = [row for row in rows if row[2]]
         self.amounts = np.zeros((len(evidence.plants) if by_plant else 1, len(self.sizes)))
         plants = plant_numbers(evidence, (row[0] for row in rows)) if by_plant else 0
-        np.add.at(self.amounts, (plants, np.searchsorted(self.sizes, [row[1] for row in rows])), [row[2] for row in rows])
+        np.add.at(
+            self.amounts, (plants, np.searchsorted(self.sizes, [row[1] for row in rows])), [row[2] for row in rows]
+        )
         self.amounts = settle(self.amounts)
 
         event = events.part_event
-        self.plant = (plant_numbers(evidence, events.plant) if by_plant else np.zeros(len(events), dtype=int))[event]
+        self.plant = (plant_numbers(evidence, events.plant) if by_plant else np.zeros(len(events), dtype=int))[
+            event
+        ]
         size = np.where(np.isnan(events.size), target, events.size)[event]
         self.stratum = np.minimum(np.searchsorted(self.sizes, size), len(self.sizes) - 1)
         exposed = (self.sizes[self.stratum] == size) & (self.amounts[self.plant, self.stratum] > 0)
@@ -58,7 +64,9 @@ def refuse_lethal(evidence: Evidence) -> None:
         )
 
 
-def cause_table(evidence: Evidence, part_cell: Array, chances: Array, causes: list[str], sizes: Array) -> pd.DataFrame:
+def cause_table(
+    evidence: Evidence, part_cell: Array, chances: Array, causes: list[str], sizes: Array
+) -> pd.DataFrame:
     """One row for each failure of unknown cause. `chances` is cells x causes."""
     events = evidence._events
     parts = np.flatnonzero((events.part_cause == Cause.UNKNOWN) & (part_cell >= 0) & (events.part_order > 0))
@@ -79,7 +87,9 @@ def unidentified(jacobian: Array, names: list[str]) -> list[str]:
     """The parameters (columns) that can change with no change in any expected count (row)."""
     rows = jacobian[np.abs(jacobian).max(axis=1) > 0]
     rows = rows / np.abs(rows).max(axis=1, keepdims=True)
-    _, values, directions = np.linalg.svd(np.vstack([rows, np.zeros((len(names), len(names)))]), full_matrices=False)
+    _, values, directions = np.linalg.svd(
+        np.vstack([rows, np.zeros((len(names), len(names)))]), full_matrices=False
+    )
     free = directions[values < 1e-7 * values[0]]
     return [name for name, loading in zip(names, np.abs(free).sum(axis=0)) if loading > 1e-4]
 
@@ -88,4 +98,6 @@ def resting_on_prior(structural: list[str], shares: dict[str, float], reason: st
     if structural:
         return [f"These data cannot identify the model ({reason}): {listing(structural)} rest on the prior."]
     weak = [name for name, share in shares.items() if share > 0.5]
-    return [f"The data say little about {listing(weak)}, which rest{'s' * (len(weak) == 1)} mostly on the prior."] * bool(weak)
+    return [
+        f"The data say little about {listing(weak)}, which rest{'s' * (len(weak) == 1)} mostly on the prior."
+    ] * bool(weak)

@@ -156,7 +156,9 @@ class Prior:
     def _each(self, key: str, count: int) -> tuple[Any, ...]:
         entry = self.parameters[key]
         if isinstance(entry, tuple) and len(entry) != count:
-            raise InputError(f"Prior '{self._label}' has {len(entry)} distributions for '{key}'. Give {count}, or one.")
+            raise InputError(
+                f"Prior '{self._label}' has {len(entry)} distributions for '{key}'. Give {count}, or one."
+            )
         return entry if isinstance(entry, tuple) else (entry,) * count
 
     def _to_dict(self) -> dict[str, Any]:
@@ -171,7 +173,9 @@ class Prior:
         if version != FORMAT or isinstance(version, bool):
             newer = isinstance(version, int) and version > FORMAT
             raise InputError(
-                f"It has format {version}, from a newer release. Upgrade bayes-ccf." if newer else "Add the line: format = 1"
+                f"It has format {version}, from a newer release. Upgrade bayes-ccf."
+                if newer
+                else "Add the line: format = 1"
             )
         head = {key: content.pop(key) for key in (*_TEXTS, "group_size", "history") if key in content}
         if "base" in content:
@@ -181,7 +185,13 @@ class Prior:
             base = cls.load(wanted)
             content = {**base.parameters, **content}
             source = f"{head.get('source', 'Not stated')}; on top of {base.name}: {base.source}"
-            head = {"period": base.period, "caution": base.caution, "group_size": base.group_size, **head, "source": source}
+            head = {
+                "period": base.period,
+                "caution": base.caution,
+                "group_size": base.group_size,
+                **head,
+                "source": source,
+            }
         return cls(content, name=name, **head)
 
     def _lines(self) -> list[tuple[str, str]]:
