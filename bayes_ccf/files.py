@@ -13,6 +13,9 @@ from bayes_ccf.limits import MAX_BYTES
 
 PathLike = str | os.PathLike[str]
 
+unfinished: set[Path] = set()
+"""The scratch files being written, for a handler that must end the process at once."""
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -71,12 +74,14 @@ def atomic(path: PathLike) -> Iterator[Path]:
             raise InputError(f"{path}: cannot be written, as it is not a regular file. Give a file name.")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
+            unfinished.add(scratch)
             yield scratch
             with open(scratch, "rb+") as stream:
                 os.fsync(stream.fileno())
             os.replace(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
+            unfinished.discard(scratch)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror or error}). Choose another place.") from None
 

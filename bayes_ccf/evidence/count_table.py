@@ -40,24 +40,18 @@ def read_counts(table: Table) -> Evidence:
             blanks += [row] * (None in stated[: int(size or top)])
         if (clean := none[row]) is not None:
             if demands[row] is not None and not math.isclose(demands[row] or 0, clean + total, rel_tol=1e-6):
-                table.fault(
-                    row, "demands", f"{demands[row]:g}, but n0..nm sum to {clean + total:g}. Make them agree."
-                )
+                table.fault(row, "demands", f"{demands[row]:g}, but n0..nm sum to {clean + total:g}. Make them agree.")
             demands[row] = clean + total
         _check_exposure(table, row, total, sum(own), demands[row], hours[row])
         labels = {"plant": plants[row] or "", "row": table.labels[row], "notes": notes[row]}
         builder.add_counts(own, independent[row] or 0, size or math.nan, **labels)
     if blanks:
-        table.warnings.append(
-            f"{table.name}: empty counts were read as 0 (first in row {table.labels[blanks[0]]})."
-        )
+        table.warnings.append(f"{table.name}: empty counts were read as 0 (first in row {table.labels[blanks[0]]}).")
 
     unit, amounts = (HOURS, hours) if any(value is not None for value in hours) else (DEMANDS, demands)
     if unit == HOURS and any(value is not None for value in demands):
         row = next(row for row, value in enumerate(demands) if value is not None)
-        table.fault(
-            row, "demands", "demands and hours cannot be pooled. Keep one, or fit the groups apart with --by."
-        )
+        table.fault(row, "demands", "demands and hours cannot be pooled. Keep one, or fit the groups apart with --by.")
     else:
         table.check_all_or_none(unit, amounts, "Give every row its exposure.")
     _check_repeats(table, [*counts.values(), independent, amounts], sizes, plants, notes)
@@ -72,9 +66,7 @@ def read_counts(table: Table) -> Evidence:
     )
 
 
-def _check_row(
-    table: Table, row: int, size: float | None, stated: list[float | None], singles: float | None
-) -> None:
+def _check_row(table: Table, row: int, size: float | None, stated: list[float | None], singles: float | None) -> None:
     most = max((k for k, value in enumerate(stated, 1) if value), default=0)
     if size and most > size:
         table.fault(row, f"n{most}", f"{most} failed in a group of {size:g}. Correct it, or the group size.")

@@ -35,8 +35,7 @@ class _EventReader:
         self.vector_columns = dict(sorted(columns.numbered(table.roles, "P").items()))
         self.entries = {k: table.numbers(column) for k, column in self.vector_columns.items()}
         self.probability, self.timing, self.shared, self.applicability, self.rho = (
-            table.numbers(role, high=1)
-            for role in ("probability", "timing", "shared_cause", "applicability", "rho")
+            table.numbers(role, high=1) for role in ("probability", "timing", "shared_cause", "applicability", "rho")
         )
         self.causes = table.choices("shock", words.CAUSE_WORDS, "independent, nonlethal, lethal, or nothing")
         self.counts = table.numbers("count")
@@ -132,9 +131,7 @@ class _EventReader:
             outcomes += [(chance * weight, parts) for weight, parts in self._outcomes(row, size) if chance]
         stated = [self.applicability[row] for row in rows]
         if len(rows) > 1 and None in stated[:1] and any(value not in (None, 1) for value in stated):
-            table.fault(
-                first, "applicability", "empty here but not on a later hypothesis. Give it on the first row."
-            )
+            table.fault(first, "applicability", "empty here but not on a later hypothesis. Give it on the first row.")
         count = self._shared_value("count", self.counts, rows, 1.0)
         applicability = self._shared_value("applicability", self.applicability, rows, 1.0)
         rho = self._shared_value("rho", self.rho, rows, math.nan)
@@ -184,9 +181,7 @@ class _EventReader:
         if degradation is not None:
             if len(degradation) != size or size > MAX_GROUP_SIZE:
                 message = f"{len(degradation)} values for a group of {size:g}. Give one for each component"
-                self.table.fault(
-                    row, "degradation", f"{message} (at most {MAX_GROUP_SIZE}), with 0 for a working one."
-                )
+                self.table.fault(row, "degradation", f"{message} (at most {MAX_GROUP_SIZE}), with 0 for a working one.")
                 return None
             return "degradation", _degradation_vector(tuple(sorted(degradation)))
         vector = tuple((k, value) for k, value in entries if value)
@@ -201,9 +196,7 @@ class _EventReader:
         if most > size:
             self.table.fault(row, column, f"{most} failed in a group of {size:g}. Correct it, or the group size.")
         elif size % 1 > 0 and cause != Cause.INDEPENDENT:
-            self.table.fault(
-                row, "group_size", f"got {size:g}. Only an 'independent' row may have a fractional size."
-            )
+            self.table.fault(row, "group_size", f"got {size:g}. Only an 'independent' row may have a fractional size.")
         elif cause == Cause.INDEPENDENT and most > 1:
             message = f"an independent event fails one component, not {most}. Use failed = 1 with a count."
             self.table.fault(row, "shock", message)

@@ -62,9 +62,7 @@ class Events:
         outcomes = kept[self.outcome_event]
         parts = outcomes[self.part_outcome]
         masks = {"outcome": outcomes, "part": parts}
-        chosen = Events(
-            **{f.name: getattr(self, f.name)[masks.get(f.name.split("_")[0], kept)] for f in fields(self)}
-        )
+        chosen = Events(**{f.name: getattr(self, f.name)[masks.get(f.name.split("_")[0], kept)] for f in fields(self)})
         return replace(
             chosen,
             outcome_event=(np.cumsum(kept) - 1)[chosen.outcome_event],

@@ -19,9 +19,7 @@ from bayes_ccf.limits import MAX_NUMBER, check_cells, check_group_size
 ExposureRow = tuple[str, float, float]
 """Plant, group size (NaN for that of the events), and demands or hours."""
 
-SCHEME_NEEDED = (
-    "Give the testing scheme (--testing staggered or non-staggered): it can change Q_m by a factor of m."
-)
+SCHEME_NEEDED = "Give the testing scheme (--testing staggered or non-staggered): it can change Q_m by a factor of m."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,9 +63,7 @@ class Evidence:
         if demands is None and hours is None:
             return self
         if (demands is not None and hours is not None) or self.unit or len(self._records):
-            raise InputError(
-                f"{self.source}: the exposure is given twice. Keep one of demands, hours or the table's."
-            )
+            raise InputError(f"{self.source}: the exposure is given twice. Keep one of demands, hours or the table's.")
         if demands is not None and self.testing is None:
             raise InputError(f"{self.source}: demands mean nothing without a scheme. {SCHEME_NEEDED}")
         unit, amount = (DEMANDS, demands) if hours is None else (HOURS, hours)
@@ -80,9 +76,7 @@ class Evidence:
             return self
         events = self._events
         together = np.isin(events.part_cause, (Cause.INDEPENDENT, Cause.SEPARATE))
-        per_part = (events.part_order > 0) / np.where(
-            together, np.nan_to_num(events.size[events.part_event], nan=2), 1
-        )
+        per_part = (events.part_order > 0) / np.where(together, np.nan_to_num(events.size[events.part_event], nan=2), 1)
         needed, demands = events.total_by_event(per_part) @ events.count, sum(row[2] for row in self._exposure)
         if needed > demands * (1 + 1e-9):
             raise InputError(
@@ -115,6 +109,25 @@ class Evidence:
             events = replace(events, rho=np.full(len(events), check_number("rho", rho, high=1)))
         cap = self.rho_cap if rho_cap is None else check_number("The cap on rho", rho_cap, high=1)
         return replace(self, _events=events, rho_cap=cap, testing=scheme_named(testing) or self.testing)
+
+    def _retested(self, testing: str, target: int) -> "Evidence":
+        """Under the other scheme, with as many tests of single components."""
+        if self.unit != DEMANDS:
+            return replace(self, testing=testing)
+        rows = zip(self._exposure, self._group_exposure(target))
+        amounts = tuple((*own[:2], amount * size ** (testing == STAGGERED)) for own, (_, size, amount) in rows)
+        return replace(self, testing=testing, _exposure=amounts)
+
+    def _as_counts(self, counts: Array) -> "Evidence":
+        """One group with these counts, and all of this exposure."""
+        size = len(counts)
+        amount = self._total_exposure(size) * (size if (self.testing, self.unit) == (STAGGERED, DEMANDS) else 1)
+        group = Evidence.from_counts(counts, testing=self.testing)
+        rows = (("", np.nan, amount),) if self.unit else ()
+        return replace(group, _exposure=rows, unit=self.unit, source=self.source, _prior=self._prior)
+
+    def _first(self, count: int) -> "Evidence":
+        return replace(self, _events=self._events.where(np.arange(len(self._events)) < count))
 
     def of_plant(self, plant: str) -> "Evidence":
         """One plant's events and exposure."""
@@ -240,9 +253,7 @@ def _causes(events: Events) -> list[str]:
     seen: list[set[int]] = [set() for _ in range(len(events))]
     for event, cause in zip(events.part_event.tolist(), events.part_cause.tolist()):
         seen[event].add(cause)
-    return [
-        " or ".join(Cause(c).name.lower() for c in sorted(kinds - {Cause.SEPARATE})) or "unknown" for kinds in seen
-    ]
+    return [" or ".join(Cause(c).name.lower() for c in sorted(kinds - {Cause.SEPARATE})) or "unknown" for kinds in seen]
 
 
 def _rule(cause: str, source: float, target: int) -> str:

@@ -56,9 +56,7 @@ def as_text(cell: Cell) -> str:
 
 
 def too_large(name: str, what: str) -> InputError:
-    return InputError(
-        f"{name}: more than the limit of {what}. Merge like events with a count column, or split it."
-    )
+    return InputError(f"{name}: more than the limit of {what}. Merge like events with a count column, or split it.")
 
 
 def find_header(rows: Sequence[Sequence[Cell]]) -> tuple[int, int] | None:
@@ -142,9 +140,7 @@ def grid_from_text(text: str, name: str) -> Grid:
     if stated := re.match(r'"?sep=([^"\r\n])"?[,;\t]*(\r\n|\r|\n)', text, re.IGNORECASE):
         delimiters, text = stated[1], text[stated.end() :]  # spreadsheets hide this line, so it has no number
     heads = {d: [row for _, row in _split(text[:200_000], d, name, HEADER_SEARCH_ROWS)] for d in delimiters}
-    delimiter = max(
-        heads, key=lambda d: ((find_header(heads[d]) or (0, 0))[1], max(map(len, heads[d]), default=0))
-    )
+    delimiter = max(heads, key=lambda d: ((find_header(heads[d]) or (0, 0))[1], max(map(len, heads[d]), default=0)))
     if find_header(heads[delimiter]) is None:
         raise no_table(name, heads[delimiter])
     if text.count(delimiter) > MAX_TABLE_CELLS:

@@ -37,9 +37,7 @@ def read_log(table: Table) -> Evidence:
     components = _component_columns(table)
     size = len(components)
     if not 2 <= size <= MAX_GROUP_SIZE:
-        table.file_fault(
-            f"a test log needs 2 to {MAX_GROUP_SIZE} columns of S and F; found {size}. Check its cells."
-        )
+        table.file_fault(f"a test log needs 2 to {MAX_GROUP_SIZE} columns of S and F; found {size}. Check its cells.")
         table.raise_faults()
     results = zip(*(table.choices(column, words.RESULT_WORDS, "S, F, or nothing") for column in components))
     dates, plants, notes = table.texts("date"), table.texts("plant"), table.notes()
@@ -58,9 +56,7 @@ def read_log(table: Table) -> Evidence:
             )
         elif tested < size and (failed or tested > 1):
             untested = components[[bool(result) for result in outcome].index(False)]
-            rule = (
-                "after a failure the others are tested too" if failed else "a test is of one component or of all"
-            )
+            rule = "after a failure the others are tested too" if failed else "a test is of one component or of all"
             table.fault(row, untested, f"not tested, but {rule}. Fill it in, or use a count table.")
         elif not failed:
             schemes.setdefault(STAGGERED if tested == 1 else NON_STAGGERED, row)

@@ -27,7 +27,7 @@ _READERS = {
 
 
 @dataclass(frozen=True)
-class _Options:
+class ReadOptions:
     testing: str | None = None
     demands: float | None = None
     hours: float | None = None
@@ -75,7 +75,7 @@ def read(
     table, from `demands` or `hours`, or from an `exposure` table. `decimal` ("." or ",") and `encoding`
     settle what a file leaves open. `plant_column` names another column to tell populations apart by.
     """
-    options = _Options(
+    options = ReadOptions(
         testing, demands, hours, exposure, sheet, exposure_sheet, encoding, decimal, plant_column, rho_cap
     )
     return _evidence(options.table(source, sheet, None), options.exposure_table(None), options)
@@ -83,7 +83,7 @@ def read(
 
 def read_groups(source: Source, by: str, **options: Any) -> dict[str, Evidence | InputError]:
     """Each group of a table, or its faults. The options are those of `read`."""
-    chosen = _Options(**options)
+    chosen = ReadOptions(**options)
     table = chosen.table(source, chosen.sheet, by)
     groups = _split(table)
     exposure = chosen.exposure_table(by)
@@ -117,9 +117,7 @@ def _split(table: Table) -> dict[str, Table]:
     spellings: dict[str, str] = {}
     for name, own in rows.items():
         if (other := spellings.setdefault(name.casefold(), name)) != name:
-            table.fault(
-                own[0], table.by, f"'{name}' differs from '{other}' only in case. Spell them alike, or apart."
-            )
+            table.fault(own[0], table.by, f"'{name}' differs from '{other}' only in case. Spell them alike, or apart.")
     table.raise_faults()
     return {name: table.part(own) for name, own in rows.items()}
 
@@ -153,15 +151,13 @@ def _agreed(name: str, first: str | None, second: str | None) -> str | None:
     return first or second
 
 
-def _evidence(table: Table, exposure: Table | None, options: _Options) -> Evidence:
+def _evidence(table: Table, exposure: Table | None, options: ReadOptions) -> Evidence:
     if table.kind == columns.EXPOSURE:
         raise InputError(
             f"{table.name} has an exposure but no events or counts. Add n1..nm (0 for none), or give it with --exposure."
         )
     evidence = _parse(table)
-    evidence = replace(
-        evidence, testing=_agreed(table.name, evidence.testing, words.scheme_named(options.testing))
-    )
+    evidence = replace(evidence, testing=_agreed(table.name, evidence.testing, words.scheme_named(options.testing)))
     if exposure is not None:
         evidence = _joined(evidence, _parse(exposure))
     return evidence._checked()._exposed(options.demands, options.hours).assuming(rho_cap=options.rho_cap)

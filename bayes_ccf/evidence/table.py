@@ -30,16 +30,12 @@ class Table:
         self.by = None if by is None else self.column_named(by)
         if plant_column is not None:
             chosen = self.column_named(plant_column)
-            self.roles = [
-                "plant" if i == chosen else None if r == "plant" else r for i, r in enumerate(self.roles)
-            ]
+            self.roles = ["plant" if i == chosen else None if r == "plant" else r for i, r in enumerate(self.roles)]
         self._settle_roles()
         self.mark = decimal or self._decimal_mark()
 
     def column_named(self, name: str) -> int:
-        same = [
-            i for i, header in enumerate(self.headers) if header and words.squeeze(header) == words.squeeze(name)
-        ]
+        same = [i for i, header in enumerate(self.headers) if header and words.squeeze(header) == words.squeeze(name)]
         same = same or [i for i, role in enumerate(self.roles) if role and role == columns.role_of(name)]
         if not same:
             raise InputError(f"{self.name}: {unknown('column', name, filter(None, self.headers))}")
@@ -61,14 +57,10 @@ class Table:
             elif role not in used and not (role[0] == letter and role[1:].isdigit()):
                 self.roles[i] = None
                 if role not in columns.HARMLESS_AS_NOTES and self.kind != columns.LOG and self._is_filled(i):
-                    remedy = (
-                        "Give it with --exposure FILE" if role in ("demands", "hours") else "Rename or remove it"
-                    )
+                    remedy = "Give it with --exposure FILE" if role in ("demands", "hours") else "Rename or remove it"
                     self.file_fault(f"column '{header}' has no meaning in this {self.kind}. {remedy}.")
             elif first.setdefault(role, i) != i:
-                self.file_fault(
-                    f"columns '{self.headers[first[role]]}' and '{header}' both give {role}. Keep one."
-                )
+                self.file_fault(f"columns '{self.headers[first[role]]}' and '{header}' both give {role}. Keep one.")
 
     def _is_filled(self, column: int) -> bool:
         return any(as_text(cell).lower() not in words.EMPTY for cell in self.cells(column))
@@ -118,9 +110,7 @@ class Table:
         if self.faults:
             lines = [text.replace("\n", " ")[:600] for _, text in sorted(self.faults, key=lambda fault: fault[0])]
             more = len(lines) - MAX_FAULTS_SHOWN
-            raise InputError(
-                *lines[:MAX_FAULTS_SHOWN], *([f"{self.name}: and {more:,} more faults."] * (more > 0))
-            )
+            raise InputError(*lines[:MAX_FAULTS_SHOWN], *([f"{self.name}: and {more:,} more faults."] * (more > 0)))
 
     def title(self, column: int) -> str:
         return self.headers[column] if column < len(self.headers) and self.headers[column] else f"#{column + 1}"
@@ -142,9 +132,7 @@ class Table:
         for row, cell in enumerate(self.cells(column)):
             try:
                 if isinstance(cell, Unsaved):
-                    raise Unreadable(
-                        "a formula with no saved value. Open the workbook in a spreadsheet and save it."
-                    )
+                    raise Unreadable("a formula with no saved value. Open the workbook in a spreadsheet and save it.")
                 if cell not in known:
                     known[cell] = None if isinstance(cell, str) and cell.lower() in empty else convert(cell)
                 values.append(known[cell])
@@ -179,9 +167,7 @@ class Table:
         if adds_up and self.grid.merged and column is not None:
             for row, label in enumerate(self.labels):
                 if (label, column) in self.grid.merged:
-                    self.fault(
-                        row, column, "merged with the row above, so it may count once or twice. Unmerge it."
-                    )
+                    self.fault(row, column, "merged with the row above, so it may count once or twice. Unmerge it.")
         return self.read(role, convert)
 
     def sizes(self, whole: bool) -> list[float | None]:
@@ -226,16 +212,12 @@ class Table:
         width = len(self.headers)
         ragged = len({len(row) for row in self.rows}) > 1
         for column in range(width):
-            totals = {
-                cell for cell in set(self.cells(column)) if isinstance(cell, str) and words.TOTAL.fullmatch(cell)
-            }
+            totals = {cell for cell in set(self.cells(column)) if isinstance(cell, str) and words.TOTAL.fullmatch(cell)}
             for row, cell in enumerate(self.cells(column) if totals else ()):
                 if cell in totals and (self.roles[column] or not any(self.rows[row][:column])):
                     self.fault(row, column, f"'{cell}' marks a total, which would count twice. Delete the row.")
         for index, row in enumerate(self.rows if self.grid.delimiter else ()):
-            split = (
-                self.grid.delimiter == "," and ragged and len(row) > width and as_text(row[width - 1]).isdigit()
-            )
+            split = self.grid.delimiter == "," and ragged and len(row) > width and as_text(row[width - 1]).isdigit()
             if any(row[width:]) or split:
                 self.fault(index, width, "more cells than headers. Quote any value that holds the separator.")
 

@@ -131,10 +131,7 @@ def rare_event(q: Array) -> Array:
     size = q.shape[-1]
     by_order = np.ascontiguousarray(np.moveaxis(q, -1, 0))
     sums = [
-        sum(
-            count * math.prod(by_order[k - 1] for k in term)
-            for term, count in minimal_cut_sets(size, fails).items()
-        )
+        sum(count * math.prod(by_order[k - 1] for k in term) for term, count in minimal_cut_sets(size, fails).items())
         for fails in range(1, size + 1)
     ]
     return np.stack(sums, axis=-1)

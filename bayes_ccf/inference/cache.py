@@ -47,9 +47,7 @@ def _environment() -> str:
     from llvmlite import binding
 
     package = Path(__file__).parents[1]
-    sources = sorted(
-        path for part in ("formulas", "inference", "models") for path in (package / part).glob("*.py")
-    )
+    sources = sorted(path for part in ("formulas", "inference", "models") for path in (package / part).glob("*.py"))
     libraries = [version(name) for name in ("pymc", "pytensor", "nutpie", "numba", "llvmlite", "numpy", "scipy")]
     processor = (platform.machine(), binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
     flags = sorted((k, v) for k, v in os.environ.items() if k.startswith(("NUMBA_", "PYTENSOR_")))

@@ -33,9 +33,7 @@ class Diagnostics:
             return []
         found = [f"{self.divergences} divergences"] * (self.divergences > 0)
         found += [f"R-hat {self.max_r_hat:.3f} (limit {MAX_R_HAT})"] * (not self.max_r_hat <= MAX_R_HAT)
-        return found + [f"effective sample size {self.min_ess:.0f} (needs {MIN_ESS})"] * (
-            not self.min_ess >= MIN_ESS
-        )
+        return found + [f"effective sample size {self.min_ess:.0f} (needs {MIN_ESS})"] * (not self.min_ess >= MIN_ESS)
 
     @property
     def ok(self) -> bool:

@@ -107,13 +107,10 @@ class Fit:
         noisy = [
             label
             for label in table.index[noise > _NOISY_MEAN * table["mean"].to_numpy()]
-            if "mean" not in self._closed.get(label, {})
-            and names.base(label) in (*self.model._headline, "at_least")
+            if "mean" not in self._closed.get(label, {}) and names.base(label) in (*self.model._headline, "at_least")
         ]
         if noisy:
-            found.append(
-                f"The mean of {', '.join(noisy[:6])} has a Monte Carlo error above 10%. Ask for more draws."
-            )
+            found.append(f"The mean of {', '.join(noisy[:6])} has a Monte Carlo error above 10%. Ask for more draws.")
         if (
             "Q_total" in self._draws
             and not self._problem.is_rate
@@ -145,20 +142,13 @@ class Fit:
         """Check a result name. The default is the most telling one: that all fail, or else the top alpha."""
         known = self._labelled()
         if label is None:
-            return next(
-                name for base in ("at_least", "Q", "alpha") if (name := f"{base}[{self.group_size}]") in known
-            )
+            return next(name for base in ("at_least", "Q", "alpha") if (name := f"{base}[{self.group_size}]") in known)
         if label not in known:
             raise unknown("quantity", label, known)
         return label
 
     def _leading(self) -> list[str]:
-        """The model's own quantities first, then the scale and the system."""
-        wanted = dict.fromkeys((*self.model._headline, "kappa", "Q", "Q_total", "at_least"))
-        return [label for base in wanted for label in self._table.index if names.base(label) == base]
-
-    def _mean(self, label: str) -> float:
-        return self._closed.get(label, {}).get("mean") or float(self._labelled()[label].mean())
+        return self.model._leading(self._table.index)
 
     @cached_property
     def idata(self) -> "xr.DataTree":
@@ -244,7 +234,7 @@ class Fit:
         """A forest plot of a partial pooling, which shows the shrinkage."""
         from bayes_ccf.output.plots import plot_plants
 
-        return plot_plants(self.plants(quantity))
+        return plot_plants(self.plants(quantity), self.diagnostics.ok)
 
     def plot_shells(self) -> "Figure":
         """Each shell's weight against its failure probability."""

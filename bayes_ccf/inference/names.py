@@ -43,3 +43,10 @@ def labelled(values: Mapping[str, Array], coords: Mapping[str, Sequence[Any]]) -
         for position, index in enumerate(indices):
             if (name, index) != ("mgl", 1):
                 yield f"{name}[{index}]", array[:, position]
+
+
+def of_point(point: Mapping[str, Array]) -> dict[str, float]:
+    """Stated parameters and what follows from them, held as one draw."""
+    p = point["shell_p"][0] if "shell_p" in point else [0]
+    first = 0 if p[0] == 1 else 1
+    return {label: float(values[0]) for label, values in labelled(point, {"shell": range(first, first + len(p))})}

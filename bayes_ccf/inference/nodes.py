@@ -116,9 +116,7 @@ def observed(
     def draw_floats(*arguments: Tensor) -> Tensor:
         return draw(*arguments).astype("float64")
 
-    return pm.CustomDist(
-        name, *parameters, dist=draw_floats, logp=density, observed=values, class_name=label, **more
-    )
+    return pm.CustomDist(name, *parameters, dist=draw_floats, logp=density, observed=values, class_name=label, **more)
 
 
 def poisson(name: str, mean: Tensor, values: Tensor, dims: Any = None) -> Tensor:
@@ -141,9 +139,7 @@ def multinomial(name: str, log_chances: Tensor, values: Tensor, dims: Any = None
     """Given the observed total of each row."""
 
     def draw(total: Tensor, log_chances: Tensor, size: Tensor) -> Tensor:
-        return pm.Multinomial.dist(
-            pt.round(total).astype("int64"), pt.special.softmax(log_chances, axis=-1), size=size
-        )
+        return pm.Multinomial.dist(pt.round(total).astype("int64"), pt.special.softmax(log_chances, axis=-1), size=size)
 
     def density(n: Tensor, total: Tensor, log_chances: Tensor) -> Tensor:
         return (n * log_chances).sum(axis=-1) + _arrangements(n)
@@ -165,9 +161,7 @@ def dirichlet_multinomial(name: str, concentration: Tensor, values: Tensor, dims
 
     parameters = (values.sum(axis=-1), concentration)
     more = {"signature": "(),(k)->(k)", "dims": dims}
-    return observed(
-        name, *parameters, draw=draw, density=density, values=values, label="DirichletMultinomial", **more
-    )
+    return observed(name, *parameters, draw=draw, density=density, values=values, label="DirichletMultinomial", **more)
 
 
 def gamma_poisson(name: str, mean: Tensor, shape: Tensor, values: Tensor, dims: Any) -> Tensor:

@@ -48,16 +48,12 @@ def run(problem: Problem, counts: Array, parts: Parts, draws: int, seed: int, pr
         mixes = r_hat <= MAX_R_HAT and ess >= WANTED_ESS_SHARE * min(draws, DEFAULT_DRAWS)
         if (not divergences and (mixes or not may_lengthen)) or target == _TARGETS[-1]:
             break
-        retries.append(
-            f"{divergences} divergences, R-hat {r_hat:.3f}, ESS {ess:.0f} at target acceptance {target}"
-        )
+        retries.append(f"{divergences} divergences, R-hat {r_hat:.3f}, ESS {ess:.0f} at target acceptance {target}")
         if not mixes and may_lengthen:
             thinning = min(4 * thinning, _MOST_THINNING)
     kept = {name: values[:, ::thinning] for name, values in stats.items()}
     kept["diverging"] = stats["diverging"].reshape(CHAINS, per_chain, thinning).any(axis=2)
-    chains = {
-        name: values / problem.time_unit if name in problem.rates else values for name, values in chains.items()
-    }
+    chains = {name: values / problem.time_unit if name in problem.rates else values for name, values in chains.items()}
     return Run(chains, kept, divergences, ess, r_hat, tuple(retries))
 
 

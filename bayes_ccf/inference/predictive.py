@@ -32,7 +32,7 @@ def prior_conflict(problem: Problem) -> tuple[dict[str, float], list[str]]:
     total = problem.expected_total(prior)
     statistics = {"multiple failures": (observed[1:].sum(), expected[:, 1:].sum(axis=1), trials)}
     if len(observed) > 2:
-        statistics[f"failures of {len(observed)}"] = (observed[-1], expected[:, -1], trials)
+        statistics[f"events in which {len(observed)} fail"] = (observed[-1], expected[:, -1], trials)
     if total is not None:
         statistics["events"] = (observed.sum(), total, np.inf)
     elif trials != observed.sum():
@@ -41,10 +41,10 @@ def prior_conflict(problem: Problem) -> tuple[dict[str, float], list[str]]:
     for name, (seen, means, out_of) in statistics.items():
         if np.isfinite(means).all():  # an improper prior predicts nothing
             low, high = tails(seen, means, out_of)
-            found[name] = min(low, high)
+            found[name] = high if problem.is_vague else min(low, high)
             if found[name] < CONFLICT_TAIL:
                 warnings.append(
-                    f"{seen:.3g} {name} against {means.mean():.2g} expected (so {'many' if high < low else 'few'} "
+                    f"{name}, {seen:.4g} against {means.mean():.3g} expected (so {'many' if high < low else 'few'} "
                     f"have probability {f'{found[name]:.2g}' if found[name] > 1e-3 else 'below 0.001'})"
                 )
     advice = "Check that it applies here, or lower its weight."

@@ -63,6 +63,8 @@ class Problem(ABC):
     weights: Array | None = None
     """w_k of the testing scheme, if it is known."""
     size_of_roots: int = 0
+    is_vague: bool = False
+    """Whether the prior is worth so few demands that rare failures cannot be said to conflict with it."""
     collapsed: bool = False
     """Whether every multiple failure is reported as one of the whole group, as in the beta model."""
 
@@ -144,9 +146,7 @@ class Problem(ABC):
         return draws | systems.system_quantities(q, exactly, q_total)
 
     def point_values(self, one_draw: Draws) -> dict[str, float]:
-        return {
-            label: float(values[0]) for label, values in names.labelled(self.with_system(one_draw), self.coords())
-        }
+        return {label: float(values[0]) for label, values in names.labelled(self.with_system(one_draw), self.coords())}
 
     def quantities(self, sample: Sample) -> Draws:
         draws = self.with_system(self.derive(sample))
@@ -265,9 +265,7 @@ def pymc_model(problem: Problem, data: Draws, parts: Parts, **options: Any) -> A
         coords = {name: list(values) for name, values in problem.coords().items()}
         for name, values in coords.items():
             if name in model.coords and list(model.coords[name]) != values:
-                raise InputError(
-                    f"The enclosing PyMC model has another dimension '{name}'. Use one group size in it."
-                )
+                raise InputError(f"The enclosing PyMC model has another dimension '{name}'. Use one group size in it.")
         model.add_coords(coords)
         variables = {}
         for name, values in data.items():

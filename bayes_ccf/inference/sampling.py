@@ -28,9 +28,7 @@ def sample(problem: Problem, progress: bool | None) -> tuple[Sample, Diagnostics
     exact = () if settings.method == "nuts" else problem.exact_parts
     sampled = tuple(part for part in problem.parts if part not in exact)
     if sampled and settings.method == "exact":
-        raise InputError(
-            "This model, prior and impact treatment have no exact posterior. Use --method auto or nuts."
-        )
+        raise InputError("This model, prior and impact treatment have no exact posterior. Use --method auto or nuts.")
     draws = settings.draws or (nuts.DEFAULT_DRAWS if sampled else _exact_draws(problem.size))
     draws += -draws % nuts.CHAINS if sampled else 0
     quantities = QUANTITIES_PER_ORDER * problem.size + problem.size_of_roots

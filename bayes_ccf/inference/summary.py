@@ -25,9 +25,7 @@ def statistics(draws: Array) -> list[float]:
     return [ordered.mean(), (ordered / scale).std(ddof=1) * scale, *percentiles]
 
 
-def summarise(
-    labelled: Iterable[tuple[str, Array]], closed: dict[str, dict[str, float]] | None = None
-) -> pd.DataFrame:
+def summarise(labelled: Iterable[tuple[str, Array]], closed: dict[str, dict[str, float]] | None = None) -> pd.DataFrame:
     """`closed` holds statistics known in closed form, which replace those of the draws."""
     rows = {}
     for label, draws in labelled:

@@ -12,6 +12,7 @@ from bayes_ccf.errors import InputError, check_choice, check_number, listing, un
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.formulas.exposure import DEMANDS
+from bayes_ccf.inference import names
 from bayes_ccf.inference.estimate import Estimate
 from bayes_ccf.inference.fit import Fit
 from bayes_ccf.inference.problem import REPORTED, Draws, Problem, pymc_model
@@ -32,6 +33,7 @@ class Model(ABC):
     name: ClassVar[str]
     _title: ClassVar[str]
     _headline: ClassVar[tuple[str, ...]]
+    _prior_keys: ClassVar[tuple[str, ...]]
     _maps_events: ClassVar[bool] = False
     _option_names: ClassVar[tuple[str, ...]] = ()
     _estimators: ClassVar[tuple[str, ...]] = ("ml",)
@@ -151,7 +153,10 @@ class Model(ABC):
         elif settings.plant is not None:
             evidence = evidence.of_plant(settings.plant)
         prior = self.prior or (Prior.load(evidence._prior) if evidence._prior else None)
-        return self._prepare(evidence, evidence._target(self.group_size), prior, settings)
+        problem = self._prepare(evidence, evidence._target(self.group_size), prior, settings)
+        if self.prior and evidence._prior not in (None, self.prior.name):
+            problem.notes.append(f"The table's prior, {evidence._prior}, is not used, as another was given.")
+        return problem
 
     @abstractmethod
     def _prepare(self, evidence: Evidence, size: int, prior: Prior | None, settings: Settings) -> Problem: ...
@@ -170,6 +175,21 @@ class Model(ABC):
 
     def _classical(self, problem: Problem, estimator: str, level: float, shrinkage: float) -> Estimate:
         return problem.estimate(level)
+
+    def _vectorised(
+        self, estimator: str, by_cause: Array, campaign: Campaign, causes: bool, shrinkage: float
+    ) -> tuple[Draws, Array] | None:
+        """A classical estimator on many simulated data sets at once, and whether each converged; if it can be."""
+        return None
+
+    @abstractmethod
+    def _rival_priors(self, prior: Prior, size: int) -> list[Prior]:
+        """What a sensitivity study tries in place of this prior, unless it is told."""
+
+    def _leading(self, labels: Collection[str]) -> list[str]:
+        """The model's own quantities first, then the scale and the system."""
+        wanted = dict.fromkeys((*self._headline, "kappa", "Q", "Q_total", "at_least"))
+        return [label for base in wanted for label in labels if names.base(label) == base]
 
     def _options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._option_names}

@@ -34,9 +34,7 @@ class BasicParameter(MultiplicityModel):
         if prior is None or "Q" not in prior.parameters:
             problem = super()._prepare(evidence, size, prior, settings)
             if not evidence.exposure and getattr(problem, "q_total", None) is None:
-                problem.notes.append(
-                    "Q_k needs a scale, so only factors are reported. Give an exposure or --q-total."
-                )
+                problem.notes.append("Q_k needs a scale, so only factors are reported. Give an exposure or --q-total.")
             return problem
         self._check_keys(prior, ["Q"])
         check_exposed(evidence, settings, "A prior on each Q_k")
@@ -68,9 +66,7 @@ class GammaProblem(CountedProblem):
         exposures, rate = self.set_exposures(counts.sum()) / time_unit, self.rate / time_unit
         found = self.split(counts)
         return found | {
-            "Q_prior": np.array(
-                [self.shape, np.where(rate > 0, rate, hints.STAND_IN * exposures), self.shape * 0]
-            ),
+            "Q_prior": np.array([self.shape, np.where(rate > 0, rate, hints.STAND_IN * exposures), self.shape * 0]),
             "Q_hint": np.array(hints.gamma_hint(self.shape + found["observed_counts"], rate + exposures)),
             "exposure": exposures,
         }
@@ -85,16 +81,12 @@ class GammaProblem(CountedProblem):
             add_reported_from_basic(self.size, q, self.weights)
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Draws:
-        columns = [
-            gamma._draw(draws, rng) if is_proper(gamma) else np.full(draws, np.nan) for gamma in self.gammas
-        ]
+        columns = [gamma._draw(draws, rng) if is_proper(gamma) else np.full(draws, np.nan) for gamma in self.gammas]
         return {"Q": np.stack(columns, axis=1)}
 
     def derive(self, sample: Sample) -> Draws:
         counts = sample.counts()
-        return {"n": counts} | factors.factors_from_basic(
-            sample.roots["Q"], self.weights_after(counts.sum(axis=-1))
-        )
+        return {"n": counts} | factors.factors_from_basic(sample.roots["Q"], self.weights_after(counts.sum(axis=-1)))
 
     def event_shares(self, sample: Sample) -> Array:
         return normalise(sample.roots["Q"] * self.exposures)  # type: ignore[no-any-return]

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayes_ccf.errors import InputError
 from bayes_ccf.formulas.arrays import Array, binomials, orders
 from bayes_ccf.formulas.shocks import named_set_chance
 from bayes_ccf.models.bfr_streams import Streams
 
 SMALLEST_P = 1e-12
 """Stands for p = 0, where mu is infinite but mu p is not."""
+
+MOMENTS_NEED = "The moment estimator needs every cause known; or none, with --no-lethal and groups of 3 or more."
 
 
 class Shocks(NamedTuple):
@@ -41,9 +44,7 @@ def _truncated(counts: Array, hours: float, seen: Array) -> tuple[Array, Array]:
     return _quotient(shocks, hours * (ways * named_set_chance(p[:, None], size, k)).sum(axis=1)), p
 
 
-def ml_causes_known(
-    lone: Array, shocks: Array, lethal: Array, hours: float, harmless: Array | None = None
-) -> Shocks:
+def ml_causes_known(lone: Array, shocks: Array, lethal: Array, hours: float, harmless: Array | None = None) -> Shocks:
     """`shocks` holds b_1..b_m. With the `harmless` ones recorded, the data are complete."""
     size = shocks.shape[-1]
     if harmless is None:
@@ -106,9 +107,7 @@ def em(
     exposures = np.array([streams.lone.sum(), component_time, streams.lethal.sum()])
     tallies = np.stack([np.ones(len(streams.size)), streams.order, streams.size], axis=1)
     events = counts.sum(axis=1) + 0.5
-    state = np.array(
-        [events / 2 / component_time, events / 4 / time, np.full(len(counts), 0.5), events / 20 / time]
-    )
+    state = np.array([events / 2 / component_time, events / 4 / time, np.full(len(counts), 0.5), events / 20 / time])
     active = np.arange(len(counts))
     for _ in range(most):
         lam, mu, p, omega = before = state[:, active]
@@ -134,3 +133,25 @@ def em(
         if not len(active):
             break
     return Shocks(*state), ~np.isin(np.arange(len(counts)), active)
+
+
+def of_simulated(
+    estimator: str, by_cause: Array, hours: float, causes: bool, lethal: bool, shrinkage: float
+) -> tuple[Shocks, Array]:
+    """`by_cause` is data sets x (independent, non-lethal, lethal) x multiplicity."""
+    size, known = by_cause.shape[-1], (by_cause[:, 0, 0], by_cause[:, 1], by_cause[:, 2, -1])
+    counts = np.column_stack(known) if causes else by_cause.sum(axis=1)
+    if estimator == "em":
+        distinct, like = np.unique(counts, axis=0, return_inverse=True)
+        streams = Streams.of_one_size(size, hours, causes, lethal)
+        found, converged = em(distinct, streams, np.array([size]), np.array([hours]), shrinkage)
+        return Shocks(*np.array(found)[:, like.ravel()]), converged[like.ravel()]
+    if causes:
+        found = (ml_causes_known if estimator == "ml" else moments_causes_known)(*known, hours)
+    elif estimator == "ml":
+        found = ml_causes_unknown(counts, hours, lethal)
+    elif lethal or size < 3:
+        raise InputError(f"{MOMENTS_NEED} Use ml or em.")
+    else:
+        found = moments_causes_unknown(counts, hours)
+    return found, np.ones(len(counts), dtype=bool)

@@ -23,9 +23,7 @@ def stream_data(streams: Streams, counts: Array, time_unit: float) -> dict[str, 
         shared = (stream > 0) & (shock > 0)
         contested |= shared
         found[name] = stream
-        found[f"{name}_rival"] = np.nan_to_num(
-            ratio(shock * shared, (stream * shared).sum(axis=-1, keepdims=True))
-        )
+        found[f"{name}_rival"] = np.nan_to_num(ratio(shock * shared, (stream * shared).sum(axis=-1, keepdims=True)))
         totals = [
             (counts * ((stream > 0) & ~shared)).sum(axis=-1),
             (counts * shared).sum(axis=-1),

@@ -50,17 +50,14 @@ class ShockLikelihood:
         def residuals(values: Array) -> Array:
             return likelihood.deviance_residuals(self.counts, self.streams.means(*self.parameters(filled(values))))
 
-        found = likelihood.maximise(
-            residuals, (start[free] for start in starts), _LOW[free], _HIGH[free], tolerance
-        )
+        found = likelihood.maximise(residuals, (start[free] for start in starts), _LOW[free], _HIGH[free], tolerance)
         return found._replace(x=filled(found.x))
 
     def _starts(self) -> list[Array]:
         lone, whole = (self.counts @ (rival > 0) + 0.5 for rival in (self.streams.lone, self.streams.lethal))
         shocks = self.counts @ ((self.streams.lone == 0) & (self.streams.lethal == 0)) + 0.5
         return [
-            np.array([(0.8 * lone) ** 0.5, shocks**0.5, p, self.lethal * (whole / 2) ** 0.5])
-            for p in (0.45, 0.1, 0.85)
+            np.array([(0.8 * lone) ** 0.5, shocks**0.5, p, self.lethal * (whole / 2) ** 0.5]) for p in (0.45, 0.1, 0.85)
         ]
 
     def _maximum(self) -> likelihood.Optimum:

@@ -168,8 +168,7 @@ class ShockProblem(Problem):
     def prior_shares(self, sample: Sample) -> dict[str, float]:
         values = self._on_prior_scale(sample.roots, self.prefix)
         return {
-            self.prefix * (key != "p") + key: prior_share(self.prior.parameters[key], x)
-            for key, x in values.items()
+            self.prefix * (key != "p") + key: prior_share(self.prior.parameters[key], x) for key, x in values.items()
         }
 
     def merged_streams(self) -> Streams:
@@ -183,9 +182,7 @@ class ShockProblem(Problem):
 
     def as_prior(self, sample: Sample) -> tuple[dict[str, Any], dict[str, Any], bool]:
         roots = sample.roots
-        rates = {name: roots[name] for name in self.rate_priors if name != "mu"} | {
-            "mu_p": roots["mu"] * roots["p"]
-        }
+        rates = {name: roots[name] for name in self.rate_priors if name != "mu"} | {"mu_p": roots["mu"] * roots["p"]}
         found: dict[str, Any] = {name: fitting.fit_gamma(draws) for name, draws in rates.items()}
         return found | {"p": fitting.fit_beta(roots["p"])}, {"unit": self.evidence.unit}, False
 
@@ -230,9 +227,7 @@ class ShockProblem(Problem):
                 lone, self.by_order(counts * ~has_rival)[None], lethal, self.time_unit
             )
         elif self.lethal or size < 3 or self.cells.cause.any():
-            raise InputError(
-                "The moment estimator needs every cause known; or none, with --no-lethal and groups of 3 or more. Use ml or em."
-            )
+            raise InputError(f"{bfr_estimators.MOMENTS_NEED} Use ml or em.")
         else:
             found = bfr_estimators.moments_causes_unknown(self.by_order(counts)[None], self.time_unit)
         return self._described(np.array(found)[:, 0], "moments", True, {}, None)

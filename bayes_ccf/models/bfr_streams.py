@@ -121,9 +121,7 @@ class ShockCells:
         single, whole = self.order == 1, (self.order == self.size) & self.has_lethal
         unknown = self.cause == Cause.UNKNOWN
         for end in (single, whole & ~single):
-            named = np.nan_to_num(
-                ratio(self.table @ (end & ~unknown), self.table @ end), nan=float((~unknown).any())
-            )
+            named = np.nan_to_num(ratio(self.table @ (end & ~unknown), self.table @ end), nan=float((~unknown).any()))
             seen = seen * np.where(end, np.where(unknown, 1 - named[:, None], named[:, None]), 1.0)
         lone, shock, lethal = (
             unknown | (self.cause == own) for own in (Cause.INDEPENDENT, Cause.NONLETHAL, Cause.LETHAL)

@@ -51,18 +51,14 @@ class CountedProblem(Problem):
         amount, before = self.earlier if with_earlier else (0.0, 0.0)
         events = events if self.amount else 0 * events
         unit = self.evidence.unit or self.prior.history.get("unit")
-        return exposure.share_weights(
-            self.size, self.evidence.testing, unit, self.amount + amount, events + before
-        )
+        return exposure.share_weights(self.size, self.evidence.testing, unit, self.amount + amount, events + before)
 
     def history(self) -> dict[str, Any]:
         events = float(self.counts.sum()) if self.amount else 0.0
         found = {"testing": self.evidence.testing, "unit": self.evidence.unit}
         return found | {"exposure": self.earlier[0] + self.amount, "events": self.earlier[1] + events}
 
-    def from_shares(
-        self, alpha: Array, weights: Array | None, theta: Array | None, q_total: Array | None
-    ) -> Draws:
+    def from_shares(self, alpha: Array, weights: Array | None, theta: Array | None, q_total: Array | None) -> Draws:
         """Every factor, and Q_k if there is a scale."""
         if weights is None:
             return {"alpha": alpha}
@@ -76,9 +72,7 @@ class CountedProblem(Problem):
         if theta is not None:
             found["event_rate"], q_total = theta, np.where(theta == 0, 0.0, theta * per_event)
         if q_total is not None:
-            q = np.where(q_total[:, None] == 0, 0.0, q_total[:, None] * shares) / factors.sets_containing_one(
-                self.size
-            )
+            q = np.where(q_total[:, None] == 0, 0.0, q_total[:, None] * shares) / factors.sets_containing_one(self.size)
             found |= {"Q": q, "Q_total": q_total}
         return found
 

@@ -38,9 +38,7 @@ class RatePrior:
 
     def draw(self, draws: int, rng: np.random.Generator) -> Array:
         return (
-            self.upper * self.distribution._draw(draws, rng)
-            if is_proper(self.distribution)
-            else np.full(draws, np.nan)
+            self.upper * self.distribution._draw(draws, rng) if is_proper(self.distribution) else np.full(draws, np.nan)
         )
 
     def data(self, events: float, exposure: float, time_unit: float, wall: bool = True) -> Draws:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_ccf.errors import InputError, check_number, check_numbers, listing
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
-from bayes_ccf.formulas import factors
+from bayes_ccf.formulas import exposure, factors
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.formulas.exposure import HOURS
 from bayes_ccf.inference.problem import Draws, Problem
@@ -33,6 +33,9 @@ class MultiplicityModel(Model):
     _own_key: ClassVar[str] = "alpha"
     _collapsed: ClassVar[bool] = False
 
+    def __init_subclass__(cls) -> None:
+        cls._prior_keys = (*dict.fromkeys(("alpha", cls._own_key)), "Q_total", "event_rate", "kappa", "heterogeneity")
+
     def _own_prior(self, prior: Prior, size: int) -> FactorPrior:
         root = "event_shares" if self._collapsed else "alpha"
         return DirichletPrior(prior._dirichlet("alpha", size), "alpha", root)
@@ -42,7 +45,7 @@ class MultiplicityModel(Model):
         if self._own_key != "alpha" and evidence.testing is None and evidence.unit != HOURS:
             raise InputError(f"The {self.name} model depends on the testing scheme. {SCHEME_NEEDED}")
         if prior is not None:
-            self._check_keys(prior, [*keys, "Q_total", "event_rate", "kappa", "heterogeneity"])
+            self._check_keys(prior, self._prior_keys)
         stated = [key for key in keys if prior is not None and key in prior.parameters]
         if len(stated) > 1:
             raise InputError(f"The prior gives the factors twice, as {' and as '.join(stated)}. Keep one.")
@@ -50,9 +53,7 @@ class MultiplicityModel(Model):
             prior = self._with_default_factors(prior, size)
         prior = prior.weighted(self.prior_weight)
         on_alpha = "alpha" in prior.parameters
-        factor_prior = (
-            MultiplicityModel._own_prior(self, prior, size) if on_alpha else self._own_prior(prior, size)
-        )
+        factor_prior = MultiplicityModel._own_prior(self, prior, size) if on_alpha else self._own_prior(prior, size)
         kind = PooledMultiplicityProblem if settings.pooling == "partial" else MultiplicityProblem
         problem = kind(evidence, size, prior, settings, factor_prior, self._collapsed)
         if not stated:
@@ -71,6 +72,21 @@ class MultiplicityModel(Model):
 
     def _without_prior(self) -> Self:
         return self._with(prior=Prior.load("jeffreys"), prior_weight=1)
+
+    def _rival_priors(self, prior: Prior, size: int) -> list[Prior]:
+        rivals = [Prior.load(name) for name in (DEFAULT_PRIOR, "nrc-2005", "jeffreys")]
+        return [rival for rival in rivals if rival.name != prior.name and rival._covers(size)]
+
+    def _vectorised(
+        self, estimator: str, by_cause: Array, campaign: Campaign, causes: bool, shrinkage: float
+    ) -> tuple[Draws, Array] | None:
+        counts, size = by_cause.sum(axis=1), by_cause.shape[-1]
+        if size != self.group_size or self._collapsed or campaign.unit == EVENTS:
+            return None
+        events, scheme = counts.sum(axis=1), (campaign.testing, campaign.unit)
+        q = counts / exposure.set_exposures(size, campaign.group_amount(size), events, *scheme)
+        weights = exposure.share_weights(size, *scheme, campaign.group_amount(size), events)
+        return factors.factors_from_basic(q, weights), np.ones(len(counts), dtype=bool)
 
     def _point(self, parameters: Mapping[str, Any], campaign: Campaign) -> Draws:
         given = self._stated(parameters, (*_FORMS, "Q_total"))
@@ -102,9 +118,7 @@ class MultiplicityModel(Model):
         q_total = values @ factors.sets_containing_one(size) if form == "Q" else given.get("Q_total")
         scale = 1.0 if q_total is None else check_number("Q_total", q_total, high=1e15, above=True)
         found = factors.factors_from_basic((scale * shares / factors.sets_containing_one(size))[None], weights)
-        return {
-            name: value for name, value in found.items() if q_total is not None or name not in ("Q", "Q_total")
-        }
+        return {name: value for name, value in found.items() if q_total is not None or name not in ("Q", "Q_total")}
 
     def _simulated(self, point: Draws, campaign: Campaign, copies: int, rng: np.random.Generator) -> Array:
         if campaign.unit == EVENTS:

@@ -140,9 +140,7 @@ class LettersPrior(FactorPrior):
         a, b = self._shapes(counts)
         letters = np.clip(rng.beta(a, b, (draws, a.shape[-1])), TINY, 1 - 2.0**-53)
         beta = letters[:, 0] if isinstance(self.beta, Beta) else draw_probability(self.beta, draws, rng)
-        return {self.prefix + "beta": beta} | (
-            {self.prefix + "higher_letters": letters[:, 1:]} if self.higher else {}
-        )
+        return {self.prefix + "beta": beta} | ({self.prefix + "higher_letters": letters[:, 1:]} if self.higher else {})
 
     def letters(self, counts: Array) -> list[Beta]:
         return list(map(Beta, *self._shapes(counts)))

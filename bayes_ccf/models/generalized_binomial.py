@@ -1,6 +1,7 @@
 """The generalized binomial (shell) model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +30,7 @@ class GeneralizedBinomial(Model):
 
     name, _title = "generalized-binomial", "Generalized binomial model"
     _headline = ("shell_weight", "shell_p", "lethal_probability")
+    _prior_keys = ("shell_weight", "shell_p")
     _option_names = ("lethal", "shells")
 
     def __init__(
@@ -56,24 +58,25 @@ class GeneralizedBinomial(Model):
         if evidence.unit == HOURS or settings.mission_time is not None:
             raise InputError("The generalized-binomial model is per demand. For running time, use the bfr model.")
         if settings.pooling == "partial":
-            raise InputError(
-                "The generalized-binomial model has no partial pooling. Use bfr or a multiplicity model."
-            )
+            raise InputError("The generalized-binomial model has no partial pooling. Use bfr or a multiplicity model.")
         if not len(evidence._records) or settings.q_total is not None:
             check_exposed(evidence, settings, "The generalized-binomial model")
         if prior is not None:
-            self._check_keys(prior, ["shell_weight", "shell_p"])
+            self._check_keys(prior, self._prior_keys)
         prior = self._with_defaults(prior, self._default_prior())
         return ShellProblem(evidence, size, prior, settings, self.shells, self.lethal)
 
     def _without_prior(self) -> Self:
         return self._with(prior=self._default_prior(), prior_weight=1)
 
+    def _rival_priors(self, prior: Prior, size: int) -> list[Prior]:
+        shapes = (Beta(1, 1), Beta(1, 9)) if self.shells > self.lethal else ()
+        rivals = [replace(prior.including({"shell_p": shape}), name=f"shell_p ~ {shape}") for shape in shapes]
+        return rivals + [self._default_prior()] * (prior.parameters != self._default_prior().parameters)
+
     def _point(self, parameters: Mapping[str, Any], campaign: Campaign) -> Draws:
         given = self._stated(parameters, ("shell_weight", "shell_p"))
-        weights, p = (
-            np.array(check_numbers(key, given.get(key, []), high=1)) for key in ("shell_weight", "shell_p")
-        )
+        weights, p = (np.array(check_numbers(key, given.get(key, []), high=1)) for key in ("shell_weight", "shell_p"))
         if len(weights) == len(p) - 1 and weights.sum() <= 1:
             weights = np.append(weights, 1 - weights.sum())
         if not len(p) or len(weights) != len(p) or abs(weights.sum() - 1) > 1e-9 or (np.diff(p) >= 0).any():

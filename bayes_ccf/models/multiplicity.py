@@ -69,9 +69,7 @@ class MultiplicityProblem(CountedProblem):
             )
         if self.q_total is not None:
             if self.amount or "Q_total" in given or "event_rate" in given:
-                self.notes.append(
-                    "Q_total is the one you gave. Neither the exposure nor the prior's rate changes it."
-                )
+                self.notes.append("Q_total is the one you gave. Neither the exposure nor the prior's rate changes it.")
         elif self.amount:
             self.rate = RatePrior(given.get("event_rate", JEFFREYS_RATE))
             if "Q_total" in given:
@@ -81,9 +79,7 @@ class MultiplicityProblem(CountedProblem):
             meaning = "rate" if self.is_rate else "probability"
             self.notes.append(f"With no exposure, the prior's Q_total is not updated. It is taken as a {meaning}.")
         elif "Q_total" in given or "event_rate" in given:
-            self.notes.append(
-                "The prior's failure rate is not used, as the exposure or the testing scheme is missing."
-            )
+            self.notes.append("The prior's failure rate is not used, as the exposure or the testing scheme is missing.")
         if not self.scheme_known:
             if self.q_total is not None or self.settings.mission_time is not None:
                 raise InputError(SCHEME_NEEDED)
@@ -163,17 +159,13 @@ class MultiplicityProblem(CountedProblem):
             numbers = hints.numbers(q_total, cut=1.0 if cut else np.inf)
             q_total = nodes.scalar("Q_total", q_total.family, numbers, hint, upper=1.0 if cut else None)
         shares = factors.shares_from_alpha(alpha, weights)
-        add_reported(
-            self.size, factors.collapse(shares, self.size) if self.collapsed else shares, weights, q_total
-        )
+        add_reported(self.size, factors.collapse(shares, self.size) if self.collapsed else shares, weights, q_total)
 
     def _given_scale(self, draws: int, rng: np.random.Generator) -> Draws:
         if not isinstance(self.q_total, Scalar):
             return {}
         return {
-            "Q_total": self.q_total._draw(draws, rng)
-            if self.is_rate
-            else draw_probability(self.q_total, draws, rng)
+            "Q_total": self.q_total._draw(draws, rng) if self.is_rate else draw_probability(self.q_total, draws, rng)
         }
 
     def complete(self, sample: Sample) -> Draws:
@@ -250,9 +242,7 @@ class MultiplicityProblem(CountedProblem):
                 found[f"Q[{k}]"] = _product(scale, marginal.mean * factor, marginal.sd * factor)
         if weights is not None and name == "event_rate" and isinstance(scale, Gamma):
             mean = float(posterior.mean @ weights)
-            found["Q_total"] = _product(
-                scale, mean, (posterior.mean @ (weights - mean) ** 2 / (a.sum() + 1)) ** 0.5
-            )
+            found["Q_total"] = _product(scale, mean, (posterior.mean @ (weights - mean) ** 2 / (a.sum() + 1)) ** 0.5)
         return found
 
     def prior_shares(self, sample: Sample) -> dict[str, float]:
@@ -275,9 +265,7 @@ class MultiplicityProblem(CountedProblem):
             found["event_rate"] = scale[1] if scale else fitting.fit_rate(sample.roots["event_rate"])
             exact = exact and scale is not None
         else:
-            found |= {
-                key: value for key, value in self.prior.parameters.items() if key in ("Q_total", "event_rate")
-            }
+            found |= {key: value for key, value in self.prior.parameters.items() if key in ("Q_total", "event_rate")}
         history = {key: value or self.prior.history.get(key) for key, value in self.history().items()}
         return found, history, exact
 
@@ -288,9 +276,7 @@ class MultiplicityProblem(CountedProblem):
         total = self.count_terms(np.log(self.factor_prior.alpha(roots, self.weights) + TINY))
         if self.rate:
             events = self.counts.sum()
-            total += (
-                events * np.log(roots["event_rate"] + TINY) - roots["event_rate"] * self.set_exposures(events)[0]
-            )
+            total += events * np.log(roots["event_rate"] + TINY) - roots["event_rate"] * self.set_exposures(events)[0]
         return total
 
 

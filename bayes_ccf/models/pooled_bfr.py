@@ -52,11 +52,7 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
         pooled = bfr_graph.stream_data(self.merged_streams(), table.sum(axis=0), time_unit)
         found = bfr_graph.stream_data(self.cells.streams(table), table, time_unit) | {"observed_counts": table}
         found |= {_POOLED + name: values for name, values in pooled.items()}
-        return (
-            found
-            | self.prior_data(time_unit)
-            | fleet.heterogeneity_data(self.heterogeneity, len(self.rate_priors))
-        )
+        return found | self.prior_data(time_unit) | fleet.heterogeneity_data(self.heterogeneity, len(self.rate_priors))
 
     def build(self, data: dict[str, Tensor], parts: Parts) -> None:
         from bayes_ccf.inference import nodes
@@ -76,17 +72,13 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
             else:
                 stream = "lone" if name == "lambda" else "lethal"
                 guess = bfr_graph.rival_hint(data, stream, roots["p"], roots["plant_mu"], shape, rate, True, pt)
-            roots["plant_" + name] = nodes.scalar(
-                "plant_" + name, "gamma", (shape, rate, shape), guess, dims="plant"
-            )
+            roots["plant_" + name] = nodes.scalar("plant_" + name, "gamma", (shape, rate, shape), guess, dims="plant")
         means = bfr_graph.streams_of(data).means(*shock_values(roots, "plant_"))
         nodes.poisson("counts", means, data["observed_counts"], ("plant", "cell"))
 
     def _new_plant(self, roots: Draws, rng: np.random.Generator) -> Draws:
         shapes = fleet.gamma_shape(roots["heterogeneity"]).T
-        return {
-            name: roots["fleet_" + name] * rng.standard_gamma(s) / s for name, s in zip(self.rate_priors, shapes)
-        }
+        return {name: roots["fleet_" + name] * rng.standard_gamma(s) / s for name, s in zip(self.rate_priors, shapes)}
 
     def complete(self, sample: Sample) -> Draws:
         if self.plant_number is None:
@@ -105,9 +97,7 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
         return super().derive(sample) | fleet_wide
 
     def _plant_values(self, roots: Draws, number: int) -> tuple[Array, ...]:
-        return shock_values(
-            {name: roots["plant_" + name][:, number] for name in self.rate_priors} | {"p": roots["p"]}
-        )
+        return shock_values({name: roots["plant_" + name][:, number] for name in self.rate_priors} | {"p": roots["p"]})
 
     def observed_data(self) -> tuple[tuple[str, ...], Array]:
         return ("plant", "cell"), self.cells.table

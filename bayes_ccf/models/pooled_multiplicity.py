@@ -41,9 +41,7 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
         self.tally = self.tally.spread(fleet.plant_numbers(evidence, evidence._events.plant), plants)
         self.table = self.tally.mean.reshape(plants, size)
         rows = evidence._group_exposure(size) if self.amount else []
-        self.amounts = np.bincount(
-            fleet.plant_numbers(evidence, (r[0] for r in rows)), [r[2] for r in rows], plants
-        )
+        self.amounts = np.bincount(fleet.plant_numbers(evidence, (r[0] for r in rows)), [r[2] for r in rows], plants)
         self.kappa = prior.parameters.get("kappa", fleet.DEFAULT_KAPPA)
         self.heterogeneity = prior.parameters.get("heterogeneity", fleet.DEFAULT_HETEROGENEITY)
         self.exact_parts, self.earlier = (), (0.0, 0.0)
@@ -64,9 +62,7 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
     def counts_of(self, sample: Sample) -> Array:
         number = self.plant_number
         return (
-            self.counts[None]
-            if number is None
-            else sample.counts(slice(number * self.size, (number + 1) * self.size))
+            self.counts[None] if number is None else sample.counts(slice(number * self.size, (number + 1) * self.size))
         )
 
     def coords(self) -> dict[str, Sequence[Any]]:
@@ -81,9 +77,7 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
     def data(self, counts: Array, time_unit: float) -> Draws:
         table = counts.reshape(self.table.shape)
         # A plant's events of one order tell the fleet less and less, but at least as much as one does.
-        told = np.maximum(
-            table.sum(axis=0) * min(1.0, 50 * len(table) / max(table.sum(), 1)), (table > 0).sum(axis=0)
-        )
+        told = np.maximum(table.sum(axis=0) * min(1.0, 50 * len(table) / max(table.sum(), 1)), (table > 0).sum(axis=0))
         found = self.factor_prior.data(told, self.limit_weights) | {
             "observed_counts": table,
             "weights": self.limit_weights,
@@ -147,9 +141,7 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
     def derive(self, sample: Sample) -> Draws:
         roots = sample.roots
         found = super().derive(sample) | {"fleet_alpha": self.factor_prior.alpha(roots, self.limit_weights)}
-        return found | {
-            name: roots[name] for name in ("kappa", "fleet_event_rate", "heterogeneity") if name in roots
-        }
+        return found | {name: roots[name] for name in ("kappa", "fleet_event_rate", "heterogeneity") if name in roots}
 
     def observed(self) -> Array:
         return self.table.sum(axis=0)

@@ -17,9 +17,7 @@ from bayes_ccf.models.strata import Strata, refuse_lethal
 IMPOSSIBLE = -1e4
 
 
-def log_chances(
-    data: dict[str, Tensor], coherent: Tensor | None, weights: Tensor, p: Tensor, xp: Any = np
-) -> Tensor:
+def log_chances(data: dict[str, Tensor], coherent: Tensor | None, weights: Tensor, p: Tensor, xp: Any = np) -> Tensor:
     """Of each cell. `weights` and `p` are those of the shells other than the coherent one."""
     logs = data["log_ways"] + log_mixture(weights, p, data["failed"], data["spared"], xp)
     if coherent is None:
@@ -100,3 +98,15 @@ class RecordCells:
         self.tried, self.lethal_ways = tried, complete * 1.0
         cells = np.arange(len(counts))
         self.tally = Tally(sparse.eye_array(len(counts), format="csr"), cells, np.ones(len(counts)), counts)
+
+    def expected(self, weights: Array, p: Array) -> Array:
+        """For each draw, how many records should have 1, 2... failures, up to the most that were seen."""
+        from scipy import stats
+
+        failed, (lengths, like) = np.arange(1, self.order.max() + 1), np.unique(self.tried, return_inverse=True)
+        found = np.zeros((len(weights), len(failed)))
+        for tried, records in zip(lengths, np.bincount(like, self.tally.count)):
+            found += records * (weights[..., None] * stats.binom.pmf(failed, tried, p[..., None].round(200))).sum(
+                axis=1
+            )
+        return found

@@ -18,7 +18,6 @@ from bayes_ccf.inference import hints, nodes
 from bayes_ccf.inference.nodes import pm, pt
 from bayes_ccf.inference.transforms import NEARLY_ONE, below_floor, floored, unit, unit_inverse, unpack
 
-
 _PARAMETERS = (
     "concentration",
     "p_prior",
@@ -115,9 +114,7 @@ class _Ridge:
 
     def forward(self, value: Tensor) -> Tensor:
         count = max(self.free, 1)
-        weights = [
-            value[self.lethal + i] / value[int(self.lethal) : self.lethal + count].sum() for i in range(count)
-        ]
+        weights = [value[self.lethal + i] / value[int(self.lethal) : self.lethal + count].sum() for i in range(count)]
         p = [value[self.lethal + count + i] for i in range(self.free)]
         means = [sum(w * x for w, x in zip(weights[i:], p[i:])) / sum(weights[i:]) for i in range(self.free)]
         u = [unit_inverse(means[0], unpack(self.data["mean_hint"]))] if self.free else []
@@ -148,9 +145,7 @@ def shells(data: dict[str, Tensor], lethal: bool, free: int, alike: bool) -> Ten
         if alike:
             return total + nodes.beta_density(x[count:], a, b).sum() + math.log(math.factorial(free))
         pairs = nodes.beta_density(x[count:, None], a, b)
-        arrangements = [
-            sum(pairs[i, j] for i, j in enumerate(order)) for order in itertools.permutations(range(free))
-        ]
+        arrangements = [sum(pairs[i, j] for i, j in enumerate(order)) for order in itertools.permutations(range(free))]
         return total + pt.logsumexp(pt.stack(arrangements))
 
     def typical(rv: Tensor, *inputs: Tensor) -> Tensor:

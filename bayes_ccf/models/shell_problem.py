@@ -17,6 +17,7 @@ from bayes_ccf.inference import hints
 from bayes_ccf.inference.estimate import Estimate
 from bayes_ccf.inference.problem import REPORTED, Draws, Parts, Problem, Sample, add_mixtures
 from bayes_ccf.inference.settings import Settings
+from bayes_ccf.limits import MAX_GROUP_SIZE
 from bayes_ccf.models import likelihood
 from bayes_ccf.models.counted import add_reported_from_basic
 from bayes_ccf.models.shell_cells import IMPOSSIBLE, DemandCells, RecordCells, log_chances
@@ -43,17 +44,14 @@ class ShellProblem(Problem):
     ) -> None:
         super().__init__(evidence, size, prior, settings)
         self.lethal, self.free = lethal, count - lethal
-        self.count = lethal + max(
-            self.free, 1
-        )  # the coherent shell alone still has a shell of no failures beside it
+        self.count = lethal + max(self.free, 1)  # the coherent shell alone still has a shell of no failures beside it
         self.concentration = (
             prior._dirichlet("shell_weight", self.count, "a shell count of")._a if self.count > 1 else np.ones(1)
         )
         self.betas: tuple[Beta, ...] = prior._each("shell_p", self.free) if self.free else ()
-        self.cells = (
-            RecordCells(evidence._records) if len(evidence._records) else DemandCells(evidence, size, lethal)
-        )
+        self.cells = RecordCells(evidence._records) if len(evidence._records) else DemandCells(evidence, size, lethal)
         self.tally = self.cells.tally
+        self.is_vague = max([self.concentration.sum(), *(beta.a + beta.b for beta in self.betas)]) < 100
         self.counts = self._all_counts(self.tally.mean)
         known = evidence.testing is not None
         self.weights = exposure.share_weights(size, evidence.testing, None) if known else None
@@ -90,13 +88,9 @@ class ShellProblem(Problem):
             found = self.split(counts)
             found["observed_counts"] = cells.with_successes(found["observed_counts"], counts).reshape(cells.shape)
             tested = (
-                cells.trials.sum()
-                if self.evidence.testing == exposure.STAGGERED
-                else cells.trials @ cells.strata.sizes
+                cells.trials.sum() if self.evidence.testing == exposure.STAGGERED else cells.trials @ cells.strata.sizes
             )
-            failures = (
-                events if self.evidence.testing == exposure.STAGGERED else everything @ (failed * (spared > 0))
-            )
+            failures = events if self.evidence.testing == exposure.STAGGERED else everything @ (failed * (spared > 0))
             trials, seen = cells.trials.sum(), cells.cell_trials * cells.ways
         else:
             found = {"observed_counts": failed, "repeats": everything}
@@ -152,9 +146,7 @@ class ShellProblem(Problem):
             add_reported_from_basic(self.size, shells.basic_from_shells(self.size, weights, p), self.weights)
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Draws:
-        weights = (
-            Dirichlet(self.concentration.tolist())._draw(draws, rng) if self.count > 1 else np.ones((draws, 1))
-        )
+        weights = Dirichlet(self.concentration.tolist())._draw(draws, rng) if self.count > 1 else np.ones((draws, 1))
         p = np.array([beta._draw(draws, rng) for beta in self.betas]).reshape(self.free, draws).T
         return {"shells": np.concatenate([weights, -np.sort(-p, axis=1)], axis=1)}
 
@@ -172,7 +164,7 @@ class ShellProblem(Problem):
         return shells.exactly_from_shells(self.size, draws["shell_weight"], draws["shell_p"])
 
     def observed(self) -> Array:
-        return self.by_order(self.counts) if isinstance(self.cells, DemandCells) else np.zeros(0)
+        return self.by_order(self.counts) if self.cells.order.max() <= MAX_GROUP_SIZE else np.zeros(0)
 
     def observed_data(self) -> tuple[tuple[str, ...], Array]:
         if isinstance(self.cells, RecordCells):
@@ -180,7 +172,8 @@ class ShellProblem(Problem):
         return ("group_size", "outcome"), self.counts.reshape(self.cells.shape)
 
     def expected(self, sample: Sample, as_reported: bool = True) -> tuple[Array, float]:
-        assert isinstance(self.cells, DemandCells)
+        if isinstance(self.cells, RecordCells):
+            return self.cells.expected(*self.unpacked(sample.roots["shells"])), float(self.counts.sum())
         chances = np.exp(self._log_chances(self.cells.data, sample.roots["shells"]))
         return self.by_order(chances * self.cells.cell_trials), float(self.cells.trials.sum())
 
@@ -190,9 +183,7 @@ class ShellProblem(Problem):
                 "Subpopulation records have no events to assign causes to. See lethal_probability instead."
             )
         packed = sample.roots["shells"]
-        logs = (
-            self.cells.data["log_lethal_ways"] + np.log(packed[:, :1]) - self._log_chances(self.cells.data, packed)
-        )
+        logs = self.cells.data["log_lethal_ways"] + np.log(packed[:, :1]) - self._log_chances(self.cells.data, packed)
         lethal = np.exp(np.minimum(logs, 0)).mean(axis=0) * (self.cells.lethal_ways > 0) * self.lethal
         chances = np.stack([1 - lethal, lethal], axis=1)
         return cause_table(
@@ -292,11 +283,7 @@ class ShellProblem(Problem):
         values = self.point_values(self._from_packed(packed[None], self.counts[None]))
         labels, warnings = self._labels(), list(self.notes)
         boundary = [label for label, value in zip(labels, packed) if value == 0]
-        if (
-            self.free > 1
-            and (np.diff(p) > -1e-3 * p[:-1]).any()
-            or (self.lethal and self.free and p[0] > 1 - 1e-4)
-        ):
+        if self.free > 1 and (np.diff(p) > -1e-3 * p[:-1]).any() or (self.lethal and self.free and p[0] > 1 - 1e-4):
             boundary = labels  # two shells have merged, or have no failures to tell them apart
             values |= dict.fromkeys(labels, np.nan)
         if reason := self._excess_parameters():
@@ -304,9 +291,7 @@ class ShellProblem(Problem):
             values |= {label: np.nan for label in values if not label.startswith(kept)}
             warnings.append(f"These data cannot identify the model: {reason}. Use fewer --shells.")
         elif boundary:
-            warnings.append(
-                f"The estimate lies on the boundary, for {listing(boundary)}: fewer shells fit as well."
-            )
+            warnings.append(f"The estimate lies on the boundary, for {listing(boundary)}: fewer shells fit as well.")
         if not self._estimate.converged:
             warnings.append("The search for the maximum did not converge. These are its last values.")
         return Estimate(values, {}, None, "ml", self._estimate.converged, tuple(boundary), tuple(warnings))

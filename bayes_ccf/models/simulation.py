@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_ccf.errors import InputError, check_number, check_whole
-from bayes_ccf.evidence.evidence import SCHEME_NEEDED
+from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
+from bayes_ccf.evidence.reader import read
 from bayes_ccf.evidence.words import scheme_named
 from bayes_ccf.formulas import exposure
 from bayes_ccf.formulas.arrays import Array
@@ -27,9 +28,7 @@ class Campaign:
     testing: str | None
 
     @classmethod
-    def checked(
-        cls, demands: float | None, hours: float | None, events: int | None, testing: str | None
-    ) -> "Campaign":
+    def checked(cls, demands: float | None, hours: float | None, events: int | None, testing: str | None) -> "Campaign":
         given = {
             unit: amount
             for unit, amount in ((DEMANDS, demands), (HOURS, hours), (EVENTS, events))
@@ -39,9 +38,7 @@ class Campaign:
             raise InputError("Give one of --demands, --hours and --events, to say how much to simulate.")
         ((unit, amount),) = given.items()
         amount = (
-            check_number(unit, amount, high=1e12, above=True)
-            if unit == HOURS
-            else check_whole(unit, amount, 1, 10**12)
+            check_number(unit, amount, high=1e12, above=True) if unit == HOURS else check_whole(unit, amount, 1, 10**12)
         )
         if unit == DEMANDS and testing is None:
             raise InputError(SCHEME_NEEDED)
@@ -49,25 +46,27 @@ class Campaign:
 
     def weights(self, size: int) -> Array | None:
         """w_k in the limit of many demands, if the scheme is known."""
-        return (
-            exposure.share_weights(size, self.testing, self.unit) if self.testing or self.unit == HOURS else None
-        )
+        return exposure.share_weights(size, self.testing, self.unit) if self.testing or self.unit == HOURS else None
+
+    def group_amount(self, size: int) -> float:
+        """In group demands or hours: a staggered test is of one component."""
+        return self.amount / size if (self.testing, self.unit) == (STAGGERED, DEMANDS) else self.amount
+
+    def evidence(self, by_cause: Array, causes: bool) -> Evidence:
+        """One simulated group's counts (causes x multiplicity)."""
+        scale = {} if self.unit == EVENTS else {str(self.unit): self.amount}
+        if causes:
+            return read(self.table(by_cause[None], causes, "simulated"), **scale)  # type: ignore[arg-type]
+        return Evidence.from_counts(by_cause.sum(axis=0), testing=self.testing, **scale)
 
     def poisson(self, q: Array, copies: int, rng: np.random.Generator) -> Array:
         """Events, from each cause's Q_k (causes x k). Staggered tests prompt more tests, which can find more events."""
         size = q.shape[-1]
         if self.unit == EVENTS:
             events = exposure.set_exposures(size, 1, 0, self.testing, self.unit) * q
-            return rng.multinomial(int(self.amount), events.ravel() / events.sum(), copies).reshape(
-                copies, *q.shape
-            )
+            return rng.multinomial(int(self.amount), events.ravel() / events.sum(), copies).reshape(copies, *q.shape)
         follows_up = self.testing == STAGGERED and self.unit == DEMANDS
-        means = (
-            exposure.set_exposures(
-                size, self.amount / size if follows_up else self.amount, 0, self.testing, self.unit
-            )
-            * q
-        )
+        means = exposure.set_exposures(size, self.group_amount(size), 0, self.testing, self.unit) * q
         prompted = exposure.set_exposures(size, 0, 1, self.testing, self.unit) * q
         if means.sum() > 1e14 or prompted.sum() > 0.9:
             raise InputError("These parameters give too many failures to simulate. Check their size and unit.")
@@ -81,9 +80,7 @@ class Campaign:
         self, simulator: Callable[..., Array], point: dict[str, Array], copies: int, rng: np.random.Generator
     ) -> Array:
         copies = check_whole("The number of simulated groups", copies, 1, MAX_ROWS)
-        check_cells(
-            copies, 3 * max(values.shape[-1] for values in point.values()), "The simulation", "Ask for fewer."
-        )
+        check_cells(copies, 3 * max(values.shape[-1] for values in point.values()), "The simulation", "Ask for fewer.")
         return simulator(point, self, copies, rng)
 
     def table(self, by_cause: Array, causes: bool, note: str) -> pd.DataFrame:

@@ -34,9 +34,7 @@ class Strata:
         self.amounts = settle(self.amounts)
 
         event = events.part_event
-        self.plant = (plant_numbers(evidence, events.plant) if by_plant else np.zeros(len(events), dtype=int))[
-            event
-        ]
+        self.plant = (plant_numbers(evidence, events.plant) if by_plant else np.zeros(len(events), dtype=int))[event]
         size = np.where(np.isnan(events.size), target, events.size)[event]
         self.stratum = np.minimum(np.searchsorted(self.sizes, size), len(self.sizes) - 1)
         exposed = (self.sizes[self.stratum] == size) & (self.amounts[self.plant, self.stratum] > 0)
@@ -64,9 +62,7 @@ def refuse_lethal(evidence: Evidence) -> None:
         )
 
 
-def cause_table(
-    evidence: Evidence, part_cell: Array, chances: Array, causes: list[str], sizes: Array
-) -> pd.DataFrame:
+def cause_table(evidence: Evidence, part_cell: Array, chances: Array, causes: list[str], sizes: Array) -> pd.DataFrame:
     """One row for each failure of unknown cause. `chances` is cells x causes."""
     events = evidence._events
     parts = np.flatnonzero((events.part_cause == Cause.UNKNOWN) & (part_cell >= 0) & (events.part_order > 0))
@@ -87,9 +83,7 @@ def unidentified(jacobian: Array, names: list[str]) -> list[str]:
     """The parameters (columns) that can change with no change in any expected count (row)."""
     rows = jacobian[np.abs(jacobian).max(axis=1) > 0]
     rows = rows / np.abs(rows).max(axis=1, keepdims=True)
-    _, values, directions = np.linalg.svd(
-        np.vstack([rows, np.zeros((len(names), len(names)))]), full_matrices=False
-    )
+    _, values, directions = np.linalg.svd(np.vstack([rows, np.zeros((len(names), len(names)))]), full_matrices=False)
     free = directions[values < 1e-7 * values[0]]
     return [name for name, loading in zip(names, np.abs(free).sum(axis=0)) if loading > 1e-4]
 

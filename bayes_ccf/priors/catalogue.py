@@ -9,9 +9,7 @@ import pandas as pd
 from bayes_ccf.errors import InputError, nearest
 
 _PACKAGED = Path(__file__).parent / "files"
-FOLDER = (
-    _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "priors"
-)  # a checkout keeps them at its root
+FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "priors"  # a checkout keeps them at its root
 
 
 @cache

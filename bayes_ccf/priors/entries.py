@@ -60,9 +60,7 @@ def dirichlet_from_means(means: Any, strength: Any) -> Dirichlet:
     """A strength of "minimal" gives the minimally informative prior, t / (2 (1 - t_1))."""
     values = np.array(check_numbers("mean", means, high=1))
     if len(values) < 2 or abs(values.sum() - 1) > 2e-3 or values.min() == 0:
-        raise InputError(
-            f"The means must be above 0 and sum to 1; got {values.tolist()}, with sum {values.sum():.6g}."
-        )
+        raise InputError(f"The means must be above 0 and sum to 1; got {values.tolist()}, with sum {values.sum():.6g}.")
     values /= values.sum()
     worth = 0.5 / values[1:].sum() if strength == "minimal" else check_number("strength", strength, above=True)
     return Dirichlet((worth * values).tolist())

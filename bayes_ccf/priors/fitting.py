@@ -22,9 +22,7 @@ def fit_gamma(draws: Array) -> Gamma:
 def fit_rate(draws: Array) -> Gamma | LogNormal:
     """A Gamma or a lognormal, with the draws' mean and variance: whichever has the nearer percentiles."""
     gamma = fit_gamma(draws)
-    lognormal = LogNormal(
-        mean=gamma.mean, error_factor=float(np.exp(1.6448536 * np.log1p(1 / gamma.shape) ** 0.5))
-    )
+    lognormal = LogNormal(mean=gamma.mean, error_factor=float(np.exp(1.6448536 * np.log1p(1 / gamma.shape) ** 0.5)))
     return gamma if misfit(gamma, draws) <= misfit(lognormal, draws) else lognormal
 
 

@@ -141,6 +141,10 @@ class Prior:
                 f"Prior '{self._label}' is for group size {self.group_size}, not {size}. Choose one for your size."
             )
 
+    def _covers(self, size: int) -> bool:
+        """Whether it has a Dirichlet on alpha for this group size."""
+        return any(isinstance(m, Symmetric) or len(m.concentration) == size for m in members(self.parameters["alpha"]))
+
     def _dirichlet(self, key: str, length: int, what: str = "group size") -> Dirichlet:
         entry = self.parameters[key]
         if isinstance(entry, Symmetric):
@@ -156,9 +160,7 @@ class Prior:
     def _each(self, key: str, count: int) -> tuple[Any, ...]:
         entry = self.parameters[key]
         if isinstance(entry, tuple) and len(entry) != count:
-            raise InputError(
-                f"Prior '{self._label}' has {len(entry)} distributions for '{key}'. Give {count}, or one."
-            )
+            raise InputError(f"Prior '{self._label}' has {len(entry)} distributions for '{key}'. Give {count}, or one.")
         return entry if isinstance(entry, tuple) else (entry,) * count
 
     def _to_dict(self) -> dict[str, Any]:

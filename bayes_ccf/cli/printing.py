@@ -1,0 +1,52 @@
+"""Results on standard output, and all else on standard error. Text is never read as markup."""
+
+import json
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from bayes_ccf.output.text import printable, shown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BAD_INPUT, FAILED_DIAGNOSTICS = 2, 3
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(printable(line))
+
+
+def aside(lines: Iterable[str], kind: str = "Warning: ") -> None:
+    sys.stdout.flush()
+    for line in lines:
+        print(kind + printable(line).replace("\n", " "), file=sys.stderr)
+
+
+def table(frame: "pd.DataFrame", index: bool = True) -> None:
+    """Nothing is cut or wrapped to fit the terminal: a shortened number would be a wrong one."""
+    frame = frame.rename_axis(frame.index.name or "").reset_index() if index else frame
+    columns = []
+    for name, values in frame.items():
+        cells = [str(name), *(shown(value).replace("\n", " ") for value in values)]
+        align, width = str.rjust if values.dtype.kind in "fi" else str.ljust, max(map(len, cells))
+        columns.append([align(cell, width) for cell in cells])
+    say("", *("  ".join(row).rstrip() for row in zip(*columns)), "")
+
+
+def as_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def wrote(paths: Iterable[object], quietly: bool = False) -> None:
+    lines = [f"Wrote {path}" for path in paths]
+    aside(lines, "") if quietly else say(*lines)
+
+
+def finish(warnings: Iterable[str], ok: bool = True) -> None:
+    aside(warnings)
+    if not ok:
+        raise typer.Exit(FAILED_DIAGNOSTICS)

@@ -1,0 +1,38 @@
+"""Example tables and priors, which also serve as templates."""
+
+from pathlib import Path
+
+from bayes_ccf.errors import unknown
+
+_REBUILT = "Reconstructed to give INL's published impact vectors; not the plant records."
+DESCRIPTIONS = {
+    "pumps.csv": f"Event table: pumps that fail to start (ALL-MDP-FS). {_REBUILT}",
+    "diesels.csv": f"Event table: diesels that fail to start (EPS-EDG-FS). {_REBUILT}",
+    "events.csv": "Event table: a template with every column. Invented data.",
+    "events.xlsx": "Event table and exposure table: a workbook template. Invented data.",
+    "exposure.csv": "Exposure table: a template, which goes with events.csv. Invented data.",
+    "hypotheses.csv": "Event table: events with hypotheses. Invented data.",
+    "bfr_labelled.csv": "Event table: causes known, in 10,000 hours. Invented data.",
+    "staggered.csv": "Count table: a template, with staggered tests. Invented data.",
+    "sparse.csv": "Count table: Kelly and Atwood's example, as given in Gero Walter's thesis.",
+    "bfr.csv": "Count table: running time, for the BFR model. Invented data.",
+    "bfr_three_parameter.csv": "Count table: running time, with no lethal shocks. Invented data.",
+    "shells.csv": "Count table: with n0, for the generalized binomial model. Invented data.",
+    "fleet.csv": "Count table: eight plants, for --pooling partial. Invented data.",
+    "groups.csv": "Count table: a plant's groups, each with its prior, for --by group. Invented data.",
+    "subpopulations.csv": "Subpopulation records: a template. Invented data.",
+    "log_staggered.csv": "Test log: a template, with staggered tests. An illustration, not plant data.",
+    "log_together.csv": "Test log: both components tested together. An illustration, not plant data.",
+    "sparse_prior.toml": "Prior file: a Dirichlet on alpha.",
+    "bfr_prior.toml": "Prior file: the BFR model. Invented values.",
+    "shells_prior.toml": "Prior file: three shells. Invented values.",
+}
+
+
+def example(name: str) -> Path:
+    """The path of a shipped example. The suffix may be left out."""
+    wanted = {"xlsx": "events.xlsx", "counts": "staggered", "log": "log_staggered"}.get(name.lower(), name.lower())
+    for file in DESCRIPTIONS:
+        if wanted.replace("-", "_") in (file, Path(file).stem):
+            return Path(__file__).parent / file
+    raise unknown("example", name, DESCRIPTIONS)

@@ -1,0 +1,32 @@
+"""HTML, with every piece of text escaped."""
+
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from bayes_ccf.output.text import printable, shown
+
+if TYPE_CHECKING:
+    from bayes_ccf.inference.fit import Fit
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayes_ccf.output"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["shown"] = shown
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    return printable(_environment().get_template(template).render(**values))
+
+
+def fit_html(fit: "Fit") -> str:
+    return render("fit.html", fit=fit, leading=fit._table.loc[fit._leading()])

@@ -1,0 +1,27 @@
+"""Numbers and users' text, as the outputs show them."""
+
+import math
+import numbers
+import re
+from typing import Any
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, as XML cannot hold them and a terminal would obey them."""
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def shown(value: Any) -> str:
+    """Four significant digits, and five near 1, where the information is in the complement."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return "-" if value is None else printable(str(value))
+    number = float(value)
+    if math.isnan(number):
+        return "-"
+    if number.is_integer() and abs(number) < 1e9:
+        return str(int(number))
+    if 0.01 <= abs(number) < 1e4 or math.isinf(number):
+        return f"{number:.5g}" if 0.9 < number < 1 else f"{number:.4g}"
+    return f"{number:.3e}"
