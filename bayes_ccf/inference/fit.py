@@ -20,7 +20,7 @@ from bayes_ccf.inference.estimate import plain
 from bayes_ccf.inference.predictive import prior_conflict
 from bayes_ccf.inference.problem import Draws, Problem, Sample
 from bayes_ccf.inference.progress import shown
-from bayes_ccf.inference.summary import COLUMNS, statistics, summarise
+from bayes_ccf.inference.summary import COLUMNS, statistics, summarise, system_means
 from bayes_ccf.priors.prior import Prior
 from bayes_ccf.version import __version__
 
@@ -85,7 +85,8 @@ class Fit:
     @cached_property
     def _closed(self) -> dict[str, dict[str, float]]:
         certain = len(self._sample.data_sets) == 1 and self._settings.method != "nuts"
-        return self._problem.closed_forms() if certain else {}
+        closed = self._problem.closed_forms() if certain else {}
+        return closed | system_means(self._draws, closed)
 
     def _labelled(self) -> dict[str, Array]:
         return dict(names.labelled(self._draws, self._problem.coords()))
@@ -174,10 +175,11 @@ class Fit:
             raise InputError(f"This model cannot have {failed} failed and {working} working. Use another model.")
         defined = ~np.isnan(found).any(axis=1)  # elsewhere the finding is too improbable to represent
         table = summarise(names.labelled({"at_least": found[defined]}, {}))
-        rare = self._draws.get("at_least_rare_event") if not (failed or working) else None
-        return table.assign(
-            rare_event=np.nan if rare is None else rare.mean(axis=0), independent=np.nanmean(alone, axis=0)
-        )
+        if failed or working:
+            return table.assign(rare_event=np.nan, independent=np.nanmean(alone, axis=0))
+        means, forms = self._posterior_table["mean"], ("rare_event", "independent")
+        beside = {form: means.reindex(table.index.str.replace("[", f"_{form}[")).to_numpy() for form in forms}
+        return self._posterior_table.loc[table.index].assign(**beside)
 
     def causes(self) -> pd.DataFrame:
         """For each event of unknown cause, the posterior probability of each cause."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bayes_ccf.formulas.arrays import Array
+from bayes_ccf.formulas.arrays import Array, binomials, tail_sums
 from bayes_ccf.priors.distributions import Scalar
 
 COLUMNS = ["mean", "sd", "p05", "p50", "p95"]
@@ -38,3 +38,23 @@ def summarise(labelled: Iterable[tuple[str, Array]], closed: dict[str, dict[str,
 def closed_form(distribution: Scalar, scale: float = 1.0) -> dict[str, float]:
     values = (distribution.mean, distribution.sd, *distribution.quantile(LEVELS))
     return {column: scale * float(value) for column, value in zip(COLUMNS, values)}
+
+
+def system_means(draws: dict[str, Array], closed: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
+    """Means of at_least[k], with the single events that fail k or more as a control variate.
+
+    Those have closed-form means. Without this, Monte Carlo error could put at_least[m] below Q[m].
+    """
+    if "at_least" not in draws:
+        return {}
+    size, found = draws["Q"].shape[1], {}
+    exact = np.array([closed.get(f"Q[{k + 1}]", {}).get("mean", np.nan) for k in range(size)])
+    controls = tail_sums((draws["Q"] - exact) * binomials(size)[1:])
+    for index in np.flatnonzero(np.isfinite(exact)):
+        control = controls[:, index] / max(np.abs(controls[:, index]).max(), 1e-300)
+        centred = control - control.mean()
+        for name in {"at_least", "at_least_rare_event"} & set(draws) if centred @ centred > 1e-6 else ():
+            values = draws[name][:, index]
+            mean = values.mean() - (centred @ values) / (centred @ centred) * control.mean()
+            found |= {f"{name}[{index + 1}]": {"mean": mean}} if mean > 0 else {}
+    return found
