@@ -1,8 +1,11 @@
 """One nutpie compilation for each model structure, kept in memory and on disk."""
 
 import dataclasses
+import gc
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -57,11 +60,23 @@ def compiled(problem: Problem, data: Draws, parts: Parts, progress: bool | None)
             if saved is not None:
                 _models[key] = _thaw(saved)
             else:
-                with busy("Compiling the model (once for each structure)", progress):
+                with busy("Compiling the model (once for each structure)", progress), _without_collection():
                     _models[key] = _compile(problem, data, parts)
                 if (frozen := _freeze(_models[key])) is not None:
                     cache.store(key, frozen)
         return _models[key]
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compilers make millions of small objects, which the garbage collector would scan again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _compile(problem: Problem, data: Draws, parts: Parts) -> Compiled:

@@ -1,0 +1,1 @@
+"""Measurements of speed and calibration. They are not part of the package."""

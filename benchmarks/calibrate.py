@@ -1,0 +1,191 @@
+"""Simulation-based calibration: draw the truth from the prior, simulate, fit, and rank the truth among the draws.
+
+The truth is drawn here with NumPy, not by the package's own prior code.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayes_ccf as ccf
+from benchmarks.tables import print_machine, print_table
+
+SIZE, PLANTS, COMPONENT_TESTS = 4, 6, 4000
+STAGGERED, NON_STAGGERED, RUNNING = "staggered", "non-staggered", "running time"
+ALARM = 0.001
+ALPHA = [20, 2, 1, 0.3]
+RATE = {"event_rate": ccf.Gamma(4, 800)}
+LETTERS = [(2, 18), (2, 3), (1, 2)]
+BASIC = [(4, 800), (1, 5000), (0.5, 5000), (0.5, 2000)]
+SHOCKS = {"lambda": (4, 800), "mu": (2, 500), "omega": (0.5, 1000)}
+SHOCK_PRIOR = {name: ccf.Gamma(*numbers) for name, numbers in SHOCKS.items()} | {"p": ccf.Beta(2, 2)}
+SHELL_WEIGHTS, SHELL_P = [0.5, 3, 400], [(2, 5), (2, 400)]
+
+Truth = dict[str, float]
+Drawn = tuple[Truth, list[tuple[Any, dict[str, Any]]]]
+"""True values by result name, and each plant's simulator and parameters."""
+
+
+def indexed(name: str, values: Any, first: int = 1) -> Truth:
+    return {f"{name}[{index}]": value for index, value in enumerate(values, first)}
+
+
+def weights(scheme: str) -> np.ndarray:
+    return np.ones(SIZE) if scheme == STAGGERED else np.arange(1.0, SIZE + 1)
+
+
+def from_alpha(alpha: np.ndarray, theta: float, scheme: str) -> tuple[Any, dict[str, Any]]:
+    return ccf.AlphaFactor(), {"alpha": alpha, "Q_total": max(theta * alpha @ weights(scheme), 1e-300)}
+
+
+def from_shares(shares: np.ndarray, rng: np.random.Generator, scheme: str, truth: Truth) -> Drawn:
+    alpha = shares / weights(scheme) / (shares / weights(scheme)).sum()
+    plant = from_alpha(alpha, rng.gamma(4, 1 / 800), scheme)
+    return truth | {"Q_total": plant[1]["Q_total"]}, [plant]
+
+
+def from_letters(letters: list[float]) -> np.ndarray:
+    return np.cumprod([1, *letters]) * (1 - np.array([*letters, 0]))
+
+
+def draw_alpha(rng: np.random.Generator, scheme: str) -> Drawn:
+    alpha = rng.dirichlet(ALPHA)
+    return from_shares(alpha * weights(scheme), rng, scheme, indexed("alpha", alpha))
+
+
+def draw_beta(rng: np.random.Generator, scheme: str) -> Drawn:
+    letters = [rng.beta(*LETTERS[0]), *rng.random(SIZE - 2)]
+    return from_shares(from_letters(letters), rng, scheme, {"beta": letters[0]})
+
+
+def draw_mgl(rng: np.random.Generator, scheme: str) -> Drawn:
+    letters = [rng.beta(*shapes) for shapes in LETTERS]
+    return from_shares(from_letters(letters), rng, scheme, indexed("mgl", letters, 2))
+
+
+def draw_rho(rng: np.random.Generator, scheme: str) -> Drawn:
+    shares = rng.dirichlet(ALPHA)
+    return from_shares(shares, rng, scheme, indexed("rho", np.cumsum(shares[::-1])[::-1][1:], 2))
+
+
+def draw_basic(rng: np.random.Generator, scheme: str) -> Drawn:
+    q = [rng.gamma(shape, 1 / rate) for shape, rate in BASIC]
+    return indexed("Q", q), [(ccf.BasicParameter(), {"Q": q})]
+
+
+def draw_bfr(rng: np.random.Generator, scheme: str) -> Drawn:
+    truth = {name: rng.gamma(shape, 1 / rate) for name, (shape, rate) in SHOCKS.items()} | {"p": rng.beta(2, 2)}
+    return truth, [(ccf.BinomialFailureRate(SIZE), truth)]
+
+
+def draw_shells(rng: np.random.Generator, scheme: str) -> Drawn:
+    weight, p = rng.dirichlet(SHELL_WEIGHTS), sorted((rng.beta(*shapes) for shapes in SHELL_P), reverse=True)
+    truth = indexed("shell_weight", weight[:2], 0) | indexed("shell_p", p) | {"at_least[4]": weight @ np.power([1, *p], SIZE)}
+    return truth, [(ccf.GeneralizedBinomial(SIZE), {"shell_weight": weight, "shell_p": [1, *p]})]
+
+
+def varied(mean: float, heterogeneity: float, rng: np.random.Generator) -> np.ndarray:
+    return mean * rng.gamma(0.5 / heterogeneity, 2 * heterogeneity, PLANTS)
+
+
+def draw_pooled_alpha(rng: np.random.Generator, scheme: str) -> Drawn:
+    fleet, kappa = rng.dirichlet(ALPHA), 100 * 20 ** (rng.normal() / stats.norm.ppf(0.95))
+    theta, spread = rng.gamma(4, 1 / 800), rng.beta(1, 4)
+    plants = [from_alpha(rng.dirichlet(kappa * fleet), own, scheme) for own in varied(theta, spread, rng)]
+    truth = indexed("fleet_alpha", fleet) | {"kappa": kappa, "fleet_event_rate": theta}
+    return truth | {"heterogeneity[event_rate]": spread, "Q_total": plants[0][1]["Q_total"]}, plants
+
+
+def draw_pooled_bfr(rng: np.random.Generator, scheme: str) -> Drawn:
+    fleet = draw_bfr(rng, scheme)[0]
+    spread = dict(zip(SHOCKS, rng.beta(1, 4, 3)))
+    own = {name: varied(fleet[name], spread[name], rng) for name in SHOCKS}
+    plants = [{name: own[name][j] for name in SHOCKS} | {"p": fleet["p"]} for j in range(PLANTS)]
+    truth = plants[0] | {f"fleet_{name}": fleet[name] for name in SHOCKS}
+    truth |= {f"heterogeneity[{name}]": value for name, value in spread.items()}
+    return truth, [(ccf.BinomialFailureRate(SIZE), plant) for plant in plants]
+
+
+@dataclass(frozen=True)
+class Case:
+    model: Any
+    draw: Callable[[np.random.Generator, str], Drawn]
+    schemes: tuple[str, ...] = (STAGGERED, NON_STAGGERED, RUNNING)
+    counts_components: bool = False
+    """A deliberately wrong likelihood, which takes every failed component as an event."""
+
+
+_ALPHA = ccf.AlphaFactor(prior={"alpha": ccf.Dirichlet(ALPHA), **RATE})
+_SHELLS = {"shell_weight": ccf.Dirichlet(SHELL_WEIGHTS), "shell_p": [ccf.Beta(*shapes) for shapes in SHELL_P]}
+CASES = {
+    "alpha": Case(_ALPHA, draw_alpha),
+    "beta": Case(ccf.BetaFactor(prior={"beta": ccf.Beta(*LETTERS[0]), **RATE}), draw_beta),
+    "mgl": Case(ccf.MultipleGreekLetter(prior={"mgl": [ccf.Beta(*shapes) for shapes in LETTERS], **RATE}), draw_mgl),
+    "rho": Case(ccf.RhoFactor(prior={"phi": ccf.Dirichlet(ALPHA), **RATE}), draw_rho),
+    "basic-parameter": Case(ccf.BasicParameter(prior={"Q": [ccf.Gamma(*numbers) for numbers in BASIC]}), draw_basic),
+    "bfr": Case(ccf.BinomialFailureRate(prior=SHOCK_PRIOR), draw_bfr),
+    "generalized-binomial": Case(ccf.GeneralizedBinomial(prior=_SHELLS), draw_shells, (STAGGERED, NON_STAGGERED)),
+    "pooled alpha": Case(_ALPHA, draw_pooled_alpha),
+    "pooled bfr": Case(ccf.BinomialFailureRate(prior=SHOCK_PRIOR), draw_pooled_bfr),
+    "wrong likelihood": Case(_ALPHA, draw_alpha, (STAGGERED,), counts_components=True),
+}
+
+
+def one_data_set(case: Case, scheme: str, seed: list[int]) -> tuple[dict[str, float], bool]:
+    """Each true value's place in its posterior, from 0 to 1, and whether the fit passed its diagnostics."""
+    rng = np.random.default_rng(seed)
+    truth, plants = case.draw(rng, scheme)
+    amount = COMPONENT_TESTS // (1 if scheme == STAGGERED else SIZE)
+    exposure = {"hours": amount} if scheme == RUNNING else {"demands": amount, "testing": scheme}
+    tables = [model.simulate(values, **exposure, seed=int(rng.integers(2**31))) for model, values in plants]
+    table = pd.concat([rows.assign(plant=f"P{number}") for number, rows in enumerate(tables)], ignore_index=True)
+    for k in range(1, SIZE + 1) if case.counts_components else ():
+        table[f"n{k}"] *= k
+    pooling = {"pooling": "partial", "plant": "P0"} if len(plants) > 1 else {}
+    fit = case.model.fit(ccf.read(table), seed=int(rng.integers(2**31)), progress=False, **pooling)
+    draws = fit.draws()
+    return {name: float((draws[name] < value).mean()) for name, value in truth.items()}, fit.diagnostics.ok
+
+
+def calibrate(name: str, scheme: str, data_sets: int, seed: int = 1) -> dict[str, Any]:
+    """`p` is the least Kolmogorov-Smirnov p-value of the ranks, times the number of quantities. No fit is left out."""
+    label = list(f"{name} {scheme}".encode())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ccf.CCFWarning)
+        results = [one_data_set(CASES[name], scheme, [seed, index, *label]) for index in range(data_sets)]
+    ranks = pd.DataFrame([places for places, _ in results])
+    p = ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue)
+    coverage = ((ranks > 0.05) & (ranks < 0.95)).mean()
+    failed = 1 - np.mean([ok for _, ok in results])
+    return {"p": min(1, p.min() * len(p)), "worst": p.idxmin(), "coverage": coverage, "failed": failed}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=list(CASES))
+    parser.add_argument("--data-sets", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    print_machine()
+    rows, surprises = [], 0
+    for name in arguments.cases:
+        for scheme in CASES[name].schemes:
+            found = calibrate(name, scheme, arguments.data_sets, arguments.seed)
+            coverage = "{mean:.1%} ({min:.1%} to {max:.1%})".format(**found["coverage"].agg(["mean", "min", "max"]))
+            rows.append((name, scheme, f"{found['p']:.2g}", coverage, f"{found['failed']:.1%}"))
+            surprises += (found["p"] < ALARM) != CASES[name].counts_components
+            print(*rows[-1], found["worst"], sep="; ", file=sys.stderr)
+    header = ("Model", "Scheme", "Rank uniformity, p", "90% coverage: mean (range)", "Failed diagnostics")
+    print_table(f"{arguments.data_sets} data sets each", header, rows)
+    sys.exit(surprises > 0)
+
+
+if __name__ == "__main__":
+    main()
