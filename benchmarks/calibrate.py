@@ -87,7 +87,11 @@ def draw_bfr(rng: np.random.Generator, scheme: str) -> Drawn:
 
 def draw_shells(rng: np.random.Generator, scheme: str) -> Drawn:
     weight, p = rng.dirichlet(SHELL_WEIGHTS), sorted((rng.beta(*shapes) for shapes in SHELL_P), reverse=True)
-    truth = indexed("shell_weight", weight[:2], 0) | indexed("shell_p", p) | {"at_least[4]": weight @ np.power([1, *p], SIZE)}
+    truth = (
+        indexed("shell_weight", weight[:2], 0)
+        | indexed("shell_p", p)
+        | {"at_least[4]": weight @ np.power([1, *p], SIZE)}
+    )
     return truth, [(ccf.GeneralizedBinomial(SIZE), {"shell_weight": weight, "shell_p": [1, *p]})]
 
 

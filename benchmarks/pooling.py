@@ -23,7 +23,9 @@ def one_fleet(kappa: float, rng: np.random.Generator) -> tuple[pd.DataFrame, boo
     found = {
         "partial": partial.plants("beta").loc[names],
         "complete": model.fit(evidence, seed=1, draws=100).summary().loc[["beta"] * PLANTS],
-        "none": pd.DataFrame([model.fit(evidence, plant=name, seed=1, draws=100).summary().loc["beta"] for name in names]),
+        "none": pd.DataFrame(
+            [model.fit(evidence, plant=name, seed=1, draws=100).summary().loc["beta"] for name in names]
+        ),
     }
     rows = [summary.assign(pooling=pooling, true=1 - alphas[:, 0]) for pooling, summary in found.items()]
     return pd.concat(rows), partial.diagnostics.ok

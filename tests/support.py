@@ -1,0 +1,82 @@
+"""Comparisons and outside tools that several test files use."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from arviz_stats.base import array_stats
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[1]
+SCHEMES = ("staggered", "non-staggered")
+STANDARD_ERRORS = 4
+
+
+def near(expected, rel=1e-6):
+    """By relative error alone: pytest's default absolute tolerance would pass any small probability."""
+    return pytest.approx(expected, rel=rel, abs=0)
+
+
+def published(name):
+    return pd.read_csv(DATA / "published" / f"{name}.csv")
+
+
+def vector(values, name, size, first=1):
+    return np.array([values[f"{name}[{k}]"] for k in range(first, size + 1)])
+
+
+def assert_mean(draws, expected, rounding=0.0):
+    """`rounding` is the relative error of the expected value."""
+    chains = np.asarray(draws, dtype=float).reshape(4, -1)
+    error = chains.std() / np.sqrt(array_stats.ess(chains, method="mean"))
+    assert abs(chains.mean() - expected) <= STANDARD_ERRORS * error + rounding * abs(expected)
+
+
+def assert_quantile(draws, level, expected, rounding=0.0):
+    """The share of draws below the true quantile is `level`, within its Monte Carlo error."""
+    chains = np.asarray(draws, dtype=float).reshape(4, -1)
+    error = STANDARD_ERRORS * np.sqrt(level * (1 - level) / array_stats.ess(chains, method="quantile", prob=level))
+    assert (
+        np.mean(chains < expected * (1 - rounding)) - error
+        <= level
+        <= np.mean(chains < expected * (1 + rounding)) + error
+    )
+
+
+def assert_reference(fit, table):
+    """Rows are mean, p05, p50 and p95, to three digits."""
+    draws = fit.draws()
+    for label, (mean, *percentiles) in table.items():
+        assert_mean(draws[label], mean, 0.005)
+        for level, value in zip((0.05, 0.5, 0.95), percentiles):
+            assert_quantile(draws[label], level, value, 0.005)
+
+
+def assert_samples_well(fit):
+    found = fit.diagnostics
+    assert (found.method, found.divergences) == ("nuts", 0)
+    assert found.max_r_hat <= 1.01 and found.min_ess >= 1000
+
+
+def tool(name):
+    """In CI, a missing tool is a failure."""
+    path = shutil.which(name)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path
+
+
+def scram(path, trials=0):
+    """The top gate's probability; with trials, its mean and standard deviation too."""
+    uncertainty = ["--uncertainty", "1", "--num-trials", str(trials), "--seed", "1"] if trials else []
+    command = [tool("scram"), "--bdd", "--ccf", "1", "--probability", "1", *uncertainty, str(path)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    report = ElementTree.fromstring(done.stdout)
+    moments = [float(report.find(f".//{tag}").get("value")) for tag in ("mean", "standard-deviation") if trials]
+    return float(report.find(".//sum-of-products").get("probability")), *moments

@@ -1,0 +1,177 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayes_ccf as ccf
+from bayes_ccf.inference import compiled
+from tests.support import SCHEMES, assert_mean, assert_reference, assert_samples_well, near
+
+counts = ccf.Evidence.from_counts
+TRUTH = {"lambda": 1e-3, "mu": 5e-4, "p": 0.4, "omega": 5e-5}
+MIXED = pd.DataFrame(
+    {"group_size": [2, 4], "n1": [30, 60], "n2": [3, 6], "n3": [None, 3], "n4": [None, 1], "hours": [9e3, 1e4]}
+)
+
+
+def labelled():
+    return ccf.read(ccf.example("bfr_labelled"), hours=10_000)
+
+
+@pytest.mark.parametrize("estimator", ["ml", "em"])
+def test_three_parameter_maximum_likelihood(estimator):
+    found = ccf.BinomialFailureRate(lethal=False).mle(ccf.read(ccf.example("bfr_three_parameter")), estimator=estimator)
+    assert (found["p"], found["mu"], found["lambda"]) == near((0.472798, 0.00154888, 0.00139269), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "p", "mu"),
+    [("ml", 0.380805, 0.00164126), ("em", 0.380805, 0.00164126), ("moments", 0.426667, 0.00146484)],
+)
+def test_causes_known(estimator, p, mu):
+    found = ccf.BinomialFailureRate().mle(labelled(), estimator=estimator)
+    assert [found[name] for name in TRUTH] == near([0.00125, mu, p, 1e-4], 1e-5)
+
+
+def test_recorded_harmless_shocks_complete_the_data():
+    rows = pd.concat(
+        [
+            pd.read_csv(ccf.example("bfr_labelled")),
+            pd.DataFrame([{"group_size": 4, "failed": 0, "shock": "nonlethal", "count": 6}]),
+        ]
+    )
+    found = ccf.BinomialFailureRate().mle(ccf.read(rows, hours=10_000))
+    assert (found["mu"], found["p"]) == near((20 / 10_000, 25 / 80))
+
+
+def test_an_estimate_on_the_boundary_says_so():
+    found = ccf.BinomialFailureRate(lethal=False).mle(counts([1, 12, 3, 0], hours=1e4))
+    assert found["lambda"] == 0 and found.on_boundary == ("lambda",) and "boundary" in found.warnings[0]
+    assert found.intervals["lambda"][1] > 0
+
+
+def test_em_that_does_not_converge_says_so():
+    found = ccf.BinomialFailureRate(lethal=False).mle(counts([60, 6, 0, 0], hours=1e4), estimator="em")
+    assert not found.converged and "did not converge" in found.warnings[-1]
+
+
+def test_shrinkage_lowers_the_unseen_shocks():
+    plain, shrunk = (ccf.BinomialFailureRate().mle(labelled(), estimator="em", shrinkage=s) for s in (1, 0))
+    assert shrunk["mu"] == near(14 / 10_000) and shrunk["mu"] < plain["mu"]
+
+
+def test_reference_posterior(bfr_fit):
+    assert_samples_well(bfr_fit)
+    reference = {
+        "lambda": (0.000973, 0.000792, 0.000969, 0.00117),
+        "mu": (0.000367, 0.000125, 0.000319, 0.000768),
+        "omega": (2.12e-05, 1.47e-07, 1.29e-05, 7.04e-05),
+        "p": (0.477, 0.25, 0.477, 0.704),
+    }
+    assert_reference(bfr_fit, reference)
+
+
+def test_mixed_sizes_and_causes_against_importance_sampling(table):
+    events = table("group_size,failed,shock,count\n2,1,,9\n2,2,lethal,1\n4,1,independent,6\n4,1,,4\n4,2,,2\n4,4,,1\n")
+    evidence = ccf.read(events, exposure=pd.DataFrame({"group_size": [2, 4], "hours": [4000, 3000]}))
+    fit = ccf.BinomialFailureRate(3, ccf.example("bfr_prior")).fit(evidence, seed=1)
+    rng = np.random.default_rng(1)
+    (lam, mu, omega), p = (
+        rng.gamma(0.5, 1 / np.array([[500], [2500], [25000]]), (3, 2_000_000)),
+        rng.beta(2, 2, 2_000_000),
+    )
+    total = sum(hours * (m * lam + mu * (1 - (1 - p) ** m) + omega) for m, hours in ((2, 4000), (4, 3000)))
+    weight = (lam + mu * p * (1 - p)) ** 9 * omega * lam**6 * (lam + mu * p * (1 - p) ** 3) ** 4
+    weight *= (mu * p**2 * (1 - p) ** 2) ** 2 * (omega + mu * p**4) * np.exp(-total)
+    weight /= weight.sum()
+    for label, values in {"lambda": lam, "p": p, "Q[3]": omega + mu * p**3}.items():
+        assert_mean(fit.draws()[label], weight @ values, rounding=3 * np.sqrt(weight @ weight))
+    complete = fit.causes().query("failed == 4").iloc[0]
+    assert complete["lethal"] == pytest.approx(weight @ (omega / (omega + mu * p**4)), abs=0.02)
+    assert complete["independent"] == 0 and complete["lethal"] + complete["nonlethal"] == near(1)
+
+
+HARD = {
+    "reference": ([80, 3, 1, 1], 20_000),
+    "no multiple failures": ([40, 0, 0, 0], 5000),
+    "no failures": ([0, 0, 0, 0], 1000),
+    "only complete failures": ([0, 0, 0, 3], 1000),
+    "fractional": ([33.3, 0.7, 0.21, 0.05], 4000),
+    "thousands of events": ([5000, 300, 80, 30], 200_000),
+    "a million demands": ([900, 12, 3, 1], 1_000_000),
+    "group of two": ([30, 2], 1000),
+}
+
+
+@pytest.mark.parametrize("model", [ccf.BinomialFailureRate(), ccf.GeneralizedBinomial()], ids=lambda model: model.name)
+def test_default_settings_sample_hard_data(model):
+    for testing in SCHEMES:
+        for n, demands in HARD.values():
+            assert_samples_well(model.fit(counts(n, demands=demands, testing=testing), seed=1))
+    assert_samples_well(model.fit(ccf.read(ccf.example("staggered")), seed=1))
+
+
+def test_the_time_unit_changes_only_the_rates():
+    hours, years = (
+        ccf.BinomialFailureRate()
+        .fit(counts([80, 3, 1, 1], hours=20_000 / unit), mission_time=24 / unit, seed=1)
+        .summary()
+        for unit in (1, 8766)
+    )
+    for label in hours.index:
+        is_rate = label.partition("[")[0] in ("lambda", "mu", "omega", "Q", "Q_total")
+        assert years.loc[label].to_numpy() == near(hours.loc[label].to_numpy() * (8766 if is_rate else 1), 1e-5)
+
+
+def test_an_unidentified_model_names_what_rests_on_the_prior():
+    fit = ccf.BinomialFailureRate().fit(counts([30, 2], hours=1000), seed=1)
+    assert any("cannot identify" in warning and "omega" in warning for warning in fit.warnings)
+    assert np.isnan(fit.summary()["mle"]["p"])
+
+
+def test_several_sizes_need_a_target_and_no_mapping():
+    with pytest.raises(ccf.InputError, match="--group-size"):
+        ccf.BinomialFailureRate().fit(ccf.read(MIXED))
+    found = ccf.BinomialFailureRate(6, lethal=False).mle(ccf.read(MIXED))
+    assert found["Q[6]"] == near(found["mu"] * found["p"] ** 6)
+
+
+def test_hypotheses_mix_the_possible_posteriors():
+    model, evidence = ccf.BinomialFailureRate(), ccf.read(ccf.example("hypotheses"), hours=5000)
+    mixed = model.fit(evidence, impact="hypotheses", seed=1)
+    parts = [
+        (chance * stats.binom.pmf(triples, 2, 0.5), [42 - triples, 2 == size, triples + (3 == size)])
+        for size, chance in ((2, 0.9), (3, 0.1))
+        for triples in range(3)
+    ]
+    mean = sum(
+        w * model.fit(counts(np.array(n, float), hours=5000), seed=2).summary()["mean"]["Q[3]"] for w, n in parts
+    )
+    assert mixed.diagnostics.ok
+    assert_mean(mixed.draws()["Q[3]"], mean, rounding=0.02)
+
+
+def test_a_sweep_or_a_batch_compiles_once(bfr_fit, monkeypatch):
+    built = []
+    ready = dict(compiled._models)
+    monkeypatch.setenv("BAYES_CCF_CACHE", "off")
+    monkeypatch.setattr(compiled, "_models", {})
+
+    def compile_counted(problem, data, parts):
+        built.append(problem)
+        return next(model for key, model in ready.items() if "'ShockProblem', ('mu'," in key)
+
+    monkeypatch.setattr(compiled, "_compile", compile_counted)
+    monkeypatch.setattr(compiled, "_freeze", lambda entry: None)
+    swept = ccf.sweep(bfr_fit, "p.a", np.linspace(1, 6, 50))
+    groups = pd.concat([MIXED] * 25, ignore_index=True).assign(group=range(50))
+    batch = ccf.fit_by(groups, "group", ccf.BinomialFailureRate(prior=ccf.example("bfr_prior")), draws=400, seed=1)
+    assert len(built) == 1 and len(batch.fits) == 50 and swept["ok"].all()
+    means = swept.query("quantity == 'p'")["mean"].to_numpy()
+    assert means[-1] > means[0] + 0.1
+
+
+def test_a_saved_posterior_is_fitted_and_says_how_well(bfr_fit):
+    prior = bfr_fit.to_prior()
+    assert "Fitted, not exact" in prior.description and "%" in prior.description
+    assert prior.parameters["lambda"].mean == near(bfr_fit.summary()["mean"]["lambda"])
