@@ -23,6 +23,12 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
+def pytest_collection_modifyitems(items):
+    """The files that compile models go first, so that no two workers compile the same one."""
+    first = ["test_bfr", "test_shells", "test_updating", "test_multiplicity", "test_pymc"]
+    items.sort(key=lambda item: first.index(item.path.stem) if item.path.stem in first else len(first))
+
+
 class Outcome(NamedTuple):
     status: int
     out: str

@@ -11,10 +11,22 @@ import pandas as pd
 import pytest
 from arviz_stats.base import array_stats
 
+import bayes_ccf as ccf
+
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
 SCHEMES = ("staggered", "non-staggered")
 STANDARD_ERRORS = 4
+HARD = {
+    "reference": ([80, 3, 1, 1], 20_000),
+    "no multiple failures": ([40, 0, 0, 0], 5000),
+    "no failures": ([0, 0, 0, 0], 1000),
+    "only complete failures": ([0, 0, 0, 3], 1000),
+    "fractional": ([33.3, 0.7, 0.21, 0.05], 4000),
+    "thousands of events": ([5000, 300, 80, 30], 200_000),
+    "a million demands": ([900, 12, 3, 1], 1_000_000),
+    "group of two": ([30, 2], 1000),
+}
 
 
 def near(expected, rel=1e-6):
@@ -61,6 +73,13 @@ def assert_samples_well(fit):
     found = fit.diagnostics
     assert (found.method, found.divergences) == ("nuts", 0)
     assert found.max_r_hat <= 1.01 and found.min_ess >= 1000
+
+
+def assert_samples_hard_data(model):
+    for testing in SCHEMES:
+        for n, demands in HARD.values():
+            assert_samples_well(model.fit(ccf.Evidence.from_counts(n, demands=demands, testing=testing), seed=1))
+    assert_samples_well(model.fit(ccf.read(ccf.example("staggered")), seed=1))
 
 
 def tool(name):

@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayes_ccf as ccf
 from bayes_ccf.inference import compiled
-from tests.support import SCHEMES, assert_mean, assert_reference, assert_samples_well, near
+from tests.support import assert_mean, assert_reference, assert_samples_hard_data, assert_samples_well, near
 
 counts = ccf.Evidence.from_counts
 TRUTH = {"lambda": 1e-3, "mu": 5e-4, "p": 0.4, "omega": 5e-5}
@@ -51,8 +51,20 @@ def test_an_estimate_on_the_boundary_says_so():
 
 
 def test_em_that_does_not_converge_says_so():
-    found = ccf.BinomialFailureRate(lethal=False).mle(counts([60, 6, 0, 0], hours=1e4), estimator="em")
+    only_singles = pd.DataFrame({"group_size": [4], "failed": 1, "shock": "nonlethal", "count": 5})
+    found = ccf.BinomialFailureRate().mle(ccf.read(only_singles, hours=1e4), estimator="em")
     assert not found.converged and "did not converge" in found.warnings[-1]
+
+
+def test_profile_intervals_against_a_grid():
+    found = ccf.BinomialFailureRate().mle(labelled())
+    shocks = labelled().impact().query("shock == 'nonlethal'").filter(like="n[").sum().to_numpy()
+    mu, p = np.meshgrid(np.linspace(5e-4, 4e-3, 700), np.linspace(0.1, 0.7, 600))
+    log_likelihood = stats.poisson.logpmf(shocks, 1e4 * mu[..., None] * stats.binom.pmf([1, 2, 3, 4], 4, p[..., None]))
+    total = log_likelihood.sum(axis=-1)
+    inside = 2 * (total.max() - total) < stats.chi2.ppf(0.9, 1)
+    for name, values in {"mu": mu[inside], "p": p[inside]}.items():
+        assert found.intervals[name] == near((values.min(), values.max()), 0.006)
 
 
 def test_shrinkage_lowers_the_unseen_shocks():
@@ -91,24 +103,8 @@ def test_mixed_sizes_and_causes_against_importance_sampling(table):
     assert complete["independent"] == 0 and complete["lethal"] + complete["nonlethal"] == near(1)
 
 
-HARD = {
-    "reference": ([80, 3, 1, 1], 20_000),
-    "no multiple failures": ([40, 0, 0, 0], 5000),
-    "no failures": ([0, 0, 0, 0], 1000),
-    "only complete failures": ([0, 0, 0, 3], 1000),
-    "fractional": ([33.3, 0.7, 0.21, 0.05], 4000),
-    "thousands of events": ([5000, 300, 80, 30], 200_000),
-    "a million demands": ([900, 12, 3, 1], 1_000_000),
-    "group of two": ([30, 2], 1000),
-}
-
-
-@pytest.mark.parametrize("model", [ccf.BinomialFailureRate(), ccf.GeneralizedBinomial()], ids=lambda model: model.name)
-def test_default_settings_sample_hard_data(model):
-    for testing in SCHEMES:
-        for n, demands in HARD.values():
-            assert_samples_well(model.fit(counts(n, demands=demands, testing=testing), seed=1))
-    assert_samples_well(model.fit(ccf.read(ccf.example("staggered")), seed=1))
+def test_default_settings_sample_hard_data():
+    assert_samples_hard_data(ccf.BinomialFailureRate())
 
 
 def test_the_time_unit_changes_only_the_rates():
@@ -140,7 +136,7 @@ def test_hypotheses_mix_the_possible_posteriors():
     model, evidence = ccf.BinomialFailureRate(), ccf.read(ccf.example("hypotheses"), hours=5000)
     mixed = model.fit(evidence, impact="hypotheses", seed=1)
     parts = [
-        (chance * stats.binom.pmf(triples, 2, 0.5), [42 - triples, 2 == size, triples + (3 == size)])
+        (chance * stats.binom.pmf(triples, 2, 0.5), [42 - triples, size == 2, triples + (size == 3)])
         for size, chance in ((2, 0.9), (3, 0.1))
         for triples in range(3)
     ]

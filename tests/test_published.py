@@ -33,7 +33,8 @@ def test_every_row_of_the_alpha_table(template):
             assert found[column].to_numpy()[printed > 0] == near(printed[printed > 0], 0.015)
             assert (found[column].to_numpy()[printed == 0] < 1e-30).all()
         if counts.any():
-            assert found["mle"].to_numpy() == near(rows["mle"].to_numpy(), 0.015)
+            given = rows["mle"].notna().to_numpy()  # three cells of the transcription are empty
+            assert found["mle"].to_numpy()[given] == near(rows["mle"].to_numpy()[given], 0.015)
         else:
             assert found["mle"].isna().all()
 

@@ -43,7 +43,7 @@ def test_prior_predictive_agrees_with_the_simulator(pm, name):
     # Given the same parameters, either is as likely to be the larger.
     for difference in (theirs - ours).T:
         assert stats.wilcoxon(difference).pvalue > 1e-3
-    assert (np.corrcoef(theirs.T, ours.T).diagonal(ours.shape[1]) > 0.4).all()
+    assert (np.corrcoef(theirs.T, ours.T).diagonal(ours.shape[1]) > 4 / draws**0.5).all()
 
 
 def test_sample_extend_and_predict(pm):

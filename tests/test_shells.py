@@ -4,7 +4,15 @@ import pytest
 from scipy import stats
 
 import bayes_ccf as ccf
-from tests.support import SCHEMES, assert_mean, assert_reference, assert_samples_well, near, vector
+from tests.support import (
+    SCHEMES,
+    assert_mean,
+    assert_reference,
+    assert_samples_hard_data,
+    assert_samples_well,
+    near,
+    vector,
+)
 
 WEIGHTS, P = np.array([1e-4, 5e-3, 0.9949]), np.array([1, 0.2, 0.002])
 
@@ -20,6 +28,10 @@ def test_reference_posterior(shell_fit):
     }
     assert_reference(shell_fit, reference)
     assert not any("conflict" in warning for warning in shell_fit.warnings)
+
+
+def test_default_settings_sample_hard_data():
+    assert_samples_hard_data(ccf.GeneralizedBinomial())
 
 
 @pytest.mark.parametrize("testing", SCHEMES)

@@ -154,7 +154,7 @@ def _agreed(name: str, first: str | None, second: str | None) -> str | None:
 def _evidence(table: Table, exposure: Table | None, options: ReadOptions) -> Evidence:
     if table.kind == columns.EXPOSURE:
         raise InputError(
-            f"{table.name} has an exposure but no events or counts. Add n1..nm (0 for none), or give it with --exposure."
+            f"{table.name} has an exposure but no events. Add n1..nm (0 for none), or give it with --exposure."
         )
     evidence = _parse(table)
     evidence = replace(evidence, testing=_agreed(table.name, evidence.testing, words.scheme_named(options.testing)))

@@ -35,4 +35,4 @@ def example(name: str) -> Path:
     for file in DESCRIPTIONS:
         if wanted.replace("-", "_") in (file, Path(file).stem):
             return Path(__file__).parent / file
-    raise unknown("example", name, DESCRIPTIONS)
+    raise unknown("example", name, (file.removesuffix(".csv") for file in DESCRIPTIONS))

@@ -53,8 +53,9 @@ def system_means(draws: dict[str, Array], closed: dict[str, dict[str, float]]) -
     for index in np.flatnonzero(np.isfinite(exact)):
         control = controls[:, index] / max(np.abs(controls[:, index]).max(), 1e-300)
         centred = control - control.mean()
-        for name in {"at_least", "at_least_rare_event"} & set(draws) if centred @ centred > 1e-6 else ():
+        spread = (centred**2).sum()  # not a dot product, whose last digits depend on the number of threads
+        for name in {"at_least", "at_least_rare_event"} & set(draws) if spread > 1e-6 else ():
             values = draws[name][:, index]
-            mean = values.mean() - (centred @ values) / (centred @ centred) * control.mean()
+            mean = values.mean() - (centred * values).sum() / spread * control.mean()
             found |= {f"{name}[{index + 1}]": {"mean": mean}} if mean > 0 else {}
     return found

@@ -229,7 +229,8 @@ def _check_fleet(evidence: Evidence, settings: Settings) -> None:
     if len(evidence.plants) < 2:
         raise InputError(
             f"Partial pooling learns how plants differ, so it needs at least two; {evidence.source} has "
-            f"{'one' if evidence.plants else 'no plant column'}. Add plants, or use --pooling complete with a generic prior."
+            f"{'one' if evidence.plants else 'no plant column'}. "
+            "Add plants, or use --pooling complete with a generic prior."
         )
     if settings.impact == "likelihood":
         raise InputError("Partial pooling takes --impact average or hypotheses, not likelihood.")

@@ -25,7 +25,7 @@ from bayes_ccf.priors.prior import Prior, PriorLike
 
 
 class BinomialFailureRate(Model):
-    """Components fail alone at `lambda`. Shocks come at `mu` and fail each with probability `p`; lethal ones at `omega`.
+    """Components fail alone at `lambda`. Shocks come at `mu` and fail each with chance `p`; lethal ones at `omega`.
 
     Q_k = mu p^k (1-p)^(m-k), plus lambda at k = 1, plus omega at k = m. With `lethal=False`, omega is 0.
     Groups of several sizes are fitted together, without mapping.

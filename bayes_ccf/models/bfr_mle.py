@@ -1,5 +1,7 @@
 """Maximum likelihood of the BFR model for any table: mixed sizes, mixed causes, either scheme."""
 
+from functools import cache
+
 import numpy as np
 
 from bayes_ccf.formulas.arrays import Array
@@ -71,10 +73,7 @@ class ShockLikelihood:
             if not free[dropped[0]] or self.counts @ (others == 0) > 0:
                 continue
             start = np.where(fewer, np.maximum(best.x, 0.3 * (np.arange(4) != 2)), [0, 0, 0.5, 0])
-            if fewer.any():
-                simpler = self._optimise([start], fewer)
-            else:
-                simpler = likelihood.Optimum(start, 0.0, True)
+            simpler = self._optimise([start], fewer) if fewer.any() else likelihood.Optimum(start, 0.0, True)
             if simpler.deviance < best.deviance + _NEGLIGIBLE:
                 best, free = simpler, fewer
         x = best.x.copy()
@@ -93,14 +92,22 @@ class ShockLikelihood:
             level, on_boundary=estimate <= SMALLEST_P or (index == 2 and estimate == 1)
         )
 
-        def rise(value: float) -> float:
-            starts = [np.where(self.free, np.maximum(x, 0.05), 0), *self._starts()]
+        @cache
+        def rise(value: float, thorough: bool = False) -> float:
+            starts = [np.where(self.free, np.maximum(x, 0.05), 0), *(self._starts() if thorough else ())]
             for start in starts:
                 start[index] = value
             mu = value**2 / self.scale[1] if index == 1 else None
             return min(self._optimise(starts, free, mu, 1e-8).deviance, 1e12) - cut
 
-        step = 0.05 if index == 2 else 0.8
-        ends = np.array([likelihood.profile_end(rise, estimate, limit[index], step) for limit in (_LOW, _HIGH)])
+        def end(limit: float) -> float:
+            """From one start, and on from there with several if they find a higher ridge."""
+            step = 0.05 if index == 2 else 0.8
+            found = likelihood.profile_end(rise, estimate, limit, step)
+            if found == limit or rise(found, True) > -1e-4:
+                return found
+            return likelihood.profile_end(lambda value: rise(value, True), found, limit, step)
+
+        ends = np.array([end(_LOW[index]), end(_HIGH[index])])
         low, high = np.where(ends > SMALLEST_P, ends, 0) if index == 2 else ends**2 / self.scale[index]
         return float(low), float(high)

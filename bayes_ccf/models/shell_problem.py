@@ -59,7 +59,7 @@ class ShellProblem(Problem):
         partial = (self.cells.order > 0) & ((self.cells.data["spared"] > 0) | (self.cells.lethal_ways == 0))
         if not self.free and self.counts @ partial:
             raise InputError(
-                "The coherent shell alone fails all components or none, so it cannot give these data. Use more --shells."
+                "The coherent shell alone fails all or none, so it cannot give these data. Use more --shells."
             )
 
     def _all_counts(self, counts: Array) -> Array:

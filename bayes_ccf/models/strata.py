@@ -44,9 +44,10 @@ class Strata:
             exposed |= moved
         if not exposed.all():
             part = np.flatnonzero(~exposed)[0]
+            covered = listing(self.sizes[self.amounts[self.plant[part]] > 0]) or "other plants"
             raise InputError(
                 f"{evidence.source}, row {events.row[event[part]]}, column 'group_size': there is no exposure for "
-                f"groups of {size[part]:g}, only for {listing(self.sizes[self.amounts[self.plant[part]] > 0]) or 'other plants'}. "
+                f"groups of {size[part]:g}, only for {covered}. "
                 "This model does not map events, so give each size's with --exposure FILE."
             )
         self.size: Array = self.sizes[self.stratum]

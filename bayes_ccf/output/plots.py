@@ -166,6 +166,10 @@ def plot_check(table: pd.DataFrame, ok: bool) -> Figure:
 def plot_tornado(ranking: pd.DataFrame, ok: bool) -> Figure:
     quantity, base = ranking.attrs["quantity"], ranking.attrs["base"]
     figure, axes = _canvas(1.3 + 0.55 * len(ranking), f"What moves the mean of {quantity}", ok)
+    if ranking.empty:
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, "No case passed its diagnostics.", ha="center")
+        return figure
     rows = -np.arange(len(ranking))
     low, high = np.clip(ranking["low"], base * 1e-6, base), np.maximum(ranking["high"], base)
     axes.barh(rows, base - low, 0.4, low, color=BLUE)

@@ -59,7 +59,9 @@ class Sensitivity:
     def verdict(self) -> str:
         """A sentence that names what matters most."""
         ranking = self.ranking()
-        if ranking.empty or ranking["effect"].iloc[0] < 1.001:
+        if ranking.empty:
+            return "No case passed its diagnostics, so none can be ranked."
+        if ranking["effect"].iloc[0] < 1.001:
             return f"Nothing that was tried moves the mean of {self.quantity}."
         base, top = ranking.attrs["base"], ranking.iloc[0]
         end = "high" if top["high"] / base >= top["effect"] else "low"

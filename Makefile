@@ -1,0 +1,35 @@
+BIN := .venv/bin
+READY := .venv/installed
+
+.PHONY: demo test lint notebooks bench calibrate
+
+demo: $(READY)
+	mkdir -p demo
+	$(BIN)/bayes-ccf example pumps > demo/pumps.csv
+	$(BIN)/bayes-ccf fit demo/pumps.csv --group-size 4 --prior nrc-2015 \
+		--testing staggered --q-total 1e-3 --seed 1 --out demo
+
+test: $(READY)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Runs the notebooks and keeps their outputs. With CHECK=--check, runs them small and keeps nothing.
+notebooks: $(READY)
+	$(BIN)/python scripts/run_notebooks.py $(CHECK)
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scaling
+
+calibrate: $(READY)
+	$(BIN)/python -m benchmarks.calibrate
+	$(BIN)/python -m benchmarks.pooling
+
+$(READY): pyproject.toml
+	test -x $(BIN)/python || { python=$$(sh scripts/find_python.sh) && "$$python" -m venv .venv; }
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@

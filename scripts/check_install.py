@@ -1,0 +1,45 @@
+"""Check an installed wheel: the catalogue, an exact fit and a NUTS fit. The published tables lie in this folder."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayes_ccf as ccf
+
+GENERIC = {"CCF-PRIOR": "nrc-2015", "PRIOR-2005": "nrc-2005"}
+
+
+def fitted(*options: str) -> Any:
+    command = [Path(sys.executable).with_name("bayes-ccf"), "fit", ccf.example("pumps"), "--json", "--seed", "1"]
+    command += ["--group-size", "4", "--prior", "nrc-2015", "--testing", "staggered", *options]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0 and "BLAS" not in done.stderr, done.stderr
+    return json.loads(done.stdout)
+
+
+def main() -> None:
+    assert "site-packages" in ccf.__file__, "this is a checkout, not an installed wheel"
+    priors = {name: ccf.Prior.load(name) for name in ccf.list_priors()["name"]}
+    for (template, size), rows in pd.read_csv("inl2020_alpha.csv").groupby(["template", "group_size"]):
+        entry = priors[GENERIC.get(template, f"nrc-2020/{template}")]
+        np.testing.assert_allclose(entry._dirichlet("alpha", size).concentration, rows["a"])
+    for row in pd.read_csv("nureg_cr_4550_beta.csv").itertuples():
+        assert priors[f"nureg-4550/{row.row_id}"].parameters["beta"].mean == row.mean
+
+    exact = fitted("--q-total", "1e-3", "--out", "run")["parameters"]["alpha[4]"]
+    assert f"{exact['mean']:.2e}" == "2.07e-03" and Path("run/report.html").exists()
+    assert ccf.load("run").summary()["mean"]["alpha[4]"] == exact["mean"]
+    compiled, cached = fitted("--method", "nuts"), fitted("--method", "nuts")
+    error = exact["sd"] / compiled["diagnostics"]["min_ess"] ** 0.5
+    assert abs(compiled["parameters"]["alpha[4]"]["mean"] - exact["mean"]) < 4 * error
+    assert compiled["diagnostics"]["divergences"] == 0 and cached == compiled
+    print(f"Python {sys.version.split()[0]}: {len(priors)} priors, an exact fit and a NUTS fit are right.")
+
+
+if __name__ == "__main__":
+    main()
