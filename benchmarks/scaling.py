@@ -29,9 +29,7 @@ def events(folder: Path) -> None:
             "event": [f"E{number}" for number in range(count)],
             "group_size": sizes,
             "failed": np.where(degraded, np.nan, 1 + rng.binomial(sizes - 1, 0.03)),
-            "degradation": [
-                " ".join(rng.choice(["1", "0.5", "0.1", "0"], m)) * int(d) for m, d in zip(sizes, degraded)
-            ],
+            "degradation": [" ".join(rng.choice(["1", "0.5", "0.1", "0"], m * d)) for m, d in zip(sizes, degraded)],
             "timing": np.where(degraded, rng.choice([0.1, 0.5, 1], count), np.nan),
         }
         pd.DataFrame(table).to_csv(folder / "events.csv", index=False)

@@ -81,7 +81,7 @@ def sensitivity(
     from bayes_ccf.output.sheets import write_csv
     from bayes_ccf.studies.sensitivity import sensitivity as study_of
 
-    first, *rivals = priors or [None]
+    first, rivals = (priors[0], priors[1:]) if priors else (None, [])
     choices = {"priors": rivals, "strength": numbers("--strength", strength), "sweeps": _sweeps(sweep or [])}
     base = shape.model(model, first, prior_weight).fit(reading.read(file), **fitting.options)
     study = study_of(base, quantity, quick=quick, **choices)

@@ -1,7 +1,7 @@
 """The one way in for every kind of table."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from bayes_ccf.evidence.log_table import read_log
 from bayes_ccf.evidence.table import Table
 from bayes_ccf.files import PathLike
 
-Source = PathLike | pd.DataFrame
+Source: TypeAlias = PathLike | pd.DataFrame
 _READERS = {
     columns.EVENTS: read_events,
     columns.COUNTS: read_counts,

@@ -216,10 +216,10 @@ class Table:
             for row, cell in enumerate(self.cells(column) if totals else ()):
                 if cell in totals and (self.roles[column] or not any(self.rows[row][:column])):
                     self.fault(row, column, f"'{cell}' marks a total, which would count twice. Delete the row.")
-        for index, row in enumerate(self.rows if self.grid.delimiter else ()):
-            split = self.grid.delimiter == "," and ragged and len(row) > width and as_text(row[width - 1]).isdigit()
-            if any(row[width:]) or split:
-                self.fault(index, width, "more cells than headers. Quote any value that holds the separator.")
+        for row, cells in enumerate(self.rows if self.grid.delimiter else ()):
+            split = self.grid.delimiter == "," and ragged and len(cells) > width and as_text(cells[width - 1]).isdigit()
+            if any(cells[width:]) or split:
+                self.fault(row, width, "more cells than headers. Quote any value that holds the separator.")
 
     def check_all_or_none(self, role: int | str, values: list[T | None], remedy: str) -> None:
         if any(value is not None for value in values):

@@ -77,7 +77,7 @@ def exact_basic_from_shells(size: int, weights: Array, p: Array) -> Array:
     The differences cancel heavily, so they are taken in rational arithmetic.
     """
     shells = [(Fraction(float(a)), 1 - Fraction(float(x))) for a, x in zip(weights, p)]
-    spared = [sum(a * works ** (size - j) for a, works in shells) for j in range(size + 1)]
+    spared = [sum((a * works ** (size - j) for a, works in shells), Fraction()) for j in range(size + 1)]
     if spared[0] == 0:
         raise InputError("These shells fail every component on every demand, so they have no basic parameters.")
     q = []

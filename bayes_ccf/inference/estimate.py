@@ -42,7 +42,7 @@ class Estimate:
         """What `--json` prints."""
         diagnostics = {"ok": self.converged, "method": self.estimator, "on_boundary": self.on_boundary}
         found = {"values": self.values, "intervals": self.intervals, "level": self.level}
-        return plain({"format": 1, **found, "diagnostics": diagnostics, "warnings": self.warnings})  # type: ignore[no-any-return]
+        return plain({"format": 1, **found, "diagnostics": diagnostics, "warnings": self.warnings})
 
     def __repr__(self) -> str:
         return "\n".join([self.summary().to_string(float_format="{:.5g}".format), *self.warnings])

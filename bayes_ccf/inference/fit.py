@@ -216,7 +216,7 @@ class Fit:
         """What `--json` prints."""
         parameters = self._table.to_dict(orient="index")
         found = {"parameters": parameters, "diagnostics": self.diagnostics.to_dict(), "warnings": self.warnings}
-        return plain({"format": 1, **found})  # type: ignore[no-any-return]
+        return plain({"format": 1, **found})
 
     # The rest are short ways to the studies and outputs, which are imported only when used.
 

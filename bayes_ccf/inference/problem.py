@@ -263,8 +263,8 @@ def pymc_model(problem: Problem, data: Draws, parts: Parts, **options: Any) -> A
 
     with pm.Model(**options) as model:
         coords = {name: list(values) for name, values in problem.coords().items()}
-        for name, values in coords.items():
-            if name in model.coords and list(model.coords[name]) != values:
+        for name, labels in coords.items():
+            if name in model.coords and list(model.coords[name]) != labels:
                 raise InputError(f"The enclosing PyMC model has another dimension '{name}'. Use one group size in it.")
         model.add_coords(coords)
         variables = {}

@@ -33,5 +33,5 @@ def track(items: Iterable[T], total: int, description: str, progress: bool | Non
 
 def busy(description: str, progress: bool | None) -> AbstractContextManager[Any]:
     if shown(progress) and "ipykernel" not in sys.modules:
-        return _console().status(description)  # type: ignore[no-any-return]
+        return _console().status(description)
     return nullcontext()

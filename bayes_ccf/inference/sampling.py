@@ -36,7 +36,7 @@ def sample(problem: Problem, progress: bool | None) -> tuple[Sample, Diagnostics
 
     data_sets, index, independent = _data_sets(problem, draws, bool(sampled))
     found = Sample({}, data_sets, index)
-    diagnostics, notes = Diagnostics("exact", 0, independent), []
+    diagnostics, notes = Diagnostics("exact", 0, independent), list[str]()
     if sampled:
         found, diagnostics, notes = _by_nuts(problem, found, sampled, progress)
         diagnostics = replace(
@@ -69,7 +69,7 @@ def _by_nuts(
     single = len(empty.data_sets) == 1
     roots: Draws = {}
     stats: Draws = {}
-    divergences, r_hat, variance, retried = 0, 1.0, 0.0, []
+    divergences, r_hat, variance, retried = 0, 1.0, 0.0, list[str]()
     numbers = range(len(empty.data_sets))
     for number in numbers if single else track(numbers, len(numbers), "Possible data sets", progress):
         places = np.flatnonzero(empty.data_set_of_draw == number)

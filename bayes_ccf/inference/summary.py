@@ -47,7 +47,7 @@ def system_means(draws: dict[str, Array], closed: dict[str, dict[str, float]]) -
     """
     if "at_least" not in draws:
         return {}
-    size, found = draws["Q"].shape[1], {}
+    size, found = draws["Q"].shape[1], dict[str, dict[str, float]]()
     exact = np.array([closed.get(f"Q[{k + 1}]", {}).get("mean", np.nan) for k in range(size)])
     controls = tail_sums((draws["Q"] - exact) * binomials(size)[1:])
     for index in np.flatnonzero(np.isfinite(exact)):

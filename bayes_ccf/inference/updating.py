@@ -39,7 +39,7 @@ def _closeness(fit: "Fit", prior: Prior) -> str:
     problem = fit.model._with(prior=prior, prior_weight=1)._problem(*fit._problem.next_update())
     roots = problem.prior_draws(40_000, np.random.default_rng(0))
     fitted = summarise(names.labelled(problem.derive(Sample.of(roots, problem.tally.mean)), problem.coords()))
-    labels = [label for label in fit._leading() if label in fitted.index and fit._table.loc[label, "p95"] > 0]  # type: ignore[operator]
+    labels = [label for label in fit._leading() if label in fitted.index and fit._table.loc[label, "p95"] > 0]
     errors = (fitted.loc[labels] / fit._table.loc[labels] - 1).abs()
     worst = ", ".join(
         f"{errors[column].max():.0%} in the {title} ({errors[column].idxmax()})"

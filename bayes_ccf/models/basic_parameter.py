@@ -89,7 +89,7 @@ class GammaProblem(CountedProblem):
         return {"n": counts} | factors.factors_from_basic(sample.roots["Q"], self.weights_after(counts.sum(axis=-1)))
 
     def event_shares(self, sample: Sample) -> Array:
-        return normalise(sample.roots["Q"] * self.exposures)  # type: ignore[no-any-return]
+        return normalise(sample.roots["Q"] * self.exposures)
 
     def expected_total(self, sample: Sample) -> Array | None:
         return sample.roots["Q"] @ self.exposures

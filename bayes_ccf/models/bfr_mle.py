@@ -68,8 +68,8 @@ class ShockLikelihood:
         for dropped in ([1, 2], [3], [0]):
             fewer = free.copy()
             fewer[dropped] = False
-            own = (self.streams.lone, self.streams.shock, None, self.streams.lethal)
-            others = sum(own[index] for index in (0, 1, 3) if fewer[index]) + 0 * self.counts
+            own = {0: self.streams.lone, 1: self.streams.shock, 3: self.streams.lethal}
+            others = sum(own[index] for index in own if fewer[index]) + 0 * self.counts
             if not free[dropped[0]] or self.counts @ (others == 0) > 0:
                 continue
             start = np.where(fewer, np.maximum(best.x, 0.3 * (np.arange(4) != 2)), [0, 0, 0.5, 0])

@@ -141,7 +141,7 @@ class ShockProblem(Problem):
         return counts | self._from_roots(sample.roots)
 
     def cell_means(self, roots: Draws) -> Array:
-        return self.streams.means(*shock_values(roots))  # type: ignore[no-any-return]
+        return self.streams.means(*shock_values(roots))
 
     def observed(self) -> Array:
         return self.by_order(self.cells.table.sum(axis=0))
@@ -188,7 +188,7 @@ class ShockProblem(Problem):
 
     def log_prior(self, roots: Draws) -> Array:
         values = self._on_prior_scale(roots, self.prefix)
-        return sum(self.prior.parameters[key]._log_kernel(x) for key, x in values.items())  # type: ignore[no-any-return]
+        return np.sum([self.prior.parameters[key]._log_kernel(x) for key, x in values.items()], axis=0)
 
     def log_likelihood(self, roots: Draws) -> Array:
         means = self.cell_means(roots)

@@ -132,7 +132,7 @@ class MultiplicityModel(Model):
 
 def _shares(form: str, values: Array, size: int, weights: Array | None) -> Array:
     if form == "alpha":
-        return factors.shares_from_alpha(values, weights)  # type: ignore[no-any-return]
+        return factors.shares_from_alpha(values, weights)
     if form == "rho":
         if values[0] != 1 or (np.diff(values) > 0).any():
             raise InputError(f"rho starts at rho_1 = 1 and never rises; got {values.tolist()}.")
@@ -141,7 +141,7 @@ def _shares(form: str, values: Array, size: int, weights: Array | None) -> Array
         if not values.any():
             raise InputError("At least one Q_k must be above 0.")
         return values * factors.sets_containing_one(size) / (values @ factors.sets_containing_one(size))
-    return factors.shares_from_letters(np.append(values, np.ones(size - 1 - len(values))))  # type: ignore[no-any-return]
+    return factors.shares_from_letters(np.append(values, np.ones(size - 1 - len(values))))
 
 
 class AlphaFactor(MultiplicityModel):

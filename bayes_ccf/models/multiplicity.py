@@ -179,7 +179,7 @@ class MultiplicityProblem(CountedProblem):
         return sample.counts()
 
     def event_shares(self, sample: Sample) -> Array:
-        return self.factor_prior.alpha(sample.roots, self.weights_after(sample.counts().sum(axis=-1)))  # type: ignore[no-any-return]
+        return self.factor_prior.alpha(sample.roots, self.weights_after(sample.counts().sum(axis=-1)))
 
     def derive(self, sample: Sample) -> Draws:
         counts, roots = self.counts_of(sample), sample.roots

@@ -103,13 +103,13 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
         return ("plant", "cell"), self.cells.table
 
     def _plant_means(self, roots: Draws, number: int) -> Array:
-        return self.all_streams.of_plant(number).means(*self._plant_values(roots, number))  # type: ignore[no-any-return]
+        return self.all_streams.of_plant(number).means(*self._plant_values(roots, number))
 
     def cell_means(self, roots: Draws) -> Array:
         """Summed over the fleet. Draws from the prior have no plants, only the fleet's means."""
         if "plant_mu" not in roots:
-            return self.merged_streams().means(*shock_values(roots, "fleet_"))  # type: ignore[no-any-return]
-        return sum(self._plant_means(roots, number) for number in range(self.cells.shape[0]))  # type: ignore[return-value]
+            return self.merged_streams().means(*shock_values(roots, "fleet_"))
+        return np.asarray(sum(self._plant_means(roots, number) for number in range(self.cells.shape[0])))
 
     def causes(self, sample: Sample) -> pd.DataFrame:
         roots, plants = sample.thinned(2000).roots, range(self.cells.shape[0])
@@ -119,7 +119,7 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
         )
 
     def log_prior(self, roots: Draws) -> Array:
-        return super().log_prior(roots) + self.heterogeneity._log_kernel(roots["heterogeneity"]).sum(axis=1)  # type: ignore[no-any-return]
+        return super().log_prior(roots) + self.heterogeneity._log_kernel(roots["heterogeneity"]).sum(axis=1)
 
     def log_likelihood(self, roots: Draws) -> Array:
         total = np.zeros(len(roots["p"]))

@@ -109,7 +109,7 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
             nodes.pm.Deterministic("fleet_alpha", mean, dims="k")
 
     def _concentration(self, roots: Draws) -> Array:
-        return np.maximum(roots["kappa"][:, None] * self.factor_prior.alpha(roots, self.limit_weights), 1e-200)  # type: ignore[no-any-return]
+        return np.maximum(roots["kappa"][:, None] * self.factor_prior.alpha(roots, self.limit_weights), 1e-200)
 
     def _plant(self, roots: Draws, counts: Array, amount: float, rng: np.random.Generator) -> Draws:
         found = {_ALPHA: softmax(log_gamma_draws(self._concentration(roots) + counts, rng))}

@@ -227,9 +227,8 @@ class ShellProblem(Problem):
         arrangements = [
             sum(kernels[i][j] for i, j in enumerate(order)) for order in itertools.permutations(range(self.free))
         ]
-        return np.log(packed[:, : self.count]) @ self.concentration + np.logaddexp.reduce(
-            arrangements, axis=0, dtype=float
-        )  # type: ignore[no-any-return]
+        sorted_p = np.logaddexp.reduce(np.array(arrangements, dtype=float), axis=0)
+        return np.log(packed[:, : self.count]) @ self.concentration + sorted_p
 
     def log_likelihood(self, roots: Draws) -> Array:
         logs = self._log_chances(self.cells.data, roots["shells"])

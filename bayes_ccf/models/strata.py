@@ -27,7 +27,7 @@ class Strata:
         self.sizes = self.sizes.astype(int)
         rows = [row for row in rows if row[2]]
         self.amounts = np.zeros((len(evidence.plants) if by_plant else 1, len(self.sizes)))
-        plants = plant_numbers(evidence, (row[0] for row in rows)) if by_plant else 0
+        plants = plant_numbers(evidence, (row[0] for row in rows)) if by_plant else np.zeros(len(rows), dtype=int)
         np.add.at(
             self.amounts, (plants, np.searchsorted(self.sizes, [row[1] for row in rows])), [row[2] for row in rows]
         )

@@ -19,7 +19,7 @@ def csv_text(table: pd.DataFrame) -> str:
         return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
 
     texts = {name: column.map(guarded) for name, column in table.items() if column.dtype.kind not in "fiub"}
-    return table.assign(**texts).to_csv(index=False, lineterminator="\n")  # type: ignore[arg-type]
+    return table.assign(**texts).to_csv(index=False, lineterminator="\n")
 
 
 def write_csv(path: PathLike, table: pd.DataFrame) -> None:

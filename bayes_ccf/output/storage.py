@@ -26,7 +26,7 @@ _MARK = "bayes_ccf_format"
 
 
 def _prior_record(prior: Prior | None) -> dict[str, Any] | None:
-    return prior and {"content": prior._to_dict(), "name": prior.name}
+    return None if prior is None else {"content": prior._to_dict(), "name": prior.name}
 
 
 def _prior_from(record: dict[str, Any] | None) -> Prior | None:
@@ -100,11 +100,11 @@ def _restored(tree: xr.DataTree) -> Fit:
         raise InputError(f"it has format {version}, from a newer release; this one reads {FORMAT}. Upgrade bayes-ccf.")
     if sum(node.dataset.nbytes for node in tree.subtree) > 40 * MAX_CELLS:
         raise InputError("it holds more draws than any fit can. Fit again.")
-    state = tree["bayes_ccf"]
+    state = tree.children["bayes_ccf"].dataset
     record = json.loads(state["record"].values.tobytes())
 
     def flat(group: str, name: str) -> Array:
-        values = tree[group][name].values
+        values = tree.children[group].dataset[name].values
         return values.reshape(-1, *values.shape[2:])
 
     def root(name: str) -> Array:

@@ -146,9 +146,9 @@ def entry_from(key: str, value: Any) -> Entry:
         return found[0] if len(found) == 1 else tuple(sorted(found, key=lambda d: len(d.concentration)))
     if isinstance(value, tuple) and key not in _ONE_PER_ORDER:
         raise InputError("It takes one distribution, not a list.")
-    if key == "beta" and value.mean >= 1:  # type: ignore[union-attr]
+    if key == "beta" and value.mean >= 1:
         raise InputError(f"Its mean must be below 1; got {value}.")
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 def entry_to_toml(entry: Entry) -> Any:

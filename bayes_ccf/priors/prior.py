@@ -155,7 +155,7 @@ class Prior:
                 f"Prior '{self._label}' has no '{key}' for {what} {length}; it has {listing(by_size)}. "
                 "Choose another with --prior, or make one with 'bayes-ccf make-prior'."
             )
-        return by_size[length]  # type: ignore[no-any-return]
+        return by_size[length]
 
     def _each(self, key: str, count: int) -> tuple[Any, ...]:
         entry = self.parameters[key]

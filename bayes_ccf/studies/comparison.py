@@ -82,7 +82,7 @@ def _score(model: Model, evidence: Evidence, counts: Array, settings: Settings) 
     chances, sampled_well = _chances(scored)[0], scored.diagnostics.ok and result.fit.diagnostics.ok
     if counts @ ~chances.any(axis=0):
         return replace(result, status="cannot produce the data", notes=[scored.check().verdict])
-    scores, shapes, refitted = np.zeros(len(counts)), [], []
+    scores, shapes, refitted = np.zeros(len(counts)), list[float](), list[int]()
     for k in np.flatnonzero(counts):
         left_out, logs = min(counts[k], 1.0), np.log(chances[:, k] + TINY)
         efficiency = min(1.0, scored.diagnostics.min_ess / len(logs)) or 1.0

@@ -100,12 +100,11 @@ def estimator_study(
 
     rows = {}
     for estimator in estimators:
+        quick: tuple[Draws, Array] | None = None
         if estimator == BETA_FACTOR:
             quick = _beta_factor(by_cause.sum(axis=1), campaign, size), np.ones(data_sets, dtype=bool)
         elif estimator != POSTERIOR:
             quick = reporter._vectorised(estimator, by_cause, campaign, causes, shrinkage)
-        else:
-            quick = None
         slow, converged = np.zeros((0, len(labels), 3)), np.zeros(0, dtype=bool)
         if fitted and (quick is None or estimator == "ml"):
             distinct, index = np.unique(by_cause[:fitted], axis=0, return_inverse=True)

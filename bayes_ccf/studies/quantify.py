@@ -44,7 +44,7 @@ def quantify(
 
     `conversion` ("cumulants" or "exact") turns basic parameters into shells, or shells into basic parameters.
     """
-    forms = {
+    forms: dict[str, dict[str, object]] = {
         "alpha": {"alpha": alpha, "mgl": mgl, "beta": beta, "rho": rho, "Q": q},
         "bfr": {"lambda": lambda_, "mu": mu, "p": p, "omega": omega},
         "generalized-binomial": {"shell_weight": shell_weight, "shell_p": shell_p},
