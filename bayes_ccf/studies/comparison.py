@@ -95,7 +95,7 @@ def _score(model: Model, evidence: Evidence, counts: Array, settings: Settings) 
             without, total = _chances(again)
             # That the event happened is still known; only its multiplicity is left out.
             logs, weights = np.log(without[:, k] + TINY), np.log(normalise((total + TINY) ** left_out))
-            sampled_well, refitted = sampled_well and again.diagnostics.ok, [*refitted, k + 1]
+            sampled_well, refitted = sampled_well and again.diagnostics.ok, [*refitted, int(k) + 1]
         scores[k] = special.logsumexp(weights + logs)
     if refitted:
         result.notes.append(
