@@ -1,6 +1,8 @@
 """The commands that take a table to an estimate: fit, impact and mle."""
 
+import os
 import shlex
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from bayes_ccf.studies.batch import Batch
 
 _MOST_EVENTS_PRINTED = 2000
+_MOST_THREADS = 4
 
 
 def fit(
@@ -45,7 +48,9 @@ def fit(
 
         if save_prior is not None:
             raise InputError("--save-prior is for one group. Leave out --by.")
-        return _finish_batch(fit_by(file, by, chosen, **asdict(reading), **fitting.options), out, fails, json)
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+            batch = fit_by(file, by, chosen, executor=threads, **asdict(reading), **fitting.options)
+        return _finish_batch(batch, out, fails, json)
     result = chosen.fit(reading.read(file), **fitting.options)
     seed = ["--seed", str(result.seed)] * (fitting.seed is None)
     result._command = shlex.join(["bayes-ccf", *context.obj, *seed])

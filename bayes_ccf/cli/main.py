@@ -1,5 +1,6 @@
 """The bayes-ccf command."""
 
+import gc
 import os
 import signal
 import socket
@@ -100,7 +101,11 @@ def _stop_at_interrupt() -> None:
 
 def main() -> None:
     _stop_at_interrupt()
+    gc.set_threshold(200_000)  # importing the libraries would set off hundreds of collections
+    bytes(30_000_000)  # once glibc has freed a block this large, it reuses smaller ones and stops remapping them
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # or the exit would scan every object once more
+    sys.exit(status)

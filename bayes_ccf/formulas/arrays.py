@@ -32,13 +32,19 @@ def normalise(weights: Tensor) -> Tensor:
 
 def tail_sums(values: Tensor) -> Tensor:
     """Each entry plus all later ones, added from the small end."""
-    return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    if not isinstance(values, np.ndarray) or values.ndim < 2 or len(values) < 100 * values.shape[-1]:
+        return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    sums = values.astype(float)  # for many draws of a short vector, this is several times faster
+    for index in range(values.shape[-1] - 1, 0, -1):
+        sums[..., index - 1] += sums[..., index]
+    return sums
 
 
 def ratio(top: Any, bottom: Any) -> Array:
     """A quotient that is NaN, quietly, where it is undefined."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where(np.asarray(bottom) == 0, np.nan, np.divide(top, bottom))
+        quotient = np.asarray(np.divide(top, bottom))
+    return quotient if np.all(bottom) else np.where(np.asarray(bottom) == 0, np.nan, quotient)
 
 
 def settle(values: Any) -> Array:
@@ -49,14 +55,18 @@ def settle(values: Any) -> Array:
 
 def binomial_pmf(size: int, p: Any) -> Array:
     """P(r of `size` fail) for r = 0..size, on a new last axis."""
-    failed = np.arange(size + 1)
-    p = np.asarray(p, dtype=float)[..., None]
-    return binomials(size) * p**failed * (1 - p) ** (size - failed)
+    p = np.asarray(p, dtype=float)
+    terms = [ways * p**failed * (1 - p) ** (size - failed) for failed, ways in enumerate(binomials(size))]
+    return np.moveaxis(np.array(terms), 0, -1)
 
 
 def log_gamma_draws(shape: Array, rng: np.random.Generator) -> Array:
-    """Logs of Gamma(shape, 1) draws, exact even where the draws themselves would underflow."""
-    return np.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential(shape.shape) / shape
+    """Logs of Gamma(shape, 1) draws, exact even where the draws themselves would underflow.
+
+    They are stored column by column, which makes sums over the short last axis many times faster.
+    """
+    shape = shape.T
+    return (np.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential(shape.shape) / shape).T
 
 
 def softmax(logs: Array) -> Array:

@@ -27,23 +27,23 @@ def exactly_from_hazards(hazards: Array) -> Array:
     """
     size = hazards.shape[-1]
     flat = hazards.reshape(-1, size)
-    exactly = np.full((len(flat), size + 1), np.nan)
-    total = flat @ binomials(size)[1:]
+    exactly = np.full((size + 1, len(flat)), np.nan)
+    total = (flat * binomials(size)[1:]).sum(axis=1)
     plain = np.flatnonzero(total <= _LARGEST_PLAIN_HAZARD)
     step = max(1, _CHUNK_CELLS // (size + 1) ** 2)
     for start in range(0, len(plain), step):
-        rows = plain[start : start + step]
-        from_none = np.zeros((1, size + 1, len(rows)))
+        rows = plain[start : start + step] if len(plain) < len(flat) else slice(start, start + step)
+        from_none = np.zeros((1, size + 1, len(flat[rows])))
         from_none[0, 0] = 1
-        exactly[rows] = _exponential(flat[rows], from_none)[0].T
+        exactly[:, rows] = _exponential(flat[rows], from_none)[0]
     for row in np.flatnonzero(np.isfinite(total) & (total > _LARGEST_PLAIN_HAZARD)):
         halvings = math.ceil(math.log2(total[row]))
         matrix = _exponential(flat[row, None] / 2.0**halvings, np.eye(size + 1)[..., None])[..., 0]
         for _ in range(halvings):
             matrix = matrix @ matrix
             matrix /= matrix.sum(axis=1, keepdims=True)
-        exactly[row] = matrix[0]
-    return exactly.reshape(*hazards.shape[:-1], size + 1)
+        exactly[:, row] = matrix[0]
+    return exactly.T.reshape(*hazards.shape[:-1], size + 1)
 
 
 def _exponential(hazards: Array, start: Array) -> Array:
@@ -57,9 +57,10 @@ def _exponential(hazards: Array, start: Array) -> Array:
         within = within[:-1] + within[1:]
     term, total = start, start.copy()
     for n in itertools.count(1):
-        term = np.einsum("sid,ijd->sjd", term, jumps) / n
+        term = np.einsum("sid,ijd->sjd", term, jumps)
+        term *= 1 / n
         total += term
-        if not (term > 1e-17 * total).any():
+        if not (term > 1e-16 * total).any():
             break
     return total * np.exp(-jumps[size, size])
 

@@ -55,13 +55,13 @@ def mixing(chains: Draws) -> tuple[float, float]:
     """The least bulk or tail ESS and the largest R-hat, by ArviZ. Arrays are chains x draws x ..."""
     from arviz_stats.base import array_stats
 
-    columns = np.concatenate([values.reshape(*values.shape[:2], -1) for values in chains.values()], axis=2)
-    columns = np.moveaxis(columns, 2, 0)
-    if not np.isfinite(columns).all() or (np.ptp(columns, axis=2) == 0).all(axis=0).any():
+    columns = [column for v in chains.values() for column in np.moveaxis(v.reshape(*v.shape[:2], -1), 2, 0)]
+    spans = np.array([np.ptp(column, axis=1) for column in columns])
+    if not np.isfinite(spans).all() or (spans == 0).all(axis=0).any():
         return 0.0, np.inf  # a chain never moved
-    columns = columns[np.ptp(columns, axis=(1, 2)) > 0]
+    columns = [column for column in columns if np.ptp(column) > 0]
     with np.errstate(divide="ignore", invalid="ignore"):
-        bulk = array_stats.ess(columns, method="bulk")
-        tail = array_stats.ess(columns, method="tail", prob=(0.05, 0.95))
-        r_hat = array_stats.rhat(columns)
+        bulk = [array_stats.ess(column, method="bulk") for column in columns]
+        tail = [array_stats.ess(column, method="tail", prob=(0.05, 0.95)) for column in columns]
+        r_hat = [array_stats.rhat(column) for column in columns]
     return float(np.nanmin([bulk, tail])), float(np.nanmax(r_hat))

@@ -16,16 +16,22 @@ from bayes_ccf.priors.distributions import Beta, Gamma, Scalar
 Hint = tuple[Tensor, Tensor, Tensor, Tensor]
 
 
+def nearest_gamma(a: Tensor, rate: Tensor, xp: Any, shared: Tensor = None, rival: Tensor = 0) -> tuple[Tensor, Tensor]:
+    """The mean and shape of the Gamma whose log has the same mode and curvature as x^(a-1) (x + rival)^shared
+    exp(-rate x). That is the density of a rate with `shared` events that a rival may explain.
+    """
+    if shared is None:
+        return a / rate, a
+    excess = a + shared - rate * rival
+    mode = xp.maximum(excess + xp.sqrt(excess**2 + 4 * a * rate * rival), a * 1e-9) / (2 * rate)
+    return mode, a + shared * (mode / (mode + rival)) ** 2
+
+
 def gamma_hint(
     a: Tensor, rate: Tensor, xp: Any = np, shared: Tensor = None, rival: Tensor = 0, wall: bool = True
 ) -> Hint:
-    """For the density x^(a-1) (x + rival)^shared exp(-rate x): a rate with `shared` events that a rival may explain."""
-    shape = xp.maximum(a, 1.0)
-    mode = shape / rate
-    if shared is not None:
-        excess = shape + shared - rate * rival
-        mode = xp.maximum(excess + xp.sqrt(excess**2 + 4 * shape * rate * rival), shape * 1e-9) / (2 * rate)
-        shape = shape + shared * (mode / (mode + rival)) ** 2
+    """For the density of `nearest_gamma`."""
+    mode, shape = nearest_gamma(xp.maximum(a, 1.0), rate, xp, shared, rival)
     power = xp.minimum(a, 1.0) + xp.zeros_like(mode)
     if not wall:
         return xp.log(mode), xp.zeros_like(power), power, xp.ones_like(power)

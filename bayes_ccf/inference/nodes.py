@@ -18,7 +18,7 @@ warnings.filterwarnings("ignore", message="PyTensor could not link to a BLAS")
 import pymc as pm  # noqa: E402
 import pytensor.tensor as pt  # noqa: E402
 
-from bayes_ccf.inference.transforms import Guided, Sticks  # noqa: E402
+from bayes_ccf.inference.transforms import CubeRoot, Guided, Sticks  # noqa: E402
 
 __all__ = ["pm", "pt"]
 
@@ -85,6 +85,23 @@ def scalar(
         default_transform=transform,
         class_name=family.capitalize(),
         dims=dims,
+    )
+
+
+def plant_rates(name: str, shape: Tensor, rate: Tensor, rough_mean: Tensor, rough_shape: Tensor) -> Tensor:
+    """A Gamma variable for each plant. Its posterior is roughly the Gamma with the mean and shape given."""
+    return pm.CustomDist(
+        name,
+        rough_mean,
+        rough_shape,
+        shape,
+        rate,
+        dist=lambda mean, _, a, b, size: pm.Gamma.dist(a, b, size=size),
+        logp=lambda x, mean, _, a, b: _DENSITIES["gamma"](x, a, b, None, None),
+        support_point=lambda rv, size, mean, *_: mean,
+        default_transform=CubeRoot(),
+        class_name="Gamma",
+        dims="plant",
     )
 
 

@@ -17,6 +17,7 @@ DEFAULT_DRAWS = 8000
 WANTED_ESS_SHARE = 1 / 8
 _TARGETS = (0.9, 0.98, 0.997, 0.9995)
 _MOST_THINNING = 16
+_MOST_TRACE_CELLS = 25_000_000
 _STATS = {"diverging": "diverging", "energy": "energy", "step_size": "step_size", "n_steps": "n_steps",
           "maxdepth_reached": "reached_max_treedepth"}  # fmt: skip
 
@@ -38,6 +39,7 @@ def run(problem: Problem, counts: Array, parts: Parts, draws: int, seed: int, pr
     entry = compiled(problem, data, parts, progress)
     model, per_chain = entry.with_data(data), -(-draws // CHAINS)
     may_lengthen = problem.settings.draws is None or draws >= 2000
+    most_thinning = min(_MOST_THINNING, max(1, _MOST_TRACE_CELLS // (draws * model.n_dim)))
     thinning, retries = 1, list[str]()
     for attempt, target in enumerate(_TARGETS):
         options = {"target_accept": target, "tune": 1000 if attempt else 400, "seed": derived_seed(seed, attempt)}
@@ -50,7 +52,7 @@ def run(problem: Problem, counts: Array, parts: Parts, draws: int, seed: int, pr
             break
         retries.append(f"{divergences} divergences, R-hat {r_hat:.3f}, ESS {ess:.0f} at target acceptance {target}")
         if not mixes and may_lengthen:
-            thinning = min(4 * thinning, _MOST_THINNING)
+            thinning = min(4 * thinning, most_thinning)
     kept = {name: values[:, ::thinning] for name, values in stats.items()}
     kept["diverging"] = stats["diverging"].reshape(CHAINS, per_chain, thinning).any(axis=2)
     chains = {name: values / problem.time_unit if name in problem.rates else values for name, values in chains.items()}

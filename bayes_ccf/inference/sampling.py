@@ -18,8 +18,10 @@ MOST_NUTS_DATA_SETS = 500
 _MOST_HYPOTHESIS_DRAWS = 50_000_000
 
 
-def _exact_draws(size: int) -> int:
-    return 20_000 if size <= 16 else 10_000 if size <= 64 else 2000
+def _default_draws(problem: Problem, by_nuts: bool) -> int:
+    if by_nuts:
+        return nuts.DEFAULT_DRAWS // (2 if problem.size_of_roots > 1000 else 1)
+    return 20_000 if problem.size <= 16 else 10_000 if problem.size <= 64 else 2000
 
 
 def sample(problem: Problem, progress: bool | None) -> tuple[Sample, Diagnostics, list[str]]:
@@ -29,7 +31,7 @@ def sample(problem: Problem, progress: bool | None) -> tuple[Sample, Diagnostics
     sampled = tuple(part for part in problem.parts if part not in exact)
     if sampled and settings.method == "exact":
         raise InputError("This model, prior and impact treatment have no exact posterior. Use --method auto or nuts.")
-    draws = settings.draws or (nuts.DEFAULT_DRAWS if sampled else _exact_draws(problem.size))
+    draws = settings.draws or _default_draws(problem, bool(sampled))
     draws += -draws % nuts.CHAINS if sampled else 0
     quantities = QUANTITIES_PER_ORDER * problem.size + problem.size_of_roots
     check_cells(draws, quantities, "Draws x quantities", "Ask for fewer with --draws.")

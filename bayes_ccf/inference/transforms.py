@@ -103,6 +103,39 @@ class Guided(Transform):
         )
 
 
+class CubeRoot(Transform):
+    """Wilson and Hilferty's: a Gamma of any shape from 1/2 up becomes nearly a standard normal.
+
+    So hundreds of plants' coordinates say almost nothing about their fleet's spread, and NUTS meets no funnel.
+    For a `CustomDist` whose first parameters are the rough mean and shape.
+    """
+
+    name = "cuberoot"
+    ndim_supp = 0
+    _SHARPNESS = 2.0  # of the bend that keeps the root positive
+
+    def _frame(self, shape: Tensor) -> tuple[Tensor, Tensor]:
+        spread = 3 * pt.sqrt(shape)
+        return self._SHARPNESS * spread, spread - 1 / spread
+
+    def _both(self, u: Tensor, mean: Tensor, shape: Tensor) -> tuple[Tensor, Tensor]:
+        unit_root, centre = self._frame(shape)
+        bent = self._SHARPNESS * (u + centre)
+        root = pt.softplus(bent) / unit_root
+        return mean * root**3, pt.log(mean * root**2 * 3 * self._SHARPNESS / unit_root) - pt.softplus(-bent)
+
+    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self._both(value, *inputs[1:3])[0]
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self._both(value, *inputs[1:3])[1]
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        unit_root, centre = self._frame(inputs[2])
+        root = (value / inputs[1]) ** (1 / 3) * unit_root
+        return (root + pt.log1mexp(-root)) / self._SHARPNESS - centre
+
+
 class Sticks(Transform):
     """A simplex, broken from its last component down, so that the large first one is the remainder.
 

@@ -4,13 +4,10 @@ Given p and mu, the ridge between lambda and the shocks' single failures is a pl
 the one between omega and their complete failures.
 """
 
-from typing import Any
-
 import numpy as np
 
 from bayes_ccf.formulas.arrays import TINY, Array, Tensor, ratio
 from bayes_ccf.formulas.shocks import named_set_chance
-from bayes_ccf.inference import hints
 from bayes_ccf.models.bfr_streams import Streams
 
 
@@ -41,17 +38,19 @@ def streams_of(data: dict[str, Tensor]) -> Streams:
     return Streams(data["size"], data["order"], data["lone"], data["shock"], data["lethal"])
 
 
-def shock_hint(data: dict[str, Tensor], p: Tensor, shape: Tensor, rate: Tensor, wall: bool, xp: Any) -> hints.Hint:
+def shock_guess(data: dict[str, Tensor], p: Tensor, shape: Tensor, rate: Tensor) -> dict[str, Tensor]:
+    """Roughly mu's posterior under a Gamma prior, as the arguments of `hints.nearest_gamma`."""
     chance, shape = named_set_chance(p, data["size"], data["order"]), shape + data["shock_events"]
     own = rate + (data["shock_own"] * chance).sum(axis=-1) + TINY**0.4
     bound = (shape + 0.5) * (data["shock_bound"] * chance).sum(axis=-1)
-    return hints.gamma_hint(shape, xp.sqrt(own**2 + bound**2), xp, wall=wall)
+    return {"a": shape, "rate": (own**2 + bound**2) ** 0.5}
 
 
-def rival_hint(
-    data: dict[str, Tensor], name: str, p: Tensor, mu: Tensor, shape: Tensor, rate: Tensor, wall: bool, xp: Any
-) -> hints.Hint:
-    """For lambda ("lone") or omega ("lethal")."""
+def rival_guess(
+    data: dict[str, Tensor], parameter: str, p: Tensor, mu: Tensor, shape: Tensor, rate: Tensor
+) -> dict[str, Tensor]:
+    """The same for lambda or omega, given mu."""
+    name = "lone" if parameter == "lambda" else "lethal"
     named, shared, exposure = (data[f"{name}_totals"][i] for i in range(3))
     rival = mu * (data[f"{name}_rival"] * named_set_chance(p, data["size"], data["order"])).sum(axis=-1)
-    return hints.gamma_hint(shape + named, rate + exposure, xp, shared, rival, wall)
+    return {"a": shape + named, "rate": rate + exposure, "shared": shared, "rival": rival}

@@ -102,10 +102,10 @@ class ShockProblem(Problem):
                     rate = rate * p
                     a, b, c = numbers[0], numbers[1], numbers[2]
                     numbers = (a, b * p, c) if family == "gamma" else (a - pt.log(p), b, c)
-                hint = bfr_graph.shock_hint(guide, p, shape, rate, walled, pt)
+                rough = bfr_graph.shock_guess(guide, p, shape, rate)
             else:
-                stream = "lone" if name == "lambda" else "lethal"
-                hint = bfr_graph.rival_hint(guide, stream, p, roots[self.prefix + "mu"], shape, rate, walled, pt)
+                rough = bfr_graph.rival_guess(guide, name, p, roots[self.prefix + "mu"], shape, rate)
+            hint = hints.gamma_hint(**rough, xp=pt, wall=walled)
             roots[self.prefix + name] = nodes.scalar(self.prefix + name, family, numbers, hint, wall=walled)
         return roots
 

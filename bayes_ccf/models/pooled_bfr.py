@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.formulas.arrays import TINY, Array, Tensor
 from bayes_ccf.inference.estimate import Estimate
+from bayes_ccf.inference.hints import nearest_gamma
 from bayes_ccf.inference.problem import Draws, Parts, Sample
 from bayes_ccf.inference.settings import Settings
 from bayes_ccf.models import bfr_graph, fleet
@@ -68,11 +69,10 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
             shape = shapes[index]
             rate = shape / roots["fleet_" + name]
             if name == "mu":
-                guess = bfr_graph.shock_hint(data, roots["p"], shape, rate, True, pt)
+                rough = bfr_graph.shock_guess(data, roots["p"], shape, rate)
             else:
-                stream = "lone" if name == "lambda" else "lethal"
-                guess = bfr_graph.rival_hint(data, stream, roots["p"], roots["plant_mu"], shape, rate, True, pt)
-            roots["plant_" + name] = nodes.scalar("plant_" + name, "gamma", (shape, rate, shape), guess, dims="plant")
+                rough = bfr_graph.rival_guess(data, name, roots["p"], roots["plant_mu"], shape, rate)
+            roots["plant_" + name] = nodes.plant_rates("plant_" + name, shape, rate, *nearest_gamma(**rough, xp=pt))
         means = bfr_graph.streams_of(data).means(*shock_values(roots, "plant_"))
         nodes.poisson("counts", means, data["observed_counts"], ("plant", "cell"))
 
