@@ -19,7 +19,7 @@ from benchmarks.tables import print_machine, print_table
 
 SIZE, PLANTS, COMPONENT_TESTS = 4, 6, 4000
 STAGGERED, NON_STAGGERED, RUNNING = "staggered", "non-staggered", "running time"
-ALARM = 0.001
+ALARM, DRAWS = 0.001, 2000
 ALPHA = [20, 2, 1, 0.3]
 RATE = {"event_rate": ccf.Gamma(4, 800)}
 LETTERS = [(2, 18), (2, 3), (1, 2)]
@@ -142,8 +142,8 @@ CASES = {
 }
 
 
-def one_data_set(case: Case, scheme: str, seed: list[int]) -> tuple[dict[str, float], bool]:
-    """Each true value's place in its posterior, from 0 to 1, and whether the fit passed its diagnostics."""
+def one_data_set(case: Case, scheme: str, seed: list[int]) -> tuple[dict[str, float], Any]:
+    """Each true value's place in its posterior, from 0 to 1, and the fit's diagnostics."""
     rng = np.random.default_rng(seed)
     truth, plants = case.draw(rng, scheme)
     amount = COMPONENT_TESTS // (1 if scheme == STAGGERED else SIZE)
@@ -153,9 +153,9 @@ def one_data_set(case: Case, scheme: str, seed: list[int]) -> tuple[dict[str, fl
     for k in range(1, SIZE + 1) if case.counts_components else ():
         table[f"n{k}"] *= k
     pooling = {"pooling": "partial", "plant": "P0"} if len(plants) > 1 else {}
-    fit = case.model.fit(ccf.read(table), seed=int(rng.integers(2**31)), progress=False, **pooling)
+    fit = case.model.fit(ccf.read(table), draws=DRAWS, seed=int(rng.integers(2**31)), progress=False, **pooling)
     draws = fit.draws()
-    return {name: float((draws[name] < value).mean()) for name, value in truth.items()}, fit.diagnostics.ok
+    return {name: float((draws[name] < value).mean()) for name, value in truth.items()}, fit.diagnostics
 
 
 def calibrate(name: str, scheme: str, data_sets: int, seed: int = 1) -> dict[str, Any]:
@@ -167,8 +167,9 @@ def calibrate(name: str, scheme: str, data_sets: int, seed: int = 1) -> dict[str
     ranks = pd.DataFrame([places for places, _ in results])
     p = ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue)
     coverage = ((ranks > 0.05) & (ranks < 0.95)).mean()
-    failed = 1 - np.mean([ok for _, ok in results])
-    return {"p": min(1, p.min() * len(p)), "worst": p.idxmin(), "coverage": coverage, "failed": failed}
+    failed, retried = np.mean([(not found.ok, found.retries > 0) for _, found in results], axis=0)
+    uniformity = {"p": min(1, p.min() * len(p)), "worst": p.idxmin()}
+    return uniformity | {"coverage": coverage, "failed": failed, "retried": retried}
 
 
 def main() -> None:
@@ -178,15 +179,15 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     print_machine()
-    rows, surprises = [], 0
+    rows, surprises, shares = [], 0, ("retried", "failed")
     for name in arguments.cases:
         for scheme in CASES[name].schemes:
             found = calibrate(name, scheme, arguments.data_sets, arguments.seed)
             coverage = "{mean:.1%} ({min:.1%} to {max:.1%})".format(**found["coverage"].agg(["mean", "min", "max"]))
-            rows.append((name, scheme, f"{found['p']:.2g}", coverage, f"{found['failed']:.1%}"))
+            rows.append((name, scheme, f"{found['p']:.2g}", coverage, *(f"{found[k]:.1%}" for k in shares)))
             surprises += (found["p"] < ALARM) != CASES[name].counts_components
             print(*rows[-1], found["worst"], sep="; ", file=sys.stderr)
-    header = ("Model", "Scheme", "Rank uniformity, p", "90% coverage: mean (range)", "Failed diagnostics")
+    header = ("Model", "Scheme", "Rank uniformity, p", "90% coverage: mean (range)", "Retried", "Failed")
     print_table(f"{arguments.data_sets} data sets each", header, rows)
     sys.exit(surprises > 0)
 

@@ -8,16 +8,19 @@ import time
 import warnings
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import bayes_ccf as ccf
+from bayes_ccf.inference import nuts
 from bayes_ccf.inference.diagnostics import mixing
 from benchmarks import jags
 from benchmarks.tables import print_machine, print_table
 from benchmarks.timing import COMMAND, Cost, cost
 
+CHAIN_LENGTH = 10_000
 RIVALS = Path(__file__).parent / "rivals"
 BFR = ("fit", ccf.example("bfr"), "--model", "bfr", "--prior", ccf.example("bfr_prior"), "--seed", 1)
 SWEEP = """
@@ -70,10 +73,17 @@ def sweeps(folder: Path) -> None:
 
 
 def our_rate(model: Any, evidence: ccf.Evidence, names: list[str], seed: int) -> tuple[float, int, pd.Series]:
-    """The whole of `fit` is timed, with its diagnostics and its summary."""
-    started = time.perf_counter()
-    fit = model.fit(evidence, seed=seed, progress=False)
-    seconds, draws = time.perf_counter() - started, fit.draws()[names]
+    """Only the sampler is timed, as for JAGS: not the diagnostics or the summary."""
+    sample, times = nuts._sample, []
+
+    def timed(*arguments: Any) -> Any:
+        started, found = time.perf_counter(), sample(*arguments)
+        times.append(time.perf_counter() - started)
+        return found
+
+    with mock.patch.object(nuts, "_sample", timed):
+        fit = model.fit(evidence, draws=jags.CHAINS * CHAIN_LENGTH, seed=seed, progress=False)
+    seconds, draws = sum(times), fit.draws()[names]
     ess = mixing({name: draws[name].to_numpy().reshape(4, -1) for name in names})[0]
     return ess / seconds, fit.diagnostics.divergences + fit.diagnostics.retries, draws.mean()
 
@@ -89,7 +99,7 @@ def samplers(folder: Path) -> None:
         model, evidence = kind(prior=ccf.example(f"{example}_prior")), ccf.read(ccf.example(example))
         our_rate(model, evidence, names, 0)
         rates, troubles, means = zip(*(our_rate(model, evidence, names, seed) for seed in range(1, 8)))
-        runs = [jags.sample(rival, 25_000, seed) for seed in range(1, 8)]
+        runs = [jags.sample(rival, CHAIN_LENGTH, seed) for seed in range(1, 8)]
         ours, theirs = np.median(rates), np.median([mixing(draws)[0] / seconds for draws, seconds in runs])
         their_means = np.mean([[values.mean() for values in draws.values()] for draws, _ in runs], axis=0)
         apart = np.abs(np.mean(means, axis=0) / their_means - 1).max()

@@ -114,6 +114,12 @@ def test_other_columns_are_kept_and_a_misspelt_one_is_pointed_out(table):
     assert "Is it meant to be 'applicability'?" in evidence.warnings[0]
 
 
+def test_plants_spelt_two_ways_and_an_empty_table_get_a_warning(table):
+    assert ccf.read(table("plant,failed\nG\u00f6sgen,1\nGo\u0308sgen,1\n")).plants == ("Gösgen",)
+    assert "'North' and 'north.' are taken as two" in ccf.read(table("plant,failed\nNorth,1\nnorth.,1\n")).warnings[0]
+    assert "no rows" in ccf.read(table("group_size,failed\n")).warnings[0]
+
+
 def workbook(text, as_numbers=True):
     book = openpyxl.Workbook()
     for row in csv.reader(io.StringIO(text)):

@@ -130,8 +130,13 @@ def _parse(table: Table) -> Evidence:
     modes = [mode and mode.upper() for mode in table.texts("failure_mode")]
     table.one_value("failure_mode", modes, "failure modes")
     prior = table.one_value("prior", table.texts("prior"), "priors")
-    if len({plant.casefold() for plant in evidence.plants}) < len(evidence.plants):
-        table.warnings.append(f"{table.name}: some plants differ only in case, and are taken as different plants.")
+    spellings: dict[str, str] = {}
+    for plant in evidence.plants:
+        if (other := spellings.setdefault(words.squeeze(plant), plant)) != plant:
+            table.warnings.append(f"{table.name}: '{other}' and '{plant}' are taken as two plants. Are they one?")
+            break
+    if not table.rows and table.by is None:
+        table.warnings.append(f"{table.name} has a header but no rows, so it holds no events.")
     table.raise_faults()
     if prior and table.grid.folder and prior.lower().endswith(".toml"):
         prior = str(table.grid.folder / prior)

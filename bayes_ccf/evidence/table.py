@@ -3,6 +3,7 @@
 import copy
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
@@ -142,8 +143,10 @@ class Table:
         return values
 
     def texts(self, role: int | str) -> list[str | None]:
-        # "NA" and "None" can be names.
-        return self.read(role, lambda cell: " ".join(as_text(cell).split()), words.EMPTY - {"na", "none"})
+        def convert(cell: Cell) -> str:
+            return " ".join(unicodedata.normalize("NFC", as_text(cell)).split())
+
+        return self.read(role, convert, words.EMPTY - {"na", "none"})  # "NA" and "None" can be names
 
     def numbers(
         self, role: int | str, low: float = 0, high: float = MAX_NUMBER, whole: bool = False, adds_up: bool = False

@@ -23,7 +23,8 @@ def nearest_gamma(a: Tensor, rate: Tensor, xp: Any, shared: Tensor = None, rival
     if shared is None:
         return a / rate, a
     excess = a + shared - rate * rival
-    mode = xp.maximum(excess + xp.sqrt(excess**2 + 4 * a * rate * rival), a * 1e-9) / (2 * rate)
+    larger = abs(excess) + xp.sqrt(excess**2 + 4 * a * rate * rival)  # the quadratic's roots, without cancellation
+    mode = xp.where(excess > 0, larger / (2 * rate), 2 * a * rival / larger)
     return mode, a + shared * (mode / (mode + rival)) ** 2
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_ccf.formulas.arrays import Array, settle
 from bayes_ccf.inference.compiled import compiled
-from bayes_ccf.inference.diagnostics import MAX_R_HAT, mixing
+from bayes_ccf.inference.diagnostics import MAX_R_HAT, MIN_ESS, mixing
 from bayes_ccf.inference.problem import Draws, Parts, Problem
 from bayes_ccf.inference.progress import shown
 from bayes_ccf.inference.settings import derived_seed
@@ -47,7 +47,7 @@ def run(problem: Problem, counts: Array, parts: Parts, draws: int, seed: int, pr
         divergences = int(stats["diverging"].sum())
         chains = {name: values[:, ::thinning] for name, values in chains.items()}
         ess, r_hat = mixing(chains)
-        mixes = r_hat <= MAX_R_HAT and ess >= WANTED_ESS_SHARE * min(draws, DEFAULT_DRAWS)
+        mixes = r_hat <= MAX_R_HAT and ess >= max(MIN_ESS, WANTED_ESS_SHARE * min(draws, DEFAULT_DRAWS))
         if (not divergences and (mixes or not may_lengthen)) or target == _TARGETS[-1]:
             break
         retries.append(f"{divergences} divergences, R-hat {r_hat:.3f}, ESS {ess:.0f} at target acceptance {target}")

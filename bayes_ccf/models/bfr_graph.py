@@ -40,10 +40,10 @@ def streams_of(data: dict[str, Tensor]) -> Streams:
 
 def shock_guess(data: dict[str, Tensor], p: Tensor, shape: Tensor, rate: Tensor) -> dict[str, Tensor]:
     """Roughly mu's posterior under a Gamma prior, as the arguments of `hints.nearest_gamma`."""
-    chance, shape = named_set_chance(p, data["size"], data["order"]), shape + data["shock_events"]
+    chance, events = named_set_chance(p, data["size"], data["order"]), data["shock_events"]
     own = rate + (data["shock_own"] * chance).sum(axis=-1) + TINY**0.4
-    bound = (shape + 0.5) * (data["shock_bound"] * chance).sum(axis=-1)
-    return {"a": shape, "rate": (own**2 + bound**2) ** 0.5}
+    bound = (events + 1) * (data["shock_bound"] * chance).sum(axis=-1)
+    return {"a": shape + events, "rate": (own**2 + bound**2) ** 0.5}
 
 
 def rival_guess(
