@@ -189,7 +189,7 @@ def main() -> None:
             print(*rows[-1], found["worst"], sep="; ", file=sys.stderr)
     header = ("Model", "Scheme", "Rank uniformity, p", "90% coverage: mean (range)", "Retried", "Failed")
     print_table(f"{arguments.data_sets} data sets each", header, rows)
-    sys.exit(surprises > 0)
+    sys.exit(1 if surprises else 0)
 
 
 if __name__ == "__main__":

@@ -43,6 +43,7 @@ def run(problem: Problem, counts: Array, parts: Parts, draws: int, seed: int, pr
     thinning, retries = 1, list[str]()
     for attempt, target in enumerate(_TARGETS):
         options = {"target_accept": target, "tune": 1000 if attempt else 400, "seed": derived_seed(seed, attempt)}
+        options["maxdepth"] = 2 if problem.is_nearly_normal and not attempt else 10
         chains, stats = _sample(model, entry.outputs, per_chain * thinning, progress, options)
         divergences = int(stats["diverging"].sum())
         chains = {name: values[:, ::thinning] for name, values in chains.items()}

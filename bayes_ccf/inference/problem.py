@@ -65,6 +65,8 @@ class Problem(ABC):
     size_of_roots: int = 0
     is_vague: bool = False
     """Whether the prior is worth so few demands that rare failures cannot be said to conflict with it."""
+    is_nearly_normal: bool = False
+    """Whether the posterior is so close to a normal, in NUTS's coordinates, that three steps cross it."""
     collapsed: bool = False
     """Whether every multiple failure is reported as one of the whole group, as in the beta model."""
 

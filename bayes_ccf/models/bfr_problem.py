@@ -52,6 +52,7 @@ class ShockProblem(Problem):
         self.rate_priors = {name: prior.parameters[key] for name, key in keys.items()}
         self.of_own_size = list(self.cells.strata.sizes) == [size]
         self._choose_counts(0)
+        self.is_nearly_normal = settings.pooling != "partial" and not not_identified(self.streams, lethal)
         if not is_proper(self.rate_priors["mu"]) and self.shock_key == "mu":
             raise InputError(
                 "An improper prior on mu has no posterior, as mu is unbounded when p is small. Put it on mu_p."
