@@ -85,8 +85,9 @@ def plot_fit(fit: "Fit", quantities: str | Sequence[str] | None) -> Figure:
         before = dict(names.labelled(problem.quantities(prior), problem.coords()))
     before = {label: before[label] for label in labels if np.isfinite(before[label]).all()}
     low = max(table["p05"].min() / 10, table["mean"][table["mean"] > 0].min() / 3000)
-    high = max([table["p95"].max(), *(np.quantile(draws, 0.95) for draws in before.values())]) * 4
-    edges = np.geomspace(low, min(high, 1.0) if table["p95"].max() <= 1 else high, 400)
+    furthest = table[["p95", "mle"]].max().max()
+    high = max([furthest, *(np.quantile(draws, 0.95) for draws in before.values())]) * 4
+    edges = np.geomspace(low, min(high, 1.0) if furthest <= 1 else high, 400)
     middles = np.sqrt(edges[1:] * edges[:-1])
 
     title = f"{fit.model._title}, group of {fit.group_size}"
