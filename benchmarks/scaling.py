@@ -1,20 +1,16 @@
 """How time and memory grow: with events, with the size of the group, and with plants. All data are simulated."""
 
-import argparse
-import os
 import shutil
 import subprocess
-import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayes_ccf as ccf
-from benchmarks.tables import print_machine, print_table
-from benchmarks.timing import COMMAND, cost
+from benchmarks.tables import print_table
+from benchmarks.timing import COMMAND, cost, run_parts
 
 SCRAM_SECONDS = 60
 
@@ -79,24 +75,11 @@ def plants(folder: Path) -> None:
         cells = []
         for model in ("alpha", "bfr"):
             command = (COMMAND, "fit", folder / "fleet.csv", "--model", model, "--pooling", "partial", "--seed", 1)
-            cells += [cost(*command), cost(*command)]
+            cells += [cost(*command)] if model == "bfr" else [cost(*command), cost(*command)]
         rows.append((f"{count:,}", *cells))
-    header = ("Plants", "Alpha, first run", "Alpha, second run", "BFR, first run", "BFR, second run")
+    header = ("Plants", "Alpha, first run", "Alpha, second run", "BFR, first run")
     print_table("Partial pooling, with every plant's posterior", header, rows)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (events, groups, plants)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    chosen = parser.parse_args().parts
-    warnings.simplefilter("ignore", ccf.CCFWarning)
-    print_machine()
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["BAYES_CCF_CACHE"] = str(Path(folder) / "cache")
-        for name in chosen:
-            parts[name](Path(folder))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, events, groups, plants)

@@ -1,11 +1,8 @@
 """The package beside hand-written PyMC scripts and JAGS, with the same models and priors."""
 
-import argparse
 import os
 import sys
-import tempfile
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -17,8 +14,8 @@ import bayes_ccf as ccf
 from bayes_ccf.inference import nuts
 from bayes_ccf.inference.diagnostics import mixing
 from benchmarks import jags
-from benchmarks.tables import print_machine, print_table
-from benchmarks.timing import COMMAND, Cost, cost
+from benchmarks.tables import print_table
+from benchmarks.timing import COMMAND, Cost, cost, run_parts
 
 CHAIN_LENGTH = 10_000
 RIVALS = Path(__file__).parent / "rivals"
@@ -108,18 +105,5 @@ def samplers(folder: Path) -> None:
     print_table("Effective draws per second of the worst parameter", header, rows)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (commands, samplers, sweeps)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    chosen = parser.parse_args().parts
-    warnings.simplefilter("ignore", ccf.CCFWarning)
-    print_machine()
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["BAYES_CCF_CACHE"] = str(Path(folder) / "cache")
-        for name in chosen:
-            parts[name](Path(folder))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, commands, samplers, sweeps)

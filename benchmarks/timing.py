@@ -1,9 +1,17 @@
 """Whole processes, timed from outside."""
 
+import argparse
+import os
 import subprocess
 import sys
+import tempfile
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
+
+from bayes_ccf import CCFWarning
+from benchmarks.tables import print_machine
 
 COMMAND = Path(sys.executable).with_name("bayes-ccf")
 
@@ -34,3 +42,17 @@ def cost(*command: object, repeats: int = 1) -> Cost:
             sys.exit(done.stderr)
         runs.append(Cost(*map(float, done.stdout.split())))
     return sorted(runs)[len(runs) // 2]
+
+
+def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:
+    """Those named on the command line, or all. They share a scratch folder, and a model cache that starts empty."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", default=list(named), help=", ".join(named))
+    chosen = parser.parse_args().parts
+    warnings.simplefilter("ignore", CCFWarning)
+    print_machine()
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["BAYES_CCF_CACHE"] = str(Path(folder) / "cache")
+        for name in chosen:
+            named[name](Path(folder))

@@ -69,5 +69,19 @@ def log_gamma_draws(shape: Array, rng: np.random.Generator) -> Array:
     return (np.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential(shape.shape) / shape).T
 
 
+def log_add(a: Tensor, b: Tensor, xp: Any = np) -> Tensor:
+    """log(e^a + e^b). Under PyMC 5, PyTensor's own logaddexp and logsumexp can underflow."""
+    return xp.maximum(a, b) + xp.log1p(xp.exp(-abs(a - b)))
+
+
+def log_sum(logs: Tensor, xp: Any = np, axis: int = -1) -> Tensor:
+    if xp is np:
+        return np.logaddexp.reduce(logs, axis=axis)
+    from pytensor.gradient import disconnected_grad
+
+    most = disconnected_grad(logs.max(axis=axis))
+    return most + xp.log(xp.exp(logs - xp.expand_dims(most, axis)).sum(axis=axis))
+
+
 def softmax(logs: Array) -> Array:
     return np.maximum(normalise(np.exp(logs - logs.max(axis=-1, keepdims=True))), TINY)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ccf.errors import InputError
-from bayes_ccf.formulas.arrays import TINY, Array, Tensor, binomial_pmf, binomials, orders, ratio
+from bayes_ccf.formulas.arrays import TINY, Array, Tensor, binomial_pmf, binomials, log_sum, orders, ratio
 from bayes_ccf.formulas.shocks import named_set_chance
 
 
@@ -44,9 +44,7 @@ def basic_from_shells(size: int, weights: Tensor, p: Tensor) -> Tensor:
 def log_mixture(weights: Tensor, p: Tensor, failed: Tensor, spared: Tensor, xp: Any = np) -> Tensor:
     """log of the sum of a_i p_i^failed (1 - p_i)^spared, for shells with 0 < p < 1. Cells are on the last axis."""
     logs = xp.log(weights)[..., None] + failed * xp.log(p)[..., None] + spared * xp.log1p(-p)[..., None]
-    if xp is not np:
-        return xp.logsumexp(logs, axis=-2)
-    return np.logaddexp.reduce(logs, axis=-2)
+    return log_sum(logs, xp, axis=-2)
 
 
 def cumulants_from_moments(raw: Array) -> Array:

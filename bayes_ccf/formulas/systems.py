@@ -67,7 +67,8 @@ def _exponential(hazards: Array, start: Array) -> Array:
 
 def at_least(exactly: Array) -> Array:
     """k = 1..m."""
-    return np.minimum(tail_sums(exactly[..., 1:]), 1.0)
+    tails = tail_sums(exactly)
+    return tails[..., 1:] / tails[..., :1]  # so that what is certain is exactly 1
 
 
 def independent(size: int, q_total: Array) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ccf.errors import InputError
 from bayes_ccf.formulas.arrays import Array, settle
 from bayes_ccf.inference.compiled import compiled
 from bayes_ccf.inference.diagnostics import MAX_R_HAT, MIN_ESS, mixing
@@ -81,6 +82,9 @@ def _sample(
     except KeyboardInterrupt:
         sampler.cancel()
         raise
+    except RuntimeError as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"The sampler stopped ({reason}). Check the prior, and the units of the data.") from error
 
     def column(batches: Any, name: str, shape: tuple[int, ...] = ()) -> Array:
         arrays = (pyarrow.record_batch(batch).column(name)[-draws:] for batch in batches)

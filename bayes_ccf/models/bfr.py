@@ -85,9 +85,8 @@ class BinomialFailureRate(Model):
     ) -> tuple[Draws, Array] | None:
         if campaign.testing == STAGGERED or campaign.unit == EVENTS:
             return None
-        roots, converged = bfr_estimators.of_simulated(
-            estimator, by_cause, campaign.amount, causes, self.lethal, shrinkage
-        )
+        lethal = self.lethal and estimator != "moments"
+        roots, converged = bfr_estimators.of_simulated(estimator, by_cause, campaign.amount, causes, lethal, shrinkage)
         size = self._size_needed()
         found = factors.factors_from_basic(basic_from_shocks(size, *roots), campaign.weights(size))
         seen = (roots.mu > 0) & (roots.p > 10 * bfr_estimators.SMALLEST_P)

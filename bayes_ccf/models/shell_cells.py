@@ -9,7 +9,7 @@ from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.events import Cause
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.tally import Tally
-from bayes_ccf.formulas.arrays import TINY, Array, Tensor, binomials
+from bayes_ccf.formulas.arrays import TINY, Array, Tensor, binomials, log_add
 from bayes_ccf.formulas.exposure import STAGGERED
 from bayes_ccf.formulas.shells import log_mixture
 from bayes_ccf.models.strata import Strata, refuse_lethal
@@ -22,7 +22,7 @@ def log_chances(data: dict[str, Tensor], coherent: Tensor | None, weights: Tenso
     logs = data["log_ways"] + log_mixture(weights, p, data["failed"], data["spared"], xp)
     if coherent is None:
         return logs
-    return xp.logaddexp(logs, data["log_lethal_ways"] + xp.log(coherent)[..., None])
+    return log_add(logs, data["log_lethal_ways"] + xp.log(coherent)[..., None], xp)
 
 
 def _log(ways: Array) -> Array:

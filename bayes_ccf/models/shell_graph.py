@@ -12,7 +12,7 @@ from typing import Any
 
 from pymc.logprob.transforms import Transform
 
-from bayes_ccf.formulas.arrays import Tensor
+from bayes_ccf.formulas.arrays import Tensor, log_add, log_sum
 from bayes_ccf.formulas.shocks import named_set_chance
 from bayes_ccf.inference import hints, nodes
 from bayes_ccf.inference.nodes import pm, pt
@@ -89,12 +89,12 @@ class _Ridge:
             for shell in range(self.free - 1):
                 position, mean = u[1 + 2 * shell], pt.exp(log_mean)
                 log_gap = log_room - pt.softplus(-position)
-                log_p = pt.logaddexp(log_mean, log_gap)
+                log_p = log_add(log_mean, log_gap, pt)
                 p.append(pt.minimum(pt.exp(log_p), NEARLY_ONE))
                 log_share, log_kept, slope = unit(
                     u[2 + 2 * shell], self._share_hint(shell, mean, p[-1], pt.exp(log_gap))
                 )
-                log_rest = pt.logaddexp(log_gap, log_mean + log_kept) - log_p
+                log_rest = log_add(log_gap, log_mean + log_kept, pt) - log_p
                 log_weights.append(log_left + log_share + log_mean - log_p)
                 jacobian += log_gap - pt.softplus(position) + slope + log_mean - log_p - log_rest + log_left
                 log_left, log_mean, log_room = (
@@ -146,7 +146,7 @@ def shells(data: dict[str, Tensor], lethal: bool, free: int, alike: bool) -> Ten
             return total + nodes.beta_density(x[count:], a, b).sum() + math.log(math.factorial(free))
         pairs = nodes.beta_density(x[count:, None], a, b)
         arrangements = [sum(pairs[i, j] for i, j in enumerate(order)) for order in itertools.permutations(range(free))]
-        return total + pt.logsumexp(pt.stack(arrangements))
+        return total + log_sum(pt.stack(arrangements), pt)
 
     def typical(rv: Tensor, *inputs: Tensor) -> Tensor:
         return transform.backward(pt.zeros(count + free - 1), *inputs)

@@ -81,7 +81,8 @@ def estimator_study(
 
     Estimators are the model's classical ones, "beta-factor" and "posterior" (its mean). Vectorised ones see all
     `data_sets`. The others, and the 90% intervals, see the first `fitted_data_sets`. `report_size` is the
-    group size that the quantities are for, if not the simulated one.
+    group size that the quantities are for, if not the simulated one. With causes unknown, BFR's "moments" takes
+    every shock as non-lethal.
     """
     campaign, seed = Campaign.checked(demands, hours, events, testing), check_seed(seed)
     fitted = min(check_whole("fitted_data_sets", fitted_data_sets, 0, MAX_ROWS), data_sets)
