@@ -48,11 +48,11 @@ def test_mle_prints_intervals(cli):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_has_a_maximum_likelihood(cli, model):
-    found = cli(f"mle @staggered --model {model} --json").json["values"]
-    if model == "generalized-binomial":  # 37 of the 500 scheduled tests found a failure
-        assert sum(found[f"shell_weight[{i}]"] * found[f"shell_p[{i}]"] for i in range(3)) == near(37 / 500, 1e-3)
+    found = cli(f"mle @shells --model {model} --json").json["values"]
+    if model == "generalized-binomial":  # four parameters reproduce the four counts
+        assert [found[f"at_least[{k}]"] for k in range(1, 5)] == near([1e-2, 7e-4, 3e-4, 1e-4], 1e-5)
     else:
-        assert found["Q_total"] == near(0.0624523, 1e-5)
+        assert found["Q_total"] == near((93 + 2 * 4 + 3 * 2 + 4) / 40_000, 1e-5)
 
 
 def test_quantify_from_points_and_from_a_fit(cli):

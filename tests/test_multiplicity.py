@@ -113,7 +113,8 @@ def test_failed_diagnostics_are_never_passed_off(cli):
 
 
 def test_idata_works_in_arviz(pump_fit):
-    import arviz_stats
+    import arviz
 
+    idata = arviz.from_datatree(pump_fit.idata) if arviz.__version__.startswith("0.") else pump_fit.idata
     assert pump_fit.idata["posterior"]["alpha"].dims == ("chain", "draw", "k")
-    assert float(arviz_stats.rhat(pump_fit.idata, var_names=["beta"])["beta"]) < 1.01
+    assert float(arviz.rhat(idata, var_names=["beta"])["beta"]) < 1.01

@@ -134,6 +134,17 @@ def test_a_cache_that_cannot_be_written_is_harmless(folder, monkeypatch):
     assert (cache.load("one"), cache.load("two"), len(list(folder.iterdir()))) == ([1], None, 1)
 
 
+def test_runs_that_share_a_cache_compile_once(folder):
+    def compile_unless_there(number):
+        with cache.alone("one"):
+            if cache.load("one") is None:
+                cache.store("one", number)
+            return cache.load("one")
+
+    with ThreadPoolExecutor(4) as pool:
+        assert len(set(pool.map(compile_unless_there, range(4)))) == 1
+
+
 def test_runs_that_share_a_cache_see_whole_entries(folder):
     def store_and_load(number):
         cache.store("one", [number] * 20_000)

@@ -10,6 +10,8 @@ import os
 import pickle
 import platform
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,6 +24,7 @@ from bayes_ccf.files import atomic
 
 VARIABLE = "BAYES_CCF_CACHE"
 MOST_ENTRIES = 200
+_LONGEST_WAIT = 300
 
 
 def _is_private(path: Path) -> bool:
@@ -61,6 +64,19 @@ def _name(key: str) -> str:
 
 def _seal(name: str, payload: bytes) -> bytes:
     return hashlib.sha256(name.encode() + payload).digest()
+
+
+@contextmanager
+def alone(key: str) -> Iterator[None]:
+    """One process compiles a structure, and the others wait for it. Two compilations can round differently."""
+    import filelock
+
+    folder = _folder()
+    with ExitStack() as held:
+        if folder is not None:
+            with suppress(OSError, NotImplementedError):  # read-only, no locks, or a run that is stuck
+                held.enter_context(filelock.FileLock(folder / f"{_name(key)}.lock", _LONGEST_WAIT, 0o600))
+        yield
 
 
 def load(key: str) -> Any | None:

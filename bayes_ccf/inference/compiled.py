@@ -57,14 +57,19 @@ def compiled(problem: Problem, data: Draws, parts: Parts, progress: bool | None)
     with _lock:
         if key not in _models:
             saved = cache.load(key)
-            if saved is not None:
-                _models[key] = _thaw(saved)
-            else:
-                with busy("Compiling the model (once for each structure)", progress), _without_collection():
-                    _models[key] = _compile(problem, data, parts)
-                if (frozen := _freeze(_models[key])) is not None:
-                    cache.store(key, frozen)
+            _models[key] = _first_time(key, problem, data, parts, progress) if saved is None else _thaw(saved)
         return _models[key]
+
+
+def _first_time(key: str, problem: Problem, data: Draws, parts: Parts, progress: bool | None) -> Compiled:
+    with busy("Compiling the model (once for each structure)", progress), cache.alone(key):
+        if (saved := cache.load(key)) is not None:
+            return _thaw(saved)
+        with _without_collection():
+            entry = _compile(problem, data, parts)
+        if (frozen := _freeze(entry)) is not None:
+            cache.store(key, frozen)
+        return entry
 
 
 @contextmanager
