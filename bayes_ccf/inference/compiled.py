@@ -67,9 +67,10 @@ def _first_time(key: str, problem: Problem, data: Draws, parts: Parts, progress:
             return _thaw(saved)
         with _without_collection():
             entry = _compile(problem, data, parts)
-        if (frozen := _freeze(entry)) is not None:
-            cache.store(key, frozen)
-        return entry
+        if (frozen := _freeze(entry)) is None:
+            return entry
+        cache.store(key, frozen)
+        return _thaw(frozen)  # so that this run calls the very code that later ones will
 
 
 @contextmanager
@@ -117,15 +118,16 @@ def _freeze(entry: Compiled) -> dict[str, Any] | None:
 
 
 def _thaw(saved: dict[str, Any]) -> Compiled:
+    from numba.core.codegen import JITCPUCodegen
     from numba.core.registry import cpu_target
     from numba.core.runtime import rtsys
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    context = cpu_target.target_context
-    rtsys.initialize(context)
+    rtsys.initialize(cpu_target.target_context)
     fields = saved["fields"] | {"initial_point_func": partial(_start, saved["fields"]["_n_dim"])}
     for name, (code, symbol) in zip(_FUNCTIONS, saved["code"]):
-        library = context.codegen().unserialize_library(code)
+        # In an engine of its own, it cannot be linked to another model's function of the same name.
+        library = JITCPUCodegen("bayes_ccf").unserialize_library(code)
         fields[name] = _Function(library.get_pointer_to_function(symbol), library)
     # with_data points the record at this process's copies of the arrays.
     return Compiled(CompiledPyMCModel(**fields).with_data(), saved["inputs"], saved["outputs"])
