@@ -33,7 +33,7 @@ def one_fleet(kappa: float, rng: np.random.Generator) -> tuple[pd.DataFrame, boo
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fleets", type=int, default=100)
+    parser.add_argument("--fleets", type=int, default=60)
     fleets, rows = parser.parse_args().fleets, []
     warnings.simplefilter("ignore", ccf.CCFWarning)
     print_machine()
