@@ -72,12 +72,10 @@ def plants(folder: Path) -> None:
         alphas, totals = rng.dirichlet([95, 3, 1.5, 0.5], count), rng.poisson(rng.gamma(5, 6, count))
         table = pd.DataFrame(rng.multinomial(totals, alphas), columns=["n1", "n2", "n3", "n4"])
         table.assign(plant=range(count), group_size=4, hours=10_000).to_csv(folder / "fleet.csv", index=False)
-        cells = []
-        for model in ("alpha", "bfr"):
-            command = (COMMAND, "fit", folder / "fleet.csv", "--model", model, "--pooling", "partial", "--seed", 1)
-            cells += [cost(*command)] if model == "bfr" else [cost(*command), cost(*command)]
-        rows.append((f"{count:,}", *cells))
-    header = ("Plants", "Alpha, first run", "Alpha, second run", "BFR, first run")
+        command = (COMMAND, "fit", folder / "fleet.csv", "--pooling", "partial", "--seed", 1)
+        cost(*command)  # compiles the alpha model, once for all numbers of plants
+        rows.append((f"{count:,}", cost(*command), cost(*command, "--model", "bfr")))
+    header = ("Plants", "Alpha, compiled", "BFR, with its compilation")
     print_table("Partial pooling, with every plant's posterior", header, rows)
 
 

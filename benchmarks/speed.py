@@ -22,8 +22,9 @@ RIVALS = Path(__file__).parent / "rivals"
 BFR = ("fit", ccf.example("bfr"), "--model", "bfr", "--prior", ccf.example("bfr_prior"), "--seed", 1)
 SWEEP = """
 import sys, bayes_ccf as ccf
-fit = ccf.BinomialFailureRate(prior=ccf.example("bfr_prior")).fit(ccf.read(ccf.example("bfr")), seed=1)
-assert ccf.sweep(fit, "p.a", map(float, sys.argv[1:]))["ok"].all()
+model = ccf.BinomialFailureRate(prior=ccf.example("bfr_prior"))
+fit = model.fit(ccf.read(ccf.example("bfr")), draws=int(sys.argv[1]), seed=1)
+assert ccf.sweep(fit, "p.a", map(float, sys.argv[2:]))["ok"].all()
 """
 
 
@@ -62,11 +63,13 @@ def sweeps(folder: Path) -> None:
     values = np.linspace(1, 6, 50)
     loop = cost(sys.executable, RIVALS / "bfr.py", *values)
     os.environ["BAYES_CCF_CACHE"] = str(folder / "sweep")
-    rows = [
-        row(f"50 BFR priors, {run} run", cost(sys.executable, "-c", SWEEP, *values), loop)
-        for run in ("first", "second")
-    ]
-    print_table("A sweep", ("Work", "bayes-ccf", "Loop over pm.sample", "Times faster"), rows)
+    runs = [("First run, 4,000 draws", 4000), ("Second run, 4,000 draws", 4000), ("Second run, 8,000 draws", 8000)]
+    rows = [row(work, cost(sys.executable, "-c", SWEEP, draws, *values), loop) for work, draws in runs]
+    print_table(
+        "A sweep of 50 BFR priors (the loop takes 4,000 draws)",
+        ("Work", "bayes-ccf", "Loop over pm.sample", "Times faster"),
+        rows,
+    )
 
 
 def our_rate(model: Any, evidence: ccf.Evidence, names: list[str], seed: int) -> tuple[float, int, pd.Series]:
