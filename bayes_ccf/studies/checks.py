@@ -40,6 +40,7 @@ def check(fit: Fit) -> Check:
     if not len(observed):
         raise InputError("These records have no failures, or too many in one record, to check by multiplicity.")
     expected, trials = fit._problem.expected(fit._sample.thinned(4000))
+    expected = np.ascontiguousarray(expected)  # so that a loaded fit's sums round as the original's do
     rng = fit._settings.rng("check")
     if np.isinf(trials):
         replicated = rng.poisson(expected)
