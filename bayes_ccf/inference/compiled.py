@@ -111,6 +111,7 @@ def _freeze(entry: Compiled) -> dict[str, Any] | None:
         return None
     dropped = {*_FUNCTIONS, "logp_func", "expand_func", "initial_point_func"}
     plain = {f.name: None if f.name in dropped else getattr(model, f.name) for f in dataclasses.fields(model)}
+    plain["dims"] = dict(plain["dims"] or {})  # PyMC 5's own kind of dict would import PyMC on loading
     if "shared_var_keys" in plain:
         plain["shared_var_keys"] = {_Shared(v.name, key): key for v, key in model.shared_var_keys.items()}
     code = [(function._library.serialize_using_object_code(), function._wrapper_name) for function in functions]
