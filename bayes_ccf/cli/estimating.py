@@ -12,6 +12,7 @@ from typer import Context, Exit, Option
 from bayes_ccf.cli import options, printing
 from bayes_ccf.cli.options import File, Fitting, Json, ModelName, Reading, Shape
 from bayes_ccf.errors import InputError
+from bayes_ccf.output.text import without_blanks
 
 if TYPE_CHECKING:
     from bayes_ccf.inference.fit import Fit
@@ -158,8 +159,7 @@ def impact(
         printing.as_json(plain({"format": 1, **found}))
     else:
         printing.say(f"What each event of {evidence.source} adds, in a group of {len(counts)}")
-        blank = [name for name in ("plant", "rho", "notes") if (events[name].isna() | (events[name] == "")).all()]
-        printing.table(events.drop(columns=blank)[:_MOST_EVENTS_PRINTED], index=False)
+        printing.table(without_blanks(events)[:_MOST_EVENTS_PRINTED], index=False)
         if len(events) > _MOST_EVENTS_PRINTED:
             printing.say(f"These are the first {_MOST_EVENTS_PRINTED:,} of {len(events):,}. --out writes them all.")
         printing.say("Total: " + ", ".join(f"{label} = {count:.4f}" for label, count in counts.items()))

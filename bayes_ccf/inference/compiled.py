@@ -16,8 +16,6 @@ from bayes_ccf.inference import cache
 from bayes_ccf.inference.problem import Draws, Parts, Problem, pymc_model
 from bayes_ccf.inference.progress import busy
 
-compilations = 0
-"""How many models this process has compiled."""
 _models: dict[str, "Compiled"] = {}
 _lock = threading.Lock()
 _FUNCTIONS = ("compiled_logp_func", "compiled_expand_func")
@@ -86,7 +84,6 @@ def _without_collection() -> Iterator[None]:
 
 
 def _compile(problem: Problem, data: Draws, parts: Parts) -> Compiled:
-    global compilations
     model = pymc_model(problem, data, parts, model=None, check_bounds=False)
     import nutpie
     import pytensor
@@ -96,7 +93,6 @@ def _compile(problem: Problem, data: Draws, parts: Parts) -> Compiled:
     with warnings.catch_warnings(), pytensor.config.change_flags(mode="FAST_COMPILE"):
         warnings.filterwarnings("ignore", message="Cannot cache compiled function")
         built = nutpie.compile_pymc_model(model, var_names=outputs, jitter_rvs=set(), freeze_model=False)
-    compilations += 1
     built = dataclasses.replace(built, initial_point_func=partial(_start, built.n_dim))
     keys = getattr(built, "shared_var_keys", None)
     used = {variable.name for variable in keys} if keys is not None else set(built.shared_data)

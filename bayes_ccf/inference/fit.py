@@ -164,10 +164,16 @@ class Fit:
         `rare_event` and `independent` are the means of the cut-set sum, and of the figure without common causes.
         """
         warn_all(self._failure)
-        exactly = self._problem.exactly(self._draws)
-        if exactly is None:
+        if "at_least" not in self._draws:
             missing = "a mission time (--mission-time)" if "Q" in self._draws else "an exposure, or Q_total"
             raise InputError(f"System probabilities need {missing}. Fit again with it.")
+        if failed == working == 0:
+            table = self._posterior_table
+            rows, forms = table.filter(like="at_least[", axis=0), ("rare_event", "independent")
+            beside = {form: table["mean"].reindex(rows.index.str.replace("[", f"_{form}[")) for form in forms}
+            return rows.assign(**{form: means.to_numpy() for form, means in beside.items()})
+        exactly = self._problem.exactly(self._draws)
+        assert exactly is not None
         q_total = systems.as_probability(self._draws["Q_total"], self._settings.mission_time)
         alone = systems.independent(self.group_size, q_total)
         found, alone = (systems.at_least(systems.given(p, failed, working)) for p in (exactly, alone))
@@ -175,11 +181,7 @@ class Fit:
             raise InputError(f"This model cannot have {failed} failed and {working} working. Use another model.")
         defined = ~np.isnan(found).any(axis=1)  # elsewhere the finding is too improbable to represent
         table = summarise(names.labelled({"at_least": found[defined]}, {}))
-        if failed or working:
-            return table.assign(rare_event=np.nan, independent=np.nanmean(alone, axis=0))
-        means, forms = self._posterior_table["mean"], ("rare_event", "independent")
-        beside = {form: means.reindex(table.index.str.replace("[", f"_{form}[")).to_numpy() for form in forms}
-        return self._posterior_table.loc[table.index].assign(**beside)
+        return table.assign(rare_event=np.nan, independent=np.nanmean(alone, axis=0))
 
     def causes(self) -> pd.DataFrame:
         """For each event of unknown cause, the posterior probability of each cause."""

@@ -14,7 +14,8 @@ from bayes_ccf.inference.fit import Fit
 from bayes_ccf.inference.summary import COLUMNS
 from bayes_ccf.limits import check_cells
 from bayes_ccf.output.sheets import write_csv, write_workbook
-from bayes_ccf.priors.distributions import Z95, Beta, LogNormal
+from bayes_ccf.priors.distributions import Beta
+from bayes_ccf.priors.fitting import matched_lognormal
 
 FORMATS = ("open-psa", "xlsx", "csv", "draws")
 _BY_SUFFIX = {".xml": "open-psa", ".xlsx": "xlsx", ".csv": "csv"}
@@ -91,7 +92,7 @@ def _form(label: str, mean: float, sd: float, p50: float, p95: float) -> dict[st
         beta = Beta(*np.clip([mean * strength, (1 - mean) * strength], 1e-12, 1e30))
         return {"distribution": "beta", "a": beta.a, "b": beta.b, "p95_error": beta.quantile(0.95) / p95 - 1}
     if names.base(label) in ("Q", "Q_total"):
-        lognormal = LogNormal(mean=mean, error_factor=float(np.exp(Z95 * np.log1p(spread) ** 0.5)))
+        lognormal = matched_lognormal(mean, spread)
         found = {"distribution": "lognormal", "error_factor": lognormal.error_factor}
         return found | {"p95_over_p50": p95 / p50 if p50 else np.nan, "p95_error": lognormal.quantile(0.95) / p95 - 1}
     return {}

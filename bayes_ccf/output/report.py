@@ -14,6 +14,7 @@ from bayes_ccf.formulas.exposure import DEMANDS, STAGGERED
 from bayes_ccf.inference import names
 from bayes_ccf.inference.fit import Fit
 from bayes_ccf.output.html import render
+from bayes_ccf.output.text import without_blanks
 from bayes_ccf.priors.entries import members
 from bayes_ccf.studies import sensitivity
 
@@ -59,13 +60,12 @@ def _evidence(fit: Fit) -> dict[str, Any]:
     found |= {"exposure": evidence._exposure[:MOST_ROWS], "event_count": len(evidence._events)}
     if len(evidence._records):
         return found
-    events = evidence._first(MOST_ROWS).impact(size)
-    blank = [name for name in ("plant", "rho", "notes") if (events[name].isna() | (events[name] == "")).all()]
-    blank += [name for name in ("count", "applicability") if (events[name] == 1).all()]
+    events = without_blanks(evidence._first(MOST_ROWS).impact(size))
+    blank = [name for name in ("count", "applicability") if (events[name] == 1).all()]
     if not fit.model._maps_events:
         blank += ["mapping", "rho", *(f"n[{k + 1}]" for k in range(size))]
     counts = evidence.counts(size).to_frame("total").T if fit.model._maps_events else None
-    return found | {"events": events.drop(columns=list(set(blank))), "counts": counts}
+    return found | {"events": events.drop(columns=blank, errors="ignore"), "counts": counts}
 
 
 def _prior_lines(fit: Fit) -> list[tuple[str, str]]:

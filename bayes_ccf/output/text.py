@@ -13,6 +13,12 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def without_blanks(impact: Any) -> Any:
+    """A table of impacts, without the optional columns that no event fills."""
+    blank = [name for name in ("plant", "rho", "notes") if (impact[name].isna() | (impact[name] == "")).all()]
+    return impact.drop(columns=blank)
+
+
 def shown(value: Any) -> str:
     """Four significant digits, and five near 1, where the information is in the complement."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_ccf.formulas.arrays import Array
-from bayes_ccf.priors.distributions import Beta, Dirichlet, Gamma, LogNormal, Scalar
+from bayes_ccf.priors.distributions import Z95, Beta, Dirichlet, Gamma, LogNormal, Scalar
 
 
 def fit_beta(draws: Array) -> Beta:
@@ -19,10 +19,14 @@ def fit_gamma(draws: Array) -> Gamma:
     return Gamma(shape, shape / mean)
 
 
+def matched_lognormal(mean: float, relative_variance: float) -> LogNormal:
+    return LogNormal(mean=mean, error_factor=float(np.exp(Z95 * np.log1p(relative_variance) ** 0.5)))
+
+
 def fit_rate(draws: Array) -> Gamma | LogNormal:
     """A Gamma or a lognormal, with the draws' mean and variance: whichever has the nearer percentiles."""
     gamma = fit_gamma(draws)
-    lognormal = LogNormal(mean=gamma.mean, error_factor=float(np.exp(1.6448536 * np.log1p(1 / gamma.shape) ** 0.5)))
+    lognormal = matched_lognormal(gamma.mean, 1 / gamma.shape)
     return gamma if misfit(gamma, draws) <= misfit(lognormal, draws) else lognormal
 
 
