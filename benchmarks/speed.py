@@ -45,7 +45,7 @@ def plant(path: Path, groups: int) -> Path:
 
 
 def commands(folder: Path) -> None:
-    concentration = ccf.Prior.load("nrc-2015")._dirichlet("alpha", 4).concentration
+    concentration = ccf.Prior.load("nrc-2015").dirichlet("alpha", 4).concentration
     # The first of each rival's four runs warms PyTensor's cache.
     scripts = [(sys.executable, RIVALS / "dirichlet.py", *concentration), (sys.executable, RIVALS / "bfr.py", 2)]
     _, dirichlet, _, bfr = (cost(*script, repeats=repeats) for script in scripts for repeats in (1, 3))

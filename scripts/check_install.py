@@ -27,7 +27,7 @@ def main() -> None:
     priors = {name: ccf.Prior.load(name) for name in ccf.list_priors()["name"]}
     for (template, size), rows in pd.read_csv("inl2020_alpha.csv").groupby(["template", "group_size"]):
         entry = priors[GENERIC.get(template, f"nrc-2020/{template}")]
-        np.testing.assert_allclose(entry._dirichlet("alpha", size).concentration, rows["a"])
+        np.testing.assert_allclose(entry.dirichlet("alpha", size).concentration, rows["a"])
     for row in pd.read_csv("nureg_cr_4550_beta.csv").itertuples():
         assert priors[f"nureg-4550/{row.row_id}"].parameters["beta"].mean == row.mean
 

@@ -50,7 +50,7 @@ def test_the_forms_that_analysts_type(pump_fit, tmp_path):
     table, sheets = pd.read_csv(tmp_path / "ccf.csv"), pd.read_excel(tmp_path / "ccf.xlsx", sheet_name=None)
     pd.testing.assert_frame_equal(table, sheets["parameters"], rtol=1e-12, atol=0)
     alpha, q = (table.set_index("quantity").loc[label] for label in ("alpha[4]", "Q[4]"))
-    a = pump_fit.prior._dirichlet("alpha", 4)._a + pump_fit.evidence.counts(4).to_numpy()
+    a = pump_fit.prior.dirichlet("alpha", 4).vector + pump_fit.evidence.counts(4).to_numpy()
     assert (alpha["a"], alpha["b"]) == near((a[3], a[:3].sum()))
     lognormal = ccf.LogNormal(mean=q["mean"], error_factor=q["error_factor"])
     assert lognormal.sd == near(1e-3 * stats.beta.std(alpha["a"], alpha["b"]))

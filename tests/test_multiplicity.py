@@ -16,7 +16,7 @@ def test_forced_nuts_matches_the_exact_posterior(prior, n):
     fit = ccf.AlphaFactor(prior=prior).fit(counts(n), method="nuts", seed=1)
     assert_samples_well(fit)
     assert fit.diagnostics.retries == 0
-    a = fit.prior._dirichlet("alpha", len(n))._a + n
+    a = fit.prior.dirichlet("alpha", len(n)).vector + n
     for k, draws in enumerate(fit.draws().filter(like="alpha[").T.to_numpy()):
         assert_mean(draws, a[k] / a.sum())
         assert_quantile(draws, 0.95, stats.beta.ppf(0.95, a[k], a.sum() - a[k]))
@@ -79,7 +79,7 @@ def test_the_beta_model_sends_every_multiple_failure_to_the_whole_group():
 def test_no_events_returns_the_prior_updated_by_the_exposure():
     prior = ccf.Prior.load("nrc-2015").including({"event_rate": ccf.Gamma(2, 1000)})
     means = ccf.AlphaFactor(prior=prior).fit(counts([0, 0, 0], hours=500)).summary()["mean"]
-    assert vector(means, "alpha", 3) == near(prior._dirichlet("alpha", 3).mean)
+    assert vector(means, "alpha", 3) == near(prior.dirichlet("alpha", 3).mean)
     assert means["event_rate"] == near(2 / 2500)
 
 

@@ -20,7 +20,7 @@ def counts_of(row):
 def test_every_row_of_the_alpha_table(template):
     for size, rows in ALPHA[ALPHA["template"] == template].groupby("group_size"):
         entry = ccf.Prior.load(GENERIC.get(template, f"nrc-2020/{template}"))
-        assert entry._dirichlet("alpha", size).concentration == near(tuple(rows["a"]))
+        assert entry.dirichlet("alpha", size).concentration == near(tuple(rows["a"]))
         prior, counts = entry, np.zeros(size)
         if template not in GENERIC:
             prior = "nrc-2015"
@@ -44,7 +44,9 @@ def test_every_template_is_the_generic_prior_plus_its_counts():
     assert VECTORS["template"].nunique() == 41
     for _, row in VECTORS.iterrows():
         size, entry = row["group_size"], ccf.Prior.load(f"nrc-2020/{row['template']}")
-        assert entry._dirichlet("alpha", size)._a == near(generic._dirichlet("alpha", size)._a + counts_of(row), 1e-3)
+        assert entry.dirichlet("alpha", size).vector == near(
+            generic.dirichlet("alpha", size).vector + counts_of(row), 1e-3
+        )
 
 
 def test_every_entry_names_its_source():
@@ -64,7 +66,7 @@ def test_nureg_beta_factors():
 def test_greek_letters_of_the_generic_prior():
     for _, row in published("inl2020_prior_mgl").iterrows():
         size = int(row["group_size"])
-        means = ccf.Prior.load("nrc-2015")._dirichlet("alpha", size).mean
+        means = ccf.Prior.load("nrc-2015").dirichlet("alpha", size).mean
         found = ccf.quantify(alpha=means, testing="staggered")
         assert vector(found, "mgl", size, 2) == near(row.to_numpy()[1:size], 0.005)
 

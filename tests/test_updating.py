@@ -63,7 +63,7 @@ def test_making_priors():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_prior_files_round_trip_also_from_notepad(name, encoding, table):
     prior = ccf.Prior.load(name)
-    assert ccf.Prior.load(table(prior._toml().replace("\n", "\r\n").encode(encoding), "prior.toml")) == prior
+    assert ccf.Prior.load(table(prior.toml().replace("\n", "\r\n").encode(encoding), "prior.toml")) == prior
 
 
 @pytest.mark.parametrize(

@@ -151,7 +151,7 @@ def impact(
     evidence = reading.read(file)
     evidence = evidence if plant is None else evidence.of_plant(plant)
     counts, events = evidence.counts(group_size), evidence.impact(group_size)
-    warnings = [*evidence.warnings, *evidence._check_fits(len(counts))]
+    warnings = [*evidence.warnings, *evidence.check_fits(len(counts))]
     if out is not None:
         write_csv(out, events)
     if json:

@@ -66,8 +66,8 @@ def priors(
     if toml or catalogue.name_of(text) or text.lower().endswith(".toml"):
         prior = Prior.load(text)
         if json:
-            return printing.as_json(prior._to_dict())
-        return printing.say(prior._toml().rstrip() if toml else repr(prior))
+            return printing.as_json(prior.to_dict())
+        return printing.say(prior.toml().rstrip() if toml else repr(prior))
     found = catalogue.list_priors(text)
     if found.empty:
         raise catalogue.not_found(text)
@@ -103,7 +103,7 @@ def make_prior(
     else:
         raise InputError("Give --means (and --strength), or --a and --b, or --mean and --error-factor.")
     if out is None:
-        return printing.say(prior._toml().rstrip())
+        return printing.say(prior.toml().rstrip())
     prior.save(out)
     printing.wrote([out])
 

@@ -62,7 +62,7 @@ def read_counts(table: Table) -> Evidence:
         unit if exposure else None,
         sizes=tuple(sorted({size for size in sizes if size})),
         plants=tuple(sorted({plant for plant in plants if plant})),
-        _columns_size=top or None,
+        columns_size=top or None,
     )
 
 
@@ -131,4 +131,4 @@ def read_records(table: Table) -> Evidence:
         else:
             records[tried, failed] = records.get((tried, failed), 0) + (1.0 if count is None else count)
     rows = np.array([(*key, count) for key, count in sorted(records.items())]).reshape(-1, 3)
-    return Evidence(EventsBuilder().build(), _records=rows)
+    return Evidence(EventsBuilder().build(), records=rows)

@@ -55,7 +55,7 @@ class _EventReader:
             built,
             sizes=tuple(np.unique(built.size[~np.isnan(built.size)]).tolist()),
             plants=tuple(sorted({plant for plant in self.plants if plant})),
-            _columns_size=max(self.vector_columns, default=None),
+            columns_size=max(self.vector_columns, default=None),
         )
 
     def _check_vector_columns(self) -> None:

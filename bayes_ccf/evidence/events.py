@@ -86,7 +86,7 @@ def events_from_columns(columns: dict[str, Sequence[object]]) -> Events:
 
 class EventsBuilder:
     def __init__(self) -> None:
-        self._events: list[tuple[object, ...]] = []
+        self.events: list[tuple[object, ...]] = []
         self._outcomes: list[tuple[int, float]] = []
         self._parts: list[tuple[int, int, float, int]] = []
 
@@ -106,8 +106,8 @@ class EventsBuilder:
         for weight, parts in outcomes:
             for part in parts:
                 self._parts.append((len(self._outcomes), *part))
-            self._outcomes.append((len(self._events), weight))
-        self._events.append((name, plant, row, notes, size, count, applicability, rho))
+            self._outcomes.append((len(self.events), weight))
+        self.events.append((name, plant, row, notes, size, count, applicability, rho))
 
     def add_counts(self, counts: Sequence[float], independent: float, size: float, **labels: str) -> None:
         """A row of fixed counts n_1..n_m, as one kind of event for each multiplicity."""
@@ -120,6 +120,6 @@ class EventsBuilder:
 
     def build(self) -> Events:
         columns: list[Sequence[object]] = []
-        for rows, width in ((self._events, 8), (self._outcomes, 2), (self._parts, 4)):
+        for rows, width in ((self.events, 8), (self._outcomes, 2), (self._parts, 4)):
             columns += list(zip(*rows)) if rows else [()] * width
         return events_from_columns(dict(zip((f.name for f in fields(Events)), columns)))

@@ -19,6 +19,8 @@ from bayes_ccf.limits import MAX_NUMBER, check_cells, check_group_size
 ExposureRow = tuple[str, float, float]
 """Plant, group size (NaN for that of the events), and demands or hours."""
 
+_SAVED_AS = {"exposure_rows": "exposure", "table_prior": "prior"}
+
 SCHEME_NEEDED = "Give the testing scheme (--testing staggered or non-staggered): it can change Q_m by a factor of m."
 
 
@@ -26,8 +28,8 @@ SCHEME_NEEDED = "Give the testing scheme (--testing staggered or non-staggered):
 class Evidence:
     """What was observed. Make it with `read` or `Evidence.from_counts`."""
 
-    _events: Events
-    _exposure: tuple[ExposureRow, ...] = ()
+    events: Events
+    exposure_rows: tuple[ExposureRow, ...] = ()
     unit: str | None = None
     testing: str | None = None
     sizes: tuple[float, ...] = ()
@@ -36,9 +38,9 @@ class Evidence:
     checksum: str | None = None
     warnings: tuple[str, ...] = ()
     rho_cap: float = RHO_CAP
-    _columns_size: int | None = None
-    _prior: str | None = None
-    _records: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    columns_size: int | None = None
+    table_prior: str | None = None
+    records: Array = field(default_factory=lambda: np.zeros((0, 3)))
 
     @classmethod
     def from_counts(
@@ -56,28 +58,28 @@ class Evidence:
         builder = EventsBuilder()
         builder.add_counts(values, check_number("independent", independent, high=MAX_NUMBER), size)
         evidence = cls(builder.build(), sizes=(float(size),), testing=scheme_named(testing))
-        return evidence._exposed(demands, hours)
+        return evidence.exposed(demands, hours)
 
-    def _exposed(self, demands: float | None, hours: float | None) -> "Evidence":
+    def exposed(self, demands: float | None, hours: float | None) -> "Evidence":
         """With one figure for the whole table's exposure."""
         if demands is None and hours is None:
             return self
-        if (demands is not None and hours is not None) or self.unit or len(self._records):
+        if (demands is not None and hours is not None) or self.unit or len(self.records):
             raise InputError(f"{self.source}: the exposure is given twice. Keep one of demands, hours or the table's.")
         if demands is not None and self.testing is None:
             raise InputError(f"{self.source}: demands mean nothing without a scheme. {SCHEME_NEEDED}")
         unit, amount = (DEMANDS, demands) if hours is None else (HOURS, hours)
         row = ("", np.nan, check_number(unit, amount, high=MAX_NUMBER, above=True))
-        return replace(self, unit=unit, _exposure=(row,))._checked()
+        return replace(self, unit=unit, exposure_rows=(row,)).checked()
 
-    def _checked(self) -> "Evidence":
+    def checked(self) -> "Evidence":
         """Refuse more events than there were demands to have them on."""
         if self.unit != DEMANDS:
             return self
-        events = self._events
+        events = self.events
         together = np.isin(events.part_cause, (Cause.INDEPENDENT, Cause.SEPARATE))
         per_part = (events.part_order > 0) / np.where(together, np.nan_to_num(events.size[events.part_event], nan=2), 1)
-        needed, demands = events.total_by_event(per_part) @ events.count, sum(row[2] for row in self._exposure)
+        needed, demands = events.total_by_event(per_part) @ events.count, sum(row[2] for row in self.exposure_rows)
         if needed > demands * (1 + 1e-9):
             raise InputError(
                 f"{self.source}: the events need at least {needed:g} demands, but there were {demands:g}. "
@@ -86,7 +88,7 @@ class Evidence:
         return self
 
     def __repr__(self) -> str:
-        parts = [f"{self._events.count.sum() + self._records[:, 2].sum():g} records from {self.source}"]
+        parts = [f"{self.events.count.sum() + self.records[:, 2].sum():g} records from {self.source}"]
         if self.sizes:
             parts.append(f"group size {listing(f'{size:g}' for size in self.sizes)}")
         if self.unit:
@@ -98,74 +100,74 @@ class Evidence:
     @property
     def exposure(self) -> float | None:
         """All the demands or hours, as they were given. `unit` says which."""
-        return sum(row[2] for row in self._exposure) if self.unit else None
+        return sum(row[2] for row in self.exposure_rows) if self.unit else None
 
     def assuming(
         self, *, testing: str | None = None, rho: float | None = None, rho_cap: float | None = None
     ) -> "Evidence":
         """The same records under another scheme, one mapping rho for all events, or another cap on rho."""
-        events = self._events
+        events = self.events
         if rho is not None:
             events = replace(events, rho=np.full(len(events), check_number("rho", rho, high=1)))
         cap = self.rho_cap if rho_cap is None else check_number("The cap on rho", rho_cap, high=1)
-        return replace(self, _events=events, rho_cap=cap, testing=scheme_named(testing) or self.testing)
+        return replace(self, events=events, rho_cap=cap, testing=scheme_named(testing) or self.testing)
 
-    def _retested(self, testing: str, target: int) -> "Evidence":
+    def retested(self, testing: str, target: int) -> "Evidence":
         """Under the other scheme, with as many tests of single components."""
         if self.unit != DEMANDS:
             return replace(self, testing=testing)
-        rows = zip(self._exposure, self._group_exposure(target))
+        rows = zip(self.exposure_rows, self.group_exposure(target))
         amounts = tuple((*own[:2], amount * size ** (testing == STAGGERED)) for own, (_, size, amount) in rows)
-        return replace(self, testing=testing, _exposure=amounts)
+        return replace(self, testing=testing, exposure_rows=amounts)
 
-    def _as_counts(self, counts: Array) -> "Evidence":
+    def as_counts(self, counts: Array) -> "Evidence":
         """One group with these counts, and all of this exposure."""
         size = len(counts)
-        amount = self._total_exposure(size) * (size if (self.testing, self.unit) == (STAGGERED, DEMANDS) else 1)
+        amount = self.total_exposure(size) * (size if (self.testing, self.unit) == (STAGGERED, DEMANDS) else 1)
         group = Evidence.from_counts(counts, testing=self.testing)
         rows = (("", np.nan, amount),) if self.unit else ()
-        return replace(group, _exposure=rows, unit=self.unit, source=self.source, _prior=self._prior)
+        return replace(group, exposure_rows=rows, unit=self.unit, source=self.source, table_prior=self.table_prior)
 
-    def _first(self, count: int) -> "Evidence":
-        return replace(self, _events=self._events.where(np.arange(len(self._events)) < count))
+    def first(self, count: int) -> "Evidence":
+        return replace(self, events=self.events.where(np.arange(len(self.events)) < count))
 
     def of_plant(self, plant: str) -> "Evidence":
         """One plant's events and exposure."""
-        self._check_plant(plant)
-        self._check_exposure_by_plant()
-        events = self._events.where(self._events.plant == plant)
-        rows = tuple(row for row in self._exposure if row[0] == plant or len(self.plants) == 1)
+        self.check_plant(plant)
+        self.check_exposure_by_plant()
+        events = self.events.where(self.events.plant == plant)
+        rows = tuple(row for row in self.exposure_rows if row[0] == plant or len(self.plants) == 1)
         own = {size for size in (*events.size, *(row[1] for row in rows)) if not np.isnan(size)}
         sizes = tuple(sorted(own)) or self.sizes
-        return replace(self, _events=events, _exposure=rows, plants=(plant,), sizes=sizes)
+        return replace(self, events=events, exposure_rows=rows, plants=(plant,), sizes=sizes)
 
-    def _check_plant(self, plant: str) -> None:
+    def check_plant(self, plant: str) -> None:
         if not self.plants:
             raise InputError(f"{self.source} names no plants, so '{plant}' cannot be chosen. Add a plant column.")
         if plant not in self.plants:
             raise unknown("plant", plant, self.plants)
 
-    def _check_exposure_by_plant(self) -> None:
-        if len(self.plants) > 1 and any(not row[0] for row in self._exposure):
+    def check_exposure_by_plant(self) -> None:
+        if len(self.plants) > 1 and any(not row[0] for row in self.exposure_rows):
             raise InputError(
                 f"{self.source}: one exposure cannot be shared out among the plants. "
                 "Give each plant's in an --exposure file with a plant column."
             )
 
-    def _target(self, size: int | None) -> int:
+    def target_size(self, size: int | None) -> int:
         """The group size to report for."""
         if size is not None:
             return check_group_size(size)
         if len(self.sizes) == 1 and self.sizes[0] == int(self.sizes[0]):
             return check_group_size(self.sizes[0])
-        if not self.sizes and self._columns_size:
-            return check_group_size(self._columns_size)
+        if not self.sizes and self.columns_size:
+            return check_group_size(self.columns_size)
         found = f"has groups of {listing(f'{s:g}' for s in self.sizes)}" if self.sizes else "gives no group size"
         raise InputError(f"{self.source} {found}. Give the size of your group (--group-size).")
 
-    def _check_fits(self, target: int) -> list[str]:
+    def check_fits(self, target: int) -> list[str]:
         """Rows with no size are of the target size: check them now that it is known."""
-        events = self._events
+        events = self.events
         unsized, order = np.isnan(events.size)[events.part_event], events.part_order
         short_lethal = (events.part_cause == Cause.LETHAL) & (order > 0) & (order < target)
         wrong = np.flatnonzero(unsized & ((order > target) | short_lethal))
@@ -176,43 +178,43 @@ class Evidence:
                 f"group is of {target}, but {order[part]} failed{' in a lethal shock' * int(short_lethal[part])}. "
                 "Fill in the size of the group where it happened."
             )
-        if unsized.any() and self._columns_size not in (None, target):
+        if unsized.any() and self.columns_size not in (None, target):
             return [
-                f"{self.source} has columns for a group of {self._columns_size} but no group_size, so its rows "
+                f"{self.source} has columns for a group of {self.columns_size} but no group_size, so its rows "
                 f"were taken as groups of {target} and not mapped. Add group_size if that is wrong."
             ]
         return []
 
-    def _mapped(self, target: int) -> Tally:
-        if len(self._records):
+    def mapped(self, target: int) -> Tally:
+        if len(self.records):
             raise InputError(
                 f"{self.source} holds subpopulation records, which only the generalized-binomial model takes. "
                 "Choose that model, or give a table of events."
             )
-        self._check_fits(target)
-        return map_events(self._events, target, self.rho_cap)
+        self.check_fits(target)
+        return map_events(self.events, target, self.rho_cap)
 
-    def _group_exposure(self, target: int) -> list[ExposureRow]:
+    def group_exposure(self, target: int) -> list[ExposureRow]:
         """Exposure rows with their size filled in, in group demands or hours."""
-        own = self.sizes[0] if len(self.sizes) == 1 and not np.isnan(self._events.size).any() else target
-        rows = [(plant, own if np.isnan(size) else size, amount) for plant, size, amount in self._exposure]
+        own = self.sizes[0] if len(self.sizes) == 1 and not np.isnan(self.events.size).any() else target
+        rows = [(plant, own if np.isnan(size) else size, amount) for plant, size, amount in self.exposure_rows]
         by_component = self.testing == STAGGERED and self.unit == DEMANDS
         return [(plant, size, amount / size if by_component else amount) for plant, size, amount in rows]
 
-    def _total_exposure(self, target: int) -> float:
-        return float(settle(sum(row[2] for row in self._group_exposure(target))))
+    def total_exposure(self, target: int) -> float:
+        return float(settle(sum(row[2] for row in self.group_exposure(target))))
 
     def counts(self, group_size: int | None = None) -> pd.Series:
         """n_1..n_m at the target size: the sum of the mapped average impact vectors."""
-        size = self._target(group_size)
-        totals = self._events.count @ self._mapped(size).by_event
+        size = self.target_size(group_size)
+        totals = self.events.count @ self.mapped(size).by_event
         return pd.Series(totals, index=[f"n[{k}]" for k in range(1, size + 1)], name="count")
 
     def impact(self, group_size: int | None = None) -> pd.DataFrame:
         """What each event adds to n_1..n_m, with its average vector as it happened and the rule that mapped it."""
-        size, events = self._target(group_size), self._events
+        size, events = self.target_size(group_size), self.events
         check_cells(len(events), size, "The table of impacts", "Use counts() for the totals.")
-        adds = self._mapped(size).by_event.toarray() * events.count[:, None]
+        adds = self.mapped(size).by_event.toarray() * events.count[:, None]
         sizes = np.where(np.isnan(events.size), size, events.size)
         rho = mapping_rho(events, sizes, self.rho_cap)
         causes = _causes(events)
@@ -233,20 +235,20 @@ class Evidence:
         }
         return pd.DataFrame(table)
 
-    def _to_dict(self) -> dict[str, Any]:
-        plain = {f.name.lstrip("_"): getattr(self, f.name) for f in fields(self)}
-        events = {f.name: getattr(self._events, f.name).tolist() for f in fields(Events)}
-        return plain | {"events": events, "records": self._records.tolist()}
+    def to_dict(self) -> dict[str, Any]:
+        plain = {_SAVED_AS.get(f.name, f.name): getattr(self, f.name) for f in fields(self)}
+        events = {f.name: getattr(self.events, f.name).tolist() for f in fields(Events)}
+        return plain | {"events": events, "records": self.records.tolist()}
 
     @classmethod
-    def _from_dict(cls, saved: dict[str, Any]) -> "Evidence":
+    def from_dict(cls, saved: dict[str, Any]) -> "Evidence":
         saved = saved | {
             "events": events_from_columns(saved["events"]),
             "records": np.array(saved["records"], dtype=float).reshape(-1, 3),
             "exposure": tuple(tuple(row) for row in saved["exposure"]),
             **{name: tuple(saved[name]) for name in ("sizes", "plants", "warnings")},
         }
-        return cls(**{f.name: saved[f.name.lstrip("_")] for f in fields(cls)})
+        return cls(**{f.name: saved[_SAVED_AS.get(f.name, f.name)] for f in fields(cls)})
 
 
 def _causes(events: Events) -> list[str]:

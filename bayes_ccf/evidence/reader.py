@@ -146,7 +146,7 @@ def _parse(table: Table) -> Evidence:
         source=table.name,
         checksum=table.grid.checksum,
         warnings=tuple(table.warnings),
-        _prior=prior,
+        table_prior=prior,
     )
 
 
@@ -165,17 +165,17 @@ def _evidence(table: Table, exposure: Table | None, options: ReadOptions) -> Evi
     evidence = replace(evidence, testing=_agreed(table.name, evidence.testing, words.scheme_named(options.testing)))
     if exposure is not None:
         evidence = _joined(evidence, _parse(exposure))
-    return evidence._checked()._exposed(options.demands, options.hours).assuming(rho_cap=options.rho_cap)
+    return evidence.checked().exposed(options.demands, options.hours).assuming(rho_cap=options.rho_cap)
 
 
 def _joined(evidence: Evidence, exposure: Evidence) -> Evidence:
-    if evidence.unit or len(evidence._records):
+    if evidence.unit or len(evidence.records):
         raise InputError(f"{evidence.source} has its own exposure. Remove it, or leave out {exposure.source}.")
     if not exposure.unit:
         raise InputError(f"{exposure.source} gives no demands or hours. Fill them in.")
-    if exposure.plants and len(evidence._events) and not evidence.plants and len(exposure.plants) > 1:
-        exposure = replace(exposure, plants=(), _exposure=tuple(("", *row[1:]) for row in exposure._exposure))
-    events = evidence._events
+    if exposure.plants and len(evidence.events) and not evidence.plants and len(exposure.plants) > 1:
+        exposure = replace(exposure, plants=(), exposure_rows=tuple(("", *row[1:]) for row in exposure.exposure_rows))
+    events = evidence.events
     if exposure.plants:
         if not evidence.plants:
             events = replace(events, plant=np.full(len(events), exposure.plants[0], dtype=object))
@@ -183,13 +183,13 @@ def _joined(evidence: Evidence, exposure: Evidence) -> Evidence:
             raise InputError(f"{exposure.source} has no row for plant {listing(lacking)}. Add its exposure.")
     return replace(
         evidence,
-        _events=events,
-        _exposure=exposure._exposure,
+        events=events,
+        exposure_rows=exposure.exposure_rows,
         unit=exposure.unit,
         testing=_agreed(exposure.source, exposure.testing, evidence.testing),
         sizes=tuple(sorted({*evidence.sizes, *exposure.sizes})),
         plants=exposure.plants or evidence.plants,
         warnings=evidence.warnings + exposure.warnings,
         checksum=f"{evidence.checksum} + {exposure.checksum}",
-        _prior=evidence._prior or exposure._prior,
+        table_prior=evidence.table_prior or exposure.table_prior,
     )

@@ -51,13 +51,13 @@ class Tally:
         return settle(self.matrix @ np.sqrt(np.arange(self.matrix.shape[1]) + np.pi))
 
     @cached_property
-    def _event_signature(self) -> Array:
+    def event_signature(self) -> Array:
         return settle(np.bincount(self.event, self.weight * self._signature, len(self.count)))
 
     @cached_property
     def uncertain(self) -> Array:
         """The events whose hypotheses differ in what they add, in an order that the table's does not affect."""
-        mean = self._event_signature
+        mean = self.event_signature
         square = settle(np.bincount(self.event, self.weight * self._signature**2, len(self.count)))
         found = np.flatnonzero((square > mean**2 * (1 + 1e-9)) & (self.count > 0))
         return found[np.lexsort((self.count[found], square[found], mean[found]))]

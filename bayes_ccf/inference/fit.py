@@ -274,7 +274,7 @@ class Fit:
 
     def _heading(self) -> str:
         evidence, settings = self.evidence, self._settings
-        parts = [f"{self.model._title}, group of {self.group_size}", f"prior {self.prior._label}"]
+        parts = [f"{self.model._title}, group of {self.group_size}", f"prior {self.prior.label}"]
         parts += [f"{evidence.testing} testing"] if evidence.testing else []
         parts += [f"{evidence.exposure:g} {evidence.unit}"] if evidence.unit else []
         parts += [f"mission time {settings.mission_time:g}"] if settings.mission_time else []

@@ -64,7 +64,7 @@ def as_gamma(prior: Scalar) -> tuple[float, float]:
         return prior.shape, prior.rate
     if isinstance(prior, Beta):
         return prior.a, prior.b
-    shape = max(1.0, 1 / prior._sigma**2)
+    shape = max(1.0, 1 / prior.sigma**2)
     return shape, shape / prior.median
 
 
@@ -74,7 +74,7 @@ def numbers(prior: Scalar, stand_in_rate: float = 0.0, cut: float = math.inf) ->
         return np.array([prior.shape, prior.rate or stand_in_rate, 1.0])
     if isinstance(prior, Beta):
         return np.array([prior.a, prior.b, 1.0])
-    return np.array([math.log(prior.median), prior._sigma, prior._mass_below(cut)])
+    return np.array([math.log(prior.median), prior.sigma, prior.mass_below(cut)])
 
 
 STAND_IN = 1e-9

@@ -72,7 +72,7 @@ class Problem(ABC):
 
     def __init__(self, evidence: Evidence, size: int, prior: Prior, settings: Settings) -> None:
         self.evidence, self.size, self.prior, self.settings = evidence, size, prior, settings
-        self.notes = [*evidence.warnings, *evidence._check_fits(size)]
+        self.notes = [*evidence.warnings, *evidence.check_fits(size)]
         self.is_rate = evidence.unit == HOURS or (evidence.unit is None and settings.mission_time is not None)
         if settings.mission_time is not None and evidence.unit == DEMANDS:
             raise InputError("A mission time is for rates, but these data are per demand. Leave it out.")
@@ -81,14 +81,14 @@ class Problem(ABC):
                 "The 'likelihood' treatment lets the data overrule the analyst's weights, mostly toward single "
                 "failures. It can make the high orders several times lower than 'average' does."
             )
-        prior._check_size(size)
+        prior.check_size(size)
         if prior.history.get("unit") and evidence.unit not in (None, prior.history["unit"]):
             raise InputError(
-                f"Prior '{prior._label}' came from {prior.history['unit']}, but these data are in {evidence.unit}. "
+                f"Prior '{prior.label}' came from {prior.history['unit']}, but these data are in {evidence.unit}. "
                 "Use a prior for the same failure mode."
             )
         if evidence.checksum and self.fingerprint in prior.history.get("checksums", ()):
-            self.notes.append(f"Prior '{prior._label}' was already updated with this table: it now counts twice.")
+            self.notes.append(f"Prior '{prior.label}' was already updated with this table: it now counts twice.")
 
     @property
     def fingerprint(self) -> str:

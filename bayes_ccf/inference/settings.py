@@ -58,7 +58,7 @@ class Settings:
         return np.random.default_rng(derived_seed(self.seed or 0, stage))
 
     def to_dict(self) -> dict[str, Any]:
-        q_total = self.q_total._to_dict() if isinstance(self.q_total, Scalar) else self.q_total
+        q_total = self.q_total.to_dict() if isinstance(self.q_total, Scalar) else self.q_total
         return asdict(self) | {"q_total": q_total}
 
 

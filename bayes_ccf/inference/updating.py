@@ -22,7 +22,7 @@ def posterior_as_prior(fit: "Fit") -> Prior:
     checksums = [*fit.prior.history.get("checksums", ()), *([problem.fingerprint] if evidence.checksum else [])]
     texts = {
         "title": f"Posterior of the {fit.model._title.lower()} for a group of {fit.group_size}",
-        "source": f"{evidence.source}, updating {fit.prior._label} ({fit.prior.source})",
+        "source": f"{evidence.source}, updating {fit.prior.label} ({fit.prior.source})",
         "caution": fit.prior.caution,
     }
     size = fit.group_size if fit.model._maps_events else None

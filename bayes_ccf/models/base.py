@@ -46,7 +46,7 @@ class Model(ABC):
         self.prior_weight = check_number("The prior weight", prior_weight, 1e-6, 1e9)
 
     def __repr__(self) -> str:
-        settings = {"group_size": self.group_size, "prior": self.prior and self.prior._label, **self._options()}
+        settings = {"group_size": self.group_size, "prior": self.prior and self.prior.label, **self._options()}
         return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in settings.items())})"
 
     def fit(
@@ -152,10 +152,10 @@ class Model(ABC):
             _check_fleet(evidence, settings)
         elif settings.plant is not None:
             evidence = evidence.of_plant(settings.plant)
-        prior = self.prior or (Prior.load(evidence._prior) if evidence._prior else None)
-        problem = self._prepare(evidence, evidence._target(self.group_size), prior, settings)
-        if self.prior and evidence._prior not in (None, self.prior.name):
-            problem.notes.append(f"The table's prior, {evidence._prior}, is not used, as another was given.")
+        prior = self.prior or (Prior.load(evidence.table_prior) if evidence.table_prior else None)
+        problem = self._prepare(evidence, evidence.target_size(self.group_size), prior, settings)
+        if self.prior and evidence.table_prior not in (None, self.prior.name):
+            problem.notes.append(f"The table's prior, {evidence.table_prior}, is not used, as another was given.")
         return problem
 
     @abstractmethod
@@ -202,7 +202,7 @@ class Model(ABC):
     def _check_keys(self, prior: Prior, allowed: Collection[str]) -> None:
         if extra := [key for key in prior.parameters if key not in allowed]:
             raise InputError(
-                f"Prior '{prior._label}' is on {listing(extra)}, which this {self.name} model does not take. "
+                f"Prior '{prior.label}' is on {listing(extra)}, which this {self.name} model does not take. "
                 f"It takes {listing(allowed)}. Choose another prior or model."
             )
 
@@ -210,7 +210,7 @@ class Model(ABC):
         """For models whose every parameter has a default. A weight scales what the analyst chose."""
         if prior is None:
             return default.weighted(self.prior_weight)
-        return prior.weighted(self.prior_weight)._filled(default.parameters)
+        return prior.weighted(self.prior_weight).filled(default.parameters)
 
     def _stated(self, parameters: Mapping[str, Any], allowed: Collection[str]) -> dict[str, Any]:
         given = {key: value for key, value in parameters.items() if value is not None}
@@ -235,8 +235,8 @@ def _check_fleet(evidence: Evidence, settings: Settings) -> None:
     if settings.impact == "likelihood":
         raise InputError("Partial pooling takes --impact average or hypotheses, not likelihood.")
     if settings.plant is not None:
-        evidence._check_plant(settings.plant)
-    evidence._check_exposure_by_plant()
+        evidence.check_plant(settings.plant)
+    evidence.check_exposure_by_plant()
 
 
 def check_exposed(evidence: Evidence, settings: Settings, what: str) -> None:

@@ -50,7 +50,7 @@ class GammaProblem(CountedProblem):
 
     def __init__(self, evidence: Evidence, size: int, prior: Prior, settings: Settings) -> None:
         super().__init__(evidence, size, prior, settings)
-        self.gammas: tuple[Gamma, ...] = prior._each("Q", size)
+        self.gammas: tuple[Gamma, ...] = prior.each("Q", size)
         self.shape, self.rate = np.array([(gamma.shape, gamma.rate) for gamma in self.gammas]).T
         self.exact_parts = self.parts if self.mixtures is None else ()
         self.time_unit, self.exposures = self.amount, self.set_exposures(self.counts.sum())
@@ -81,7 +81,7 @@ class GammaProblem(CountedProblem):
             add_reported_from_basic(self.size, q, self.weights)
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Draws:
-        columns = [gamma._draw(draws, rng) if is_proper(gamma) else np.full(draws, np.nan) for gamma in self.gammas]
+        columns = [gamma.draw(draws, rng) if is_proper(gamma) else np.full(draws, np.nan) for gamma in self.gammas]
         return {"Q": np.stack(columns, axis=1)}
 
     def derive(self, sample: Sample) -> Draws:

@@ -77,7 +77,7 @@ class ShockProblem(Problem):
         p = self.prior.parameters["p"]
         found = {"p_prior": hints.numbers(p), "p_hint": hints.beta_hint(p.a, p.b, wall=False)}
         for name, prior in self.rate_priors.items():
-            scaled = prior._scaled(time_unit)
+            scaled = prior.scaled(time_unit)
             found[f"{name}_prior"] = hints.numbers(scaled, hints.STAND_IN * self.time_unit / time_unit)
             found[f"{name}_guess"] = np.array(hints.as_gamma(scaled))
         return found
@@ -121,9 +121,9 @@ class ShockProblem(Problem):
             add_reported_from_basic(self.size, basic_from_shocks(self.size, lam, mu, p, omega), self.weights)
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Draws:
-        roots = {"p": self.prior.parameters["p"]._draw(draws, rng)}
+        roots = {"p": self.prior.parameters["p"].draw(draws, rng)}
         for name, prior in self.rate_priors.items():
-            values = prior._draw(draws, rng) if is_proper(prior) else np.full(draws, np.nan)
+            values = prior.draw(draws, rng) if is_proper(prior) else np.full(draws, np.nan)
             roots[self.prefix + name] = values / roots["p"] if (name, self.shock_key) == ("mu", "mu_p") else values
         return roots
 
@@ -189,7 +189,7 @@ class ShockProblem(Problem):
 
     def log_prior(self, roots: Draws) -> Array:
         values = self._on_prior_scale(roots, self.prefix)
-        return np.sum([self.prior.parameters[key]._log_kernel(x) for key, x in values.items()], axis=0)
+        return np.sum([self.prior.parameters[key].log_kernel(x) for key, x in values.items()], axis=0)
 
     def log_likelihood(self, roots: Draws) -> Array:
         means = self.cell_means(roots)

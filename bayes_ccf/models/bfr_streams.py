@@ -63,7 +63,7 @@ class ShockCells:
             refuse_lethal(evidence)
         self.evidence, self.has_lethal = evidence, lethal
         self.strata = strata = Strata(evidence, target, by_plant, lone_anywhere=True)
-        events = evidence._events
+        events = evidence.events
         order, cause = (
             events.part_order,
             np.where(events.part_cause == Cause.SEPARATE, Cause.INDEPENDENT, events.part_cause),

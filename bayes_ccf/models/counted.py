@@ -23,9 +23,9 @@ class CountedProblem(Problem):
 
     def __init__(self, evidence: Evidence, size: int, prior: Prior, settings: Settings) -> None:
         super().__init__(evidence, size, prior, settings)
-        self.tally = evidence._mapped(size)
+        self.tally = evidence.mapped(size)
         self.scheme_known = evidence.testing is not None or evidence.unit == HOURS
-        self.amount = evidence._total_exposure(size) if self.scheme_known else 0.0
+        self.amount = evidence.total_exposure(size) if self.scheme_known else 0.0
         history = prior.history
         same = (history.get("testing"), history.get("unit")) == (
             evidence.testing,

@@ -22,7 +22,7 @@ class RatePrior:
         """`failures_per_event` is the prior mean of Q_total / theta."""
         if isinstance(q_total, Beta):
             return cls(q_total, 1 / failures_per_event)
-        return cls(q_total._scaled(1 / failures_per_event))
+        return cls(q_total.scaled(1 / failures_per_event))
 
     @property
     def is_conjugate(self) -> bool:
@@ -38,7 +38,7 @@ class RatePrior:
 
     def draw(self, draws: int, rng: np.random.Generator) -> Array:
         return (
-            self.upper * self.distribution._draw(draws, rng) if is_proper(self.distribution) else np.full(draws, np.nan)
+            self.upper * self.distribution.draw(draws, rng) if is_proper(self.distribution) else np.full(draws, np.nan)
         )
 
     def data(self, events: float, exposure: float, time_unit: float, wall: bool = True) -> Draws:
@@ -49,7 +49,7 @@ class RatePrior:
             hint = hints.beta_hint(prior.a + events, prior.b + max(exposure * upper - events, 0), wall)
             hint[3] = min(prior.b, 1.0)
             return {"rate_prior": hints.numbers(prior), "rate_hint": hint, "rate_upper": np.array(upper)}
-        prior = prior._scaled(time_unit)
+        prior = prior.scaled(time_unit)
         shape, rate = hints.as_gamma(prior)
         hint = np.array(hints.gamma_hint(shape + events, rate + exposure, wall=wall and self.is_conjugate))
         return {"rate_prior": hints.numbers(prior, hints.STAND_IN * exposure), "rate_hint": hint}
@@ -64,7 +64,7 @@ class RatePrior:
         )
 
     def log_prior(self, theta: Array) -> Array:
-        return self.distribution._log_kernel(theta / self.upper)
+        return self.distribution.log_kernel(theta / self.upper)
 
     def share(self, theta: Array) -> float:
         return prior_share(self.distribution, theta / self.upper)

@@ -38,7 +38,7 @@ class MultiplicityModel(Model):
 
     def _own_prior(self, prior: Prior, size: int) -> FactorPrior:
         root = "event_shares" if self._collapsed else "alpha"
-        return DirichletPrior(prior._dirichlet("alpha", size), "alpha", root)
+        return DirichletPrior(prior.dirichlet("alpha", size), "alpha", root)
 
     def _prepare(self, evidence: Evidence, size: int, prior: Prior | None, settings: Settings) -> Problem:
         keys = dict.fromkeys(("alpha", self._own_key))
@@ -68,14 +68,14 @@ class MultiplicityModel(Model):
                 f"The default prior, {DEFAULT_PRIOR}, has group sizes {listing(sizes)}, not {size}. "
                 "Give --prior; 'bayes-ccf make-prior' makes one from mean values."
             )
-        return default if prior is None else prior._filled(default.parameters)
+        return default if prior is None else prior.filled(default.parameters)
 
     def _without_prior(self) -> Self:
         return self._with(prior=Prior.load("jeffreys"), prior_weight=1)
 
     def _rival_priors(self, prior: Prior, size: int) -> list[Prior]:
         rivals = [Prior.load(name) for name in (DEFAULT_PRIOR, "nrc-2005", "jeffreys")]
-        return [rival for rival in rivals if rival.name != prior.name and rival._covers(size)]
+        return [rival for rival in rivals if rival.name != prior.name and rival.covers(size)]
 
     def _vectorised(
         self, estimator: str, by_cause: Array, campaign: Campaign, causes: bool, shrinkage: float
@@ -173,7 +173,7 @@ class MultipleGreekLetter(MultiplicityModel):
     _own_key = "mgl"
 
     def _own_prior(self, prior: Prior, size: int) -> FactorPrior:
-        beta, *higher = prior._each("mgl", size - 1)
+        beta, *higher = prior.each("mgl", size - 1)
         return LettersPrior(beta, higher, "mgl")
 
 
@@ -187,4 +187,4 @@ class RhoFactor(MultiplicityModel):
     _own_key = "phi"
 
     def _own_prior(self, prior: Prior, size: int) -> FactorPrior:
-        return DirichletPrior(prior._dirichlet("phi", size), "phi", "phi")
+        return DirichletPrior(prior.dirichlet("phi", size), "phi", "phi")

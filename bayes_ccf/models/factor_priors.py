@@ -80,23 +80,23 @@ class DirichletPrior(FactorPrior):
         return roots[self.root]
 
     def posterior(self, counts: Array) -> Dirichlet:
-        return Dirichlet((self.dirichlet._a + counts).tolist())
+        return Dirichlet((self.dirichlet.vector + counts).tolist())
 
     def draw(self, counts: Array, draws: int, rng: np.random.Generator) -> Draws:
-        logs = log_gamma_draws(np.broadcast_to(self.dirichlet._a + counts, (draws, counts.shape[-1])), rng)
+        logs = log_gamma_draws(np.broadcast_to(self.dirichlet.vector + counts, (draws, counts.shape[-1])), rng)
         simplex = softmax(logs)
         return {self.root: simplex} | ({LOG_SIMPLEX: logs} if simplex.min() < 1e10 * TINY else {})
 
     def letters(self, counts: Array) -> list[Beta]:
-        a = self.dirichlet._a + counts
+        a = self.dirichlet.vector + counts
         return list(map(Beta, tail_sums(a)[1:], a[:-1]))
 
     def structure(self) -> Hashable:
         return self.key, self.root
 
     def data(self, counts: Array, weights: Array) -> Draws:
-        hint = hints.dirichlet_hint(self.dirichlet._a, counts, 1.0 if self.on_alpha else weights)
-        return {"concentration": self.dirichlet._a, "simplex_hint": hint}
+        hint = hints.dirichlet_hint(self.dirichlet.vector, counts, 1.0 if self.on_alpha else weights)
+        return {"concentration": self.dirichlet.vector, "simplex_hint": hint}
 
     def build(self, data: dict[str, Tensor]) -> dict[str, Tensor]:
         from bayes_ccf.inference import nodes
@@ -104,7 +104,7 @@ class DirichletPrior(FactorPrior):
         return {self.root: nodes.dirichlet(self.root, data["concentration"], data["simplex_hint"])}
 
     def log_prior(self, roots: Draws) -> Array:
-        return self.dirichlet._log_kernel(roots[self.root])
+        return self.dirichlet.log_kernel(roots[self.root])
 
     def strength(self) -> float:
         return self.dirichlet.strength
@@ -173,9 +173,9 @@ class LettersPrior(FactorPrior):
         return roots
 
     def log_prior(self, roots: Draws) -> Array:
-        total = self.beta._log_kernel(roots[self.prefix + "beta"])
+        total = self.beta.log_kernel(roots[self.prefix + "beta"])
         for index, letter in enumerate(self.higher if self.key == "mgl" else ()):
-            total = total + letter._log_kernel(roots[self.prefix + "higher_letters"][:, index])
+            total = total + letter.log_kernel(roots[self.prefix + "higher_letters"][:, index])
         return total
 
     def strength(self) -> float:

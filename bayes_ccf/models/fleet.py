@@ -45,7 +45,7 @@ class Fleet:
 
     def for_plant(self, plant: str | None) -> Self:
         if plant is not None:
-            self.evidence._check_plant(plant)
+            self.evidence.check_plant(plant)
         chosen = copy.copy(self)
         chosen.settings = replace(self.settings, plant=plant)
         vars(chosen).pop("_estimate", None)

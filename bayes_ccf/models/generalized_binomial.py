@@ -59,7 +59,7 @@ class GeneralizedBinomial(Model):
             raise InputError("The generalized-binomial model is per demand. For running time, use the bfr model.")
         if settings.pooling == "partial":
             raise InputError("The generalized-binomial model has no partial pooling. Use bfr or a multiplicity model.")
-        if not len(evidence._records) or settings.q_total is not None:
+        if not len(evidence.records) or settings.q_total is not None:
             check_exposed(evidence, settings, "The generalized-binomial model")
         if prior is not None:
             self._check_keys(prior, self._prior_keys)

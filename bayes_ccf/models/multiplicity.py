@@ -56,7 +56,7 @@ class MultiplicityProblem(CountedProblem):
         self.time_unit = self.amount or 1.0
 
     def _choose_scale(self) -> None:
-        given, evidence, label = self.prior.parameters, self.evidence, self.prior._label
+        given, evidence, label = self.prior.parameters, self.evidence, self.prior.label
         self.q_total = self.settings.q_total
         self.rate: RatePrior | None = None
         if "Q_total" in given and "event_rate" in given:
@@ -165,7 +165,7 @@ class MultiplicityProblem(CountedProblem):
         if not isinstance(self.q_total, Scalar):
             return {}
         return {
-            "Q_total": self.q_total._draw(draws, rng) if self.is_rate else draw_probability(self.q_total, draws, rng)
+            "Q_total": self.q_total.draw(draws, rng) if self.is_rate else draw_probability(self.q_total, draws, rng)
         }
 
     def complete(self, sample: Sample) -> Draws:
@@ -226,10 +226,10 @@ class MultiplicityProblem(CountedProblem):
         if not isinstance(self.factor_prior, DirichletPrior):
             return found
         posterior = self.factor_prior.posterior(self.counts)
-        a, sets = posterior._a, factors.sets_containing_one(self.size)
+        a, sets = posterior.vector, factors.sets_containing_one(self.size)
         tails, heads = tail_sums(a), np.cumsum(a)
         for index in range(self.size):
-            k, marginal = index + 1, posterior._marginal(index)
+            k, marginal = index + 1, posterior.marginal(index)
             found[f"alpha[{k}]"] = closed_form(marginal)
             if weights is not None and np.all(weights == orders(self.size)):
                 found[f"alpha_non_staggered[{k}]"] = found[f"alpha[{k}]"]

@@ -87,7 +87,7 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Draws:
         roots = super().prior_draws(draws, rng)
-        roots["heterogeneity"] = self.heterogeneity._draw(draws * len(self.rate_priors), rng).reshape(draws, -1)
+        roots["heterogeneity"] = self.heterogeneity.draw(draws * len(self.rate_priors), rng).reshape(draws, -1)
         return roots | self._new_plant(roots, rng)
 
     def derive(self, sample: Sample) -> Draws:
@@ -119,7 +119,7 @@ class PooledShockProblem(fleet.Fleet, ShockProblem):
         )
 
     def log_prior(self, roots: Draws) -> Array:
-        return super().log_prior(roots) + self.heterogeneity._log_kernel(roots["heterogeneity"]).sum(axis=1)
+        return super().log_prior(roots) + self.heterogeneity.log_kernel(roots["heterogeneity"]).sum(axis=1)
 
     def log_likelihood(self, roots: Draws) -> Array:
         total = np.zeros(len(roots["p"]))

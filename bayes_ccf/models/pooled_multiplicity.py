@@ -38,9 +38,9 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
         factor_prior.prefix = "fleet_"
         super().__init__(evidence, size, prior, settings, factor_prior, collapsed)
         plants = len(evidence.plants)
-        self.tally = self.tally.spread(fleet.plant_numbers(evidence, evidence._events.plant), plants)
+        self.tally = self.tally.spread(fleet.plant_numbers(evidence, evidence.events.plant), plants)
         self.table = self.tally.mean.reshape(plants, size)
-        rows = evidence._group_exposure(size) if self.amount else []
+        rows = evidence.group_exposure(size) if self.amount else []
         self.amounts = np.bincount(fleet.plant_numbers(evidence, (r[0] for r in rows)), [r[2] for r in rows], plants)
         self.kappa = prior.parameters.get("kappa", fleet.DEFAULT_KAPPA)
         self.heterogeneity = prior.parameters.get("heterogeneity", fleet.DEFAULT_HETEROGENEITY)
@@ -127,11 +127,11 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Draws:
         roots = self.factor_prior.draw(np.zeros(self.size), draws, rng) | self._given_scale(draws, rng)
         roots = {name: values for name, values in roots.items() if not name.startswith("_")}
-        roots["kappa"] = self.kappa._draw(draws, rng)
+        roots["kappa"] = self.kappa.draw(draws, rng)
         if self.rate:
             roots |= {
                 "fleet_event_rate": self.rate.draw(draws, rng),
-                "heterogeneity": self.heterogeneity._draw(draws, rng)[:, None],
+                "heterogeneity": self.heterogeneity.draw(draws, rng)[:, None],
             }
         return roots | self._plant(roots, np.zeros((1, self.size)), 0.0, rng)
 
@@ -184,9 +184,9 @@ class PooledMultiplicityProblem(fleet.Fleet, MultiplicityProblem):
         }
 
     def log_prior(self, roots: Draws) -> Array:
-        total = self.factor_prior.log_prior(roots) + self.kappa._log_kernel(roots["kappa"])
+        total = self.factor_prior.log_prior(roots) + self.kappa.log_kernel(roots["kappa"])
         if self.rate:
-            total += self.rate.log_prior(roots["fleet_event_rate"]) + self.heterogeneity._log_kernel(
+            total += self.rate.log_prior(roots["fleet_event_rate"]) + self.heterogeneity.log_kernel(
                 roots["heterogeneity"][:, 0]
             )
         return total

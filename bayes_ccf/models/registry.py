@@ -48,7 +48,7 @@ def models_named(names: Sequence[str], group_size: int | None, priors: Sequence[
         prior = next((prior for prior in loaded if set(prior.parameters) <= set(kind._prior_keys)), None)
         own = {key: value for key, value in options.items() if key in kind._option_names}
         models.append(model_named(kind.name, group_size, prior, **own))
-    unused = [f"--prior {prior._label}" for prior in loaded if not any(model.prior is prior for model in models)]
+    unused = [f"--prior {prior.label}" for prior in loaded if not any(model.prior is prior for model in models)]
     unused += [_FLAGS[k] for k, v in options.items() if v is not None and not any(k in m._option_names for m in models)]
     if unused:
         raise InputError(f"None of these models would use {unused[0]}. Leave it out, or add its model.")

@@ -39,7 +39,7 @@ class DemandCells:
     def __init__(self, evidence: Evidence, target: int, lethal: bool) -> None:
         if not lethal:
             refuse_lethal(evidence)
-        self.source, events = evidence.source, evidence._events
+        self.source, events = evidence.source, evidence.events
         self.strata = strata = Strata(evidence, target, by_plant=False, lone_anywhere=False)
         staggered, top = evidence.testing == STAGGERED, strata.sizes.max()
         self.trials = strata.amounts[0] * (strata.sizes if staggered else 1)

@@ -46,10 +46,10 @@ class ShellProblem(Problem):
         self.lethal, self.free = lethal, count - lethal
         self.count = lethal + max(self.free, 1)  # the coherent shell alone still has a shell of no failures beside it
         self.concentration = (
-            prior._dirichlet("shell_weight", self.count, "a shell count of")._a if self.count > 1 else np.ones(1)
+            prior.dirichlet("shell_weight", self.count, "a shell count of").vector if self.count > 1 else np.ones(1)
         )
-        self.betas: tuple[Beta, ...] = prior._each("shell_p", self.free) if self.free else ()
-        self.cells = RecordCells(evidence._records) if len(evidence._records) else DemandCells(evidence, size, lethal)
+        self.betas: tuple[Beta, ...] = prior.each("shell_p", self.free) if self.free else ()
+        self.cells = RecordCells(evidence.records) if len(evidence.records) else DemandCells(evidence, size, lethal)
         self.tally = self.cells.tally
         self.is_vague = max([self.concentration.sum(), *(beta.a + beta.b for beta in self.betas)]) < 100
         self.counts = self._all_counts(self.tally.mean)
@@ -146,8 +146,8 @@ class ShellProblem(Problem):
             add_reported_from_basic(self.size, shells.basic_from_shells(self.size, weights, p), self.weights)
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Draws:
-        weights = Dirichlet(self.concentration.tolist())._draw(draws, rng) if self.count > 1 else np.ones((draws, 1))
-        p = np.array([beta._draw(draws, rng) for beta in self.betas]).reshape(self.free, draws).T
+        weights = Dirichlet(self.concentration.tolist()).draw(draws, rng) if self.count > 1 else np.ones((draws, 1))
+        p = np.array([beta.draw(draws, rng) for beta in self.betas]).reshape(self.free, draws).T
         return {"shells": np.concatenate([weights, -np.sort(-p, axis=1)], axis=1)}
 
     def by_order(self, per_cell: Array) -> Array:
@@ -223,7 +223,7 @@ class ShellProblem(Problem):
 
     def log_prior(self, roots: Draws) -> Array:
         packed = roots["shells"]
-        kernels = [[beta._log_kernel(p) for beta in self.betas] for p in packed[:, self.count :].T]
+        kernels = [[beta.log_kernel(p) for beta in self.betas] for p in packed[:, self.count :].T]
         arrangements = [
             sum(kernels[i][j] for i, j in enumerate(order)) for order in itertools.permutations(range(self.free))
         ]

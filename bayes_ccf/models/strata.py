@@ -18,7 +18,7 @@ class Strata:
     """
 
     def __init__(self, evidence: Evidence, target: int, by_plant: bool, lone_anywhere: bool) -> None:
-        events, rows = evidence._events, evidence._group_exposure(target)
+        events, rows = evidence.events, evidence.group_exposure(target)
         self.sizes = np.array(sorted({row[1] for row in rows if row[2]}))
         if (self.sizes % 1).any():
             raise InputError(
@@ -54,7 +54,7 @@ class Strata:
 
 
 def refuse_lethal(evidence: Evidence) -> None:
-    events = evidence._events
+    events = evidence.events
     lethal = np.flatnonzero((events.part_cause == Cause.LETHAL) & (events.part_order > 0))
     if len(lethal):
         raise InputError(
@@ -65,7 +65,7 @@ def refuse_lethal(evidence: Evidence) -> None:
 
 def cause_table(evidence: Evidence, part_cell: Array, chances: Array, causes: list[str], sizes: Array) -> pd.DataFrame:
     """One row for each failure of unknown cause. `chances` is cells x causes."""
-    events = evidence._events
+    events = evidence.events
     parts = np.flatnonzero((events.part_cause == Cause.UNKNOWN) & (part_cell >= 0) & (events.part_order > 0))
     event = events.part_event[parts]
     weight = events.outcome_weight[events.part_outcome[parts]] * events.applicability[event]

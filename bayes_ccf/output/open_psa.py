@@ -111,7 +111,7 @@ class _Group:
         again = np.zeros((max(len(draws), 100_000 // self.fit.group_size), self.fit.group_size))
         for index in np.flatnonzero(draws.mean(axis=0) > 1e-200):
             distribution = found[int(index) + 1] = fitting.fit_rate(draws[:, index])
-            again[:, index] = distribution._draw(len(again), rng)
+            again[:, index] = distribution.draw(len(again), rng)
         at_least = systems.at_least(systems.exactly_from_basic(again, self.problem.settings.mission_time))
         table = summarise(names.labelled({"at_least": at_least}, {}))
         errors = (table / self.fit._posterior_table.loc[table.index] - 1).abs().fillna(0)

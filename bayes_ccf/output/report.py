@@ -56,11 +56,11 @@ def _assumptions(fit: Fit) -> list[tuple[str, str]]:
 
 def _evidence(fit: Fit) -> dict[str, Any]:
     evidence, size = fit.evidence, fit.group_size
-    found: dict[str, Any] = {"records": evidence._records[:MOST_ROWS].tolist(), "events": None, "counts": None}
-    found |= {"exposure": evidence._exposure[:MOST_ROWS], "event_count": len(evidence._events)}
-    if len(evidence._records):
+    found: dict[str, Any] = {"records": evidence.records[:MOST_ROWS].tolist(), "events": None, "counts": None}
+    found |= {"exposure": evidence.exposure_rows[:MOST_ROWS], "event_count": len(evidence.events)}
+    if len(evidence.records):
         return found
-    events = without_blanks(evidence._first(MOST_ROWS).impact(size))
+    events = without_blanks(evidence.first(MOST_ROWS).impact(size))
     blank = [name for name in ("count", "applicability") if (events[name] == 1).all()]
     if not fit.model._maps_events:
         blank += ["mapping", "rho", *(f"n[{k + 1}]" for k in range(size))]
@@ -72,8 +72,8 @@ def _prior_lines(fit: Fit) -> list[tuple[str, str]]:
     """Of a catalogue entry's Dirichlets, only the one that was used."""
     prior = fit.prior
     if len(members(prior.parameters.get("alpha", ()))) > 1:
-        prior = prior.including({"alpha": prior._dirichlet("alpha", fit.group_size)})
-    lines = [("Name", fit.prior._label), *prior._lines()]
+        prior = prior.including({"alpha": prior.dirichlet("alpha", fit.group_size)})
+    lines = [("Name", fit.prior.label), *prior.lines()]
     for name in ("kappa", "heterogeneity"):
         if name in fit._draws and name not in prior.parameters:
             lines.append((name, f"{getattr(fit._problem, name)} (the default)"))

@@ -26,11 +26,11 @@ _MARK = "bayes_ccf_format"
 
 
 def _prior_record(prior: Prior | None) -> dict[str, Any] | None:
-    return None if prior is None else {"content": prior._to_dict(), "name": prior.name}
+    return None if prior is None else {"content": prior.to_dict(), "name": prior.name}
 
 
 def _prior_from(record: dict[str, Any] | None) -> Prior | None:
-    return None if record is None else Prior._from_dict(record["content"], record["name"])
+    return None if record is None else Prior.from_dict(record["content"], record["name"])
 
 
 def _record(fit: Fit) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def _record(fit: Fit) -> dict[str, Any]:
         "model_options": model._options(),
         "prior_given": _prior_record(model.prior),
         "prior_used": _prior_record(fit.prior),
-        "evidence": fit.evidence._to_dict(),
+        "evidence": fit.evidence.to_dict(),
         "settings": fit._settings.to_dict(),
         "diagnostics": asdict(fit.diagnostics),
         "summary": fit._table.to_dict(orient="split"),
@@ -117,7 +117,7 @@ def _restored(tree: xr.DataTree) -> Fit:
     model = model_named(**record["model"], prior=_prior_from(record["prior_given"]), **record["model_options"])
     # The prior as it was used, whatever the catalogue and the defaults are now.
     settled = model._with(prior=_prior_from(record["prior_used"]), prior_weight=1)
-    problem = settled._problem(Evidence._from_dict(record["evidence"]), Settings(**record["settings"]))
+    problem = settled._problem(Evidence.from_dict(record["evidence"]), Settings(**record["settings"]))
     fit = Fit(model, problem, sample, Diagnostics(**record["diagnostics"]), record["sampling_warnings"])
     fit.versions, fit._command = record["versions"], record["command"]
     fit._draws = {name: flat("posterior", name) for name in record["quantities"]}

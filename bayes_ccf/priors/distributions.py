@@ -42,24 +42,24 @@ class Beta:
     def quantile(self, q: Any) -> Array:
         return special.betaincinv(self.a, self.b, q)
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
         return np.clip(rng.beta(self.a, self.b, count), TINY, 1 - 2.0**-53)
 
-    def _weighted(self, weight: float) -> "Beta":
+    def weighted(self, weight: float) -> "Beta":
         return Beta(self.a * weight, self.b * weight)
 
-    def _log_kernel(self, x: Array) -> Array:
+    def log_kernel(self, x: Array) -> Array:
         """The density of logit x, up to a constant. A power of it is a weighted prior."""
         return self.a * np.log(np.maximum(x, TINY)) + self.b * np.log(np.maximum(1 - x, TINY))
 
-    def _link(self, x: Array) -> Array:
+    def link(self, x: Array) -> Array:
         return special.logit(np.clip(x, TINY, 1 - 2.0**-53))
 
     @property
-    def _link_variance(self) -> float:
+    def link_variance(self) -> float:
         return float(special.polygamma(1, [self.a, self.b]).sum())
 
-    def _to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return {"distribution": self.family, "a": self.a, "b": self.b}
 
     def __str__(self) -> str:
@@ -89,26 +89,26 @@ class Gamma:
     def quantile(self, q: Any) -> Array:
         return special.gammaincinv(self.shape, q) * (self.mean / self.shape)
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
         return np.maximum(rng.standard_gamma(self.shape, count) / self.rate, TINY)
 
-    def _weighted(self, weight: float) -> "Gamma":
+    def weighted(self, weight: float) -> "Gamma":
         return Gamma(self.shape * weight, self.rate * weight)
 
-    def _scaled(self, factor: float) -> "Gamma":
+    def scaled(self, factor: float) -> "Gamma":
         return Gamma(self.shape, self.rate / factor)
 
-    def _log_kernel(self, x: Array) -> Array:
-        return self.shape * self._link(x) - self.rate * x
+    def log_kernel(self, x: Array) -> Array:
+        return self.shape * self.link(x) - self.rate * x
 
-    def _link(self, x: Array) -> Array:
+    def link(self, x: Array) -> Array:
         return np.log(np.maximum(x, TINY))
 
     @property
-    def _link_variance(self) -> float:
+    def link_variance(self) -> float:
         return float(special.polygamma(1, self.shape))
 
-    def _to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return {"distribution": self.family, "shape": self.shape, "rate": self.rate}
 
     def __str__(self) -> str:
@@ -133,45 +133,45 @@ class LogNormal:
         return cls(mean=check_number("median", median, above=True) / unit.median, error_factor=error_factor)
 
     @property
-    def _sigma(self) -> float:
+    def sigma(self) -> float:
         return math.log(self.error_factor) / Z95
 
     @property
     def median(self) -> float:
-        return self.mean * math.exp(-(self._sigma**2) / 2)
+        return self.mean * math.exp(-(self.sigma**2) / 2)
 
     @property
     def sd(self) -> float:
-        return self.mean * math.sqrt(math.expm1(self._sigma**2))
+        return self.mean * math.sqrt(math.expm1(self.sigma**2))
 
     def quantile(self, q: Any) -> Array:
-        return self.median * np.exp(self._sigma * special.ndtri(q))
+        return self.median * np.exp(self.sigma * special.ndtri(q))
 
-    def _mass_below(self, cut: float) -> float:
-        return float(special.ndtr(math.log(cut / self.median) / self._sigma))
+    def mass_below(self, cut: float) -> float:
+        return float(special.ndtr(math.log(cut / self.median) / self.sigma))
 
-    def _draw(self, count: int, rng: np.random.Generator, cut: float = math.inf) -> Array:
-        return np.maximum(self.quantile(rng.random(count) * self._mass_below(cut)), TINY)
+    def draw(self, count: int, rng: np.random.Generator, cut: float = math.inf) -> Array:
+        return np.maximum(self.quantile(rng.random(count) * self.mass_below(cut)), TINY)
 
-    def _weighted(self, weight: float) -> "LogNormal":
+    def weighted(self, weight: float) -> "LogNormal":
         """The variance is divided by the weight, as a Gamma's is."""
-        sigma = math.sqrt(math.log1p(math.expm1(self._sigma**2) / weight))
+        sigma = math.sqrt(math.log1p(math.expm1(self.sigma**2) / weight))
         return LogNormal(mean=self.mean, error_factor=math.exp(Z95 * sigma))
 
-    def _scaled(self, factor: float) -> "LogNormal":
+    def scaled(self, factor: float) -> "LogNormal":
         return LogNormal(mean=self.mean * factor, error_factor=self.error_factor)
 
-    def _log_kernel(self, x: Array) -> Array:
-        return -0.5 * ((self._link(x) - math.log(self.median)) / self._sigma) ** 2
+    def log_kernel(self, x: Array) -> Array:
+        return -0.5 * ((self.link(x) - math.log(self.median)) / self.sigma) ** 2
 
-    def _link(self, x: Array) -> Array:
+    def link(self, x: Array) -> Array:
         return np.log(np.maximum(x, TINY))
 
     @property
-    def _link_variance(self) -> float:
-        return self._sigma**2
+    def link_variance(self) -> float:
+        return self.sigma**2
 
-    def _to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return {"distribution": self.family, "mean": self.mean, "error_factor": self.error_factor}
 
     def __str__(self) -> str:
@@ -192,7 +192,7 @@ class Dirichlet:
         _set(self, concentration=tuple(values))
 
     @property
-    def _a(self) -> Array:
+    def vector(self) -> Array:
         return np.array(self.concentration)
 
     @property
@@ -201,21 +201,21 @@ class Dirichlet:
 
     @property
     def mean(self) -> Array:
-        return self._a / self.strength
+        return self.vector / self.strength
 
-    def _marginal(self, index: int) -> Beta:
-        return Beta(self.concentration[index], np.delete(self._a, index).sum())
+    def marginal(self, index: int) -> Beta:
+        return Beta(self.concentration[index], np.delete(self.vector, index).sum())
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
-        return softmax(log_gamma_draws(np.broadcast_to(self._a, (count, len(self._a))), rng))
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return softmax(log_gamma_draws(np.broadcast_to(self.vector, (count, len(self.vector))), rng))
 
-    def _weighted(self, weight: float) -> "Dirichlet":
-        return Dirichlet((self._a * weight).tolist())
+    def weighted(self, weight: float) -> "Dirichlet":
+        return Dirichlet((self.vector * weight).tolist())
 
-    def _log_kernel(self, x: Array) -> Array:
-        return np.log(np.maximum(x, TINY)) @ self._a
+    def log_kernel(self, x: Array) -> Array:
+        return np.log(np.maximum(x, TINY)) @ self.vector
 
-    def _to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return {"distribution": self.family, "concentration": list(self.concentration)}
 
     def __str__(self) -> str:
@@ -233,10 +233,10 @@ def is_proper(distribution: Distribution) -> bool:
 
 def draw_probability(distribution: Scalar, count: int, rng: np.random.Generator) -> Array:
     if isinstance(distribution, LogNormal):
-        return distribution._draw(count, rng, cut=1.0)
-    return distribution._draw(count, rng)
+        return distribution.draw(count, rng, cut=1.0)
+    return distribution.draw(count, rng)
 
 
 def prior_share(distribution: Scalar, draws: Array) -> float:
     """The share of the posterior's precision, on the log or logit scale, that the prior has by itself."""
-    return float(min(1.0, distribution._link(draws).var() / distribution._link_variance))
+    return float(min(1.0, distribution.link(draws).var() / distribution.link_variance))

@@ -16,10 +16,10 @@ class Symmetric:
 
     concentration: float
 
-    def _weighted(self, weight: float) -> "Symmetric":
+    def weighted(self, weight: float) -> "Symmetric":
         return Symmetric(self.concentration * weight)
 
-    def _to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return {"distribution": "dirichlet", "concentration": self.concentration}
 
     def __str__(self) -> str:
@@ -153,8 +153,8 @@ def entry_from(key: str, value: Any) -> Entry:
 
 def entry_to_toml(entry: Entry) -> Any:
     if not isinstance(entry, tuple):
-        return entry._to_dict()
+        return entry.to_dict()
     if isinstance(entry[0], Dirichlet):
         lists = {str(len(d.concentration)): list(d.concentration) for d in entry if isinstance(d, Dirichlet)}
         return {"distribution": "dirichlet", "concentration": lists}
-    return [member._to_dict() for member in entry]
+    return [member.to_dict() for member in entry]

@@ -28,7 +28,8 @@ from bayes_ccf.priors.entries import (
 )
 
 FORMAT = 1
-_TEXTS = ("title", "source", "description", "period", "caution")
+_TEXTS = ("title", "source", "description", "period", "caution", "basis", "unit", "window")
+FIRST_HOUR, AFTER_HOUR = "first-hour", "after-first-hour"
 _HISTORY = ("testing", "unit", "exposure", "events", "checksums")
 
 
@@ -49,6 +50,12 @@ class Prior:
     group_size: int | None = None
     history: Mapping[str, Any] = field(default_factory=dict)
     name: str = field(default="", compare=False)
+    basis: str = ""
+    """Of generic data: whether it was copied, follows from a rule, or is extrapolated."""
+    unit: str = ""
+    """What its `Q_total` is per: demands or hours."""
+    window: str = ""
+    """The part of a mission that its `Q_total` covers, if not all."""
 
     def __post_init__(self) -> None:
         entries = {}
@@ -64,13 +71,15 @@ class Prior:
         for text in _TEXTS:
             if not isinstance(getattr(self, text), str):
                 raise InputError(f"'{text}' must be text in quotes; got {getattr(self, text)!r}.")
+        check_choice("unit", self.unit or HOURS, (DEMANDS, HOURS))
+        check_choice("window", self.window or FIRST_HOUR, (FIRST_HOUR, AFTER_HOUR))
         if self.group_size is not None:
             object.__setattr__(self, "group_size", check_group_size(self.group_size))
         _check_history(self.history)
         object.__setattr__(self, "parameters", MappingProxyType(entries))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Prior._from_dict, (self._to_dict(), self.name)
+        return Prior.from_dict, (self.to_dict(), self.name)
 
     @classmethod
     def load(cls, name_or_path: PathLike) -> "Prior":
@@ -112,64 +121,64 @@ class Prior:
         if weight == 1:
             return self
         scaled = {
-            key: tuple(m._weighted(weight) for m in entry) if isinstance(entry, tuple) else entry._weighted(weight)
+            key: tuple(m.weighted(weight) for m in entry) if isinstance(entry, tuple) else entry.weighted(weight)
             for key, entry in self.parameters.items()
         }
         history = {k: v * weight if k in ("exposure", "events") else v for k, v in self.history.items()}
-        return replace(self, parameters=scaled, history=history, name=f"{self._label} x {weight:g}")
+        return replace(self, parameters=scaled, history=history, name=f"{self.label} x {weight:g}")
 
     def including(self, parameters: Mapping[str, Any]) -> "Prior":
         """With these parameters added or replaced, such as a generic `Q_total`."""
-        return replace(self, parameters={**self.parameters, **parameters}, name=f"{self._label}, changed")
+        return replace(self, parameters={**self.parameters, **parameters}, name=f"{self.label}, changed")
 
-    def _filled(self, defaults: Mapping[str, Any]) -> "Prior":
+    def filled(self, defaults: Mapping[str, Any]) -> "Prior":
         return replace(self, parameters={**defaults, **self.parameters})
 
     def save(self, path: PathLike) -> None:
-        write_text(path, self._toml())
+        write_text(path, self.toml())
 
     @property
-    def _label(self) -> str:
+    def label(self) -> str:
         return self.name or self.title
 
-    def _toml(self) -> str:
-        return tomli_w.dumps(self._to_dict())
+    def toml(self) -> str:
+        return tomli_w.dumps(self.to_dict())
 
-    def _check_size(self, size: int) -> None:
+    def check_size(self, size: int) -> None:
         if self.group_size not in (None, size):
             raise InputError(
-                f"Prior '{self._label}' is for group size {self.group_size}, not {size}. Choose one for your size."
+                f"Prior '{self.label}' is for group size {self.group_size}, not {size}. Choose one for your size."
             )
 
-    def _covers(self, size: int) -> bool:
+    def covers(self, size: int) -> bool:
         """Whether it has a Dirichlet on alpha for this group size."""
         return any(isinstance(m, Symmetric) or len(m.concentration) == size for m in members(self.parameters["alpha"]))
 
-    def _dirichlet(self, key: str, length: int, what: str = "group size") -> Dirichlet:
+    def dirichlet(self, key: str, length: int, what: str = "group size") -> Dirichlet:
         entry = self.parameters[key]
         if isinstance(entry, Symmetric):
             return Dirichlet([entry.concentration] * length)
         by_size = {len(member.concentration): member for member in members(entry)}
         if length not in by_size:
             raise InputError(
-                f"Prior '{self._label}' has no '{key}' for {what} {length}; it has {listing(by_size)}. "
+                f"Prior '{self.label}' has no '{key}' for {what} {length}; it has {listing(by_size)}. "
                 "Choose another with --prior, or make one with 'bayes-ccf make-prior'."
             )
         return by_size[length]
 
-    def _each(self, key: str, count: int) -> tuple[Any, ...]:
+    def each(self, key: str, count: int) -> tuple[Any, ...]:
         entry = self.parameters[key]
         if isinstance(entry, tuple) and len(entry) != count:
-            raise InputError(f"Prior '{self._label}' has {len(entry)} distributions for '{key}'. Give {count}, or one.")
+            raise InputError(f"Prior '{self.label}' has {len(entry)} distributions for '{key}'. Give {count}, or one.")
         return entry if isinstance(entry, tuple) else (entry,) * count
 
-    def _to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         head = {name: getattr(self, name) for name in (*_TEXTS, "group_size") if getattr(self, name)}
         tables = {key: entry_to_toml(entry) for key, entry in self.parameters.items()}
         return {"format": FORMAT, **head, **tables, **({"history": dict(self.history)} if self.history else {})}
 
     @classmethod
-    def _from_dict(cls, content: Mapping[str, Any], name: str = "") -> "Prior":
+    def from_dict(cls, content: Mapping[str, Any], name: str = "") -> "Prior":
         content = dict(content)
         version = content.pop("format", None)
         if version != FORMAT or isinstance(version, bool):
@@ -188,22 +197,20 @@ class Prior:
             content = {**base.parameters, **content}
             source = f"{head.get('source', 'Not stated')}; on top of {base.name}: {base.source}"
             head = {
-                "period": base.period,
-                "caution": base.caution,
-                "group_size": base.group_size,
+                **{key: getattr(base, key) for key in ("period", "caution", "basis", "unit", "window", "group_size")},
                 **head,
                 "source": source,
             }
         return cls(content, name=name, **head)
 
-    def _lines(self) -> list[tuple[str, str]]:
+    def lines(self) -> list[tuple[str, str]]:
         """What it says, for a person: a label and a text."""
         lines = [(name.capitalize(), getattr(self, name)) for name in _TEXTS if getattr(self, name)]
         lines += [("Group size", str(self.group_size))] if self.group_size else []
         return lines + [(key, str(member)) for key, entry in self.parameters.items() for member in members(entry)]
 
     def __repr__(self) -> str:
-        return "\n".join([f"Prior {self.name}".strip(), *(f"  {label}: {text}" for label, text in self._lines())])
+        return "\n".join([f"Prior {self.name}".strip(), *(f"  {label}: {text}" for label, text in self.lines())])
 
 
 def _check_history(history: Any) -> None:
@@ -222,7 +229,7 @@ def _check_history(history: Any) -> None:
 def _from_file(path: PathLike, name: str) -> Prior:
     text, _ = decode(read_bytes(path), name)
     try:
-        return Prior._from_dict(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), name)
+        return Prior.from_dict(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), name)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         advice = 'Text needs straight "quotes", and numbers a decimal point.'
         raise InputError(f"{name}: not valid TOML: {error}. {advice}") from None

@@ -73,7 +73,7 @@ class Batch:
 
 def _fit_group(model: Model, evidence: Evidence, settings: Settings) -> Fit | InputError:
     try:
-        return (model._with(prior=None) if evidence._prior else model)._fit(evidence, settings)._compact()
+        return (model._with(prior=None) if evidence.table_prior else model)._fit(evidence, settings)._compact()
     except InputError as error:
         return error
 

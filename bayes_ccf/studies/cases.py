@@ -35,7 +35,7 @@ class Case:
     def of(cls, fit: Fit) -> "Case":
         """With the prior as it was used, defaults and weight included."""
         model = fit.model._with(group_size=fit.group_size, prior=fit.prior, prior_weight=1)
-        return cls("base", "base", model, replace(fit.evidence, _prior=None), fit._settings)
+        return cls("base", "base", model, replace(fit.evidence, table_prior=None), fit._settings)
 
     @property
     def prior(self) -> Prior:
@@ -49,7 +49,7 @@ class Case:
         """Another prior for the factors leaves the prior on the scale and on the fleet as it is."""
         scaled = {"Q_total", "event_rate", "Q"} & set(rival.parameters)
         kept = {k: v for k, v in self.prior.parameters.items() if k in _BESIDE_THE_FACTORS[2 * bool(scaled) :]}
-        return self.with_prior("prior", rival._label, rival._filled(kept))
+        return self.with_prior("prior", rival.label, rival.filled(kept))
 
     def along(self, over: str, value: Any) -> "Case":
         if over == "prior":
@@ -74,9 +74,9 @@ class Case:
         parts = list(members(entry))
         is_dirichlet = hasattr(parts[0], "concentration")
         if is_dirichlet:
-            dirichlet = parts[0] if key == "shell_weight" else self.prior._dirichlet(key, self.model.group_size or 0)
+            dirichlet = parts[0] if key == "shell_weight" else self.prior.dirichlet(key, self.model.group_size or 0)
             if check_choice(f"field of '{key}'", field, ("strength", "concentration")) == "strength":
-                return dirichlet._weighted(value / dirichlet.strength)
+                return dirichlet.weighted(value / dirichlet.strength)
             parts = list(dirichlet.concentration)
         else:
             check_choice(f"field of '{key}'", field, list(vars(parts[0])))
@@ -101,10 +101,10 @@ def run_case(case: Case) -> pd.DataFrame | InputError:
 
 
 def assumptions(base: Case, fit: Fit) -> Iterator[Case]:
-    evidence, events = base.evidence, base.evidence._events
+    evidence, events = base.evidence, base.evidence.events
     if evidence.testing or evidence.unit == HOURS:
         other = NON_STAGGERED if evidence.testing == STAGGERED else STAGGERED
-        yield replace(base, factor="testing scheme", name=other, evidence=evidence._retested(other, fit.group_size))
+        yield replace(base, factor="testing scheme", name=other, evidence=evidence.retested(other, fit.group_size))
     if len(fit._problem.tally.uncertain):
         for impact in IMPACTS:
             if impact != base.settings.impact and (impact, base.settings.pooling) != ("likelihood", "partial"):
@@ -120,18 +120,18 @@ def assumptions(base: Case, fit: Fit) -> Iterator[Case]:
 
 def events_left_out(base: Case, fit: Fit, most: int) -> tuple[Sequence[Case], int]:
     """One case for each kind of event, the largest multiplicities first; and how many kinds there are."""
-    evidence, events, factor = base.evidence, base.evidence._events, "event left out"
-    records = evidence._records
+    evidence, events, factor = base.evidence, base.evidence.events, "event left out"
+    records = evidence.records
     cases = []
     for index in np.argsort(-records[:, 1] / records[:, 0])[:most]:
         fewer = records.copy()
         fewer[index, 2] = max(fewer[index, 2] - 1, 0)
         name = f"{records[index, 1]:g} of {records[index, 0]:g}"
-        cases.append(replace(base, factor=factor, name=name, evidence=replace(evidence, _records=fewer)))
+        cases.append(replace(base, factor=factor, name=name, evidence=replace(evidence, records=fewer)))
     if len(records):
         return cases, len(records)
     kinds: dict[tuple[float, float], list[int]] = {}
-    signatures = fit._problem.tally._event_signature
+    signatures = fit._problem.tally.event_signature
     for index in np.argsort(-events.total_by_event(events.part_order**2.0), kind="stable"):
         if signatures[index] and events.count[index]:
             kinds.setdefault((signatures[index], min(events.count[index], 1)), []).append(index)
@@ -140,6 +140,6 @@ def events_left_out(base: Case, fit: Fit, most: int) -> tuple[Sequence[Case], in
         count[first] = max(count[first] - 1, 0)
         name = "one of " * bool(count[first]) + " ".join(filter(None, (events.plant[first], events.label(first))))
         name += f" (or {len(alike)} like it)" * bool(alike)
-        fewer_events = replace(evidence, _events=replace(events, count=count))
+        fewer_events = replace(evidence, events=replace(events, count=count))
         cases.append(replace(base, factor=factor, name=name, evidence=fewer_events))
     return cases, len(kinds)

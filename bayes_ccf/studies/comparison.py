@@ -69,7 +69,7 @@ def _score(model: Model, evidence: Evidence, counts: Array, settings: Settings) 
     from arviz_stats.base import array_stats
 
     try:
-        scored = model._fit(evidence._as_counts(counts), settings)
+        scored = model._fit(evidence.as_counts(counts), settings)
     except InputError as error:
         cannot = "cannot give these data" in str(error)
         return _Scored("cannot produce the data" if cannot else "not fitted", notes=[str(error)])
@@ -91,7 +91,7 @@ def _score(model: Model, evidence: Evidence, counts: Array, settings: Settings) 
             weights, shape = array_stats.psislw(left_out * logs, r_eff=efficiency)
         shapes.append(float(shape))
         if not shape <= RELIABLE_PARETO_K:
-            again = model._fit(evidence._as_counts(counts - left_out * (np.arange(len(counts)) == k)), settings)
+            again = model._fit(evidence.as_counts(counts - left_out * (np.arange(len(counts)) == k)), settings)
             without, total = _chances(again)
             # That the event happened is still known; only its multiplicity is left out.
             logs, weights = np.log(without[:, k] + TINY), np.log(normalise((total + TINY) ** left_out))
@@ -141,8 +141,8 @@ def compare(
     sizes = {size for size in (group_size, *(model.group_size for model in named.values())) if size is not None}
     if len(sizes) > 1:
         raise InputError(f"The models are for groups of {listing(sorted(sizes))}. Give them one size.")
-    size = evidence._target(next(iter(sizes), None))
-    counts = evidence._mapped(size).mean
+    size = evidence.target_size(next(iter(sizes), None))
+    counts = evidence.mapped(size).mean
     settings = Settings(draws=draws, seed=seed, q_total=q_total, mission_time=mission_time).seeded()
     tasks = [(model._with(group_size=size), evidence, counts, settings) for model in named.values()]
     results = dict(zip(named, run_all(_score, tasks, executor, "Models", progress)))

@@ -193,7 +193,7 @@ def _imprecise(
             )
         return None, []
     priors = [case.prior for case in (base, *rivals) if "alpha" in case.prior.parameters]
-    dirichlets = [prior._dirichlet("alpha", fit.group_size) for prior in priors]
+    dirichlets = [prior.dirichlet("alpha", fit.group_size) for prior in priors]
     ends = imprecise.check_strength((1, max(10, dirichlets[0].strength)) if strength is None else strength)
     means = np.array([dirichlet.mean for dirichlet in dirichlets])
     bounds = imprecise.bounds(fit._problem.observed(), means.min(axis=0), means.max(axis=0), ends)
