@@ -14,7 +14,7 @@ import numpy as np
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.inference import cache
 from bayes_ccf.inference.problem import Draws, Parts, Problem, pymc_model
-from bayes_ccf.inference.progress import busy
+from bayes_ccf.progress import busy
 
 _models: dict[str, "Compiled"] = {}
 _lock = threading.Lock()

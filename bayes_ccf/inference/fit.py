@@ -19,9 +19,9 @@ from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.inference.estimate import plain
 from bayes_ccf.inference.predictive import prior_conflict
 from bayes_ccf.inference.problem import Draws, Problem, Sample
-from bayes_ccf.inference.progress import shown
 from bayes_ccf.inference.summary import COLUMNS, statistics, summarise, system_means
 from bayes_ccf.priors.prior import Prior
+from bayes_ccf.progress import shown
 from bayes_ccf.version import __version__
 
 if TYPE_CHECKING:

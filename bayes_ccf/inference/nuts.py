@@ -10,8 +10,8 @@ from bayes_ccf.formulas.arrays import Array, settle
 from bayes_ccf.inference.compiled import compiled
 from bayes_ccf.inference.diagnostics import MAX_R_HAT, MIN_ESS, mixing
 from bayes_ccf.inference.problem import Draws, Parts, Problem
-from bayes_ccf.inference.progress import shown
-from bayes_ccf.inference.settings import derived_seed
+from bayes_ccf.progress import shown
+from bayes_ccf.seeds import derived_seed
 
 CHAINS = 4
 DEFAULT_DRAWS = 8000

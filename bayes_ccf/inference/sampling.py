@@ -9,9 +9,9 @@ from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.inference import nuts
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.inference.problem import Draws, Parts, Problem, Sample
-from bayes_ccf.inference.progress import track
-from bayes_ccf.inference.settings import derived_seed
 from bayes_ccf.limits import check_cells
+from bayes_ccf.progress import track
+from bayes_ccf.seeds import derived_seed
 
 QUANTITIES_PER_ORDER = 10
 MOST_NUTS_DATA_SETS = 500

@@ -1,7 +1,5 @@
 """The choices that a fit is made with."""
 
-import hashlib
-import secrets
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -11,6 +9,7 @@ from bayes_ccf.errors import InputError, check_choice, check_number, check_whole
 from bayes_ccf.limits import MAX_CELLS
 from bayes_ccf.priors.distributions import Scalar, is_proper
 from bayes_ccf.priors.entries import entry_from
+from bayes_ccf.seeds import check_seed, derived_seed
 
 IMPACTS = ("average", "hypotheses", "likelihood")
 METHODS = ("auto", "exact", "nuts")
@@ -60,13 +59,3 @@ class Settings:
     def to_dict(self) -> dict[str, Any]:
         q_total = self.q_total.to_dict() if isinstance(self.q_total, Scalar) else self.q_total
         return asdict(self) | {"q_total": q_total}
-
-
-def check_seed(seed: int | None) -> int:
-    return secrets.randbelow(2**31) if seed is None else check_whole("The seed", seed, 0, 2**63 - 1)
-
-
-def derived_seed(seed: int, *labels: object) -> int:
-    """A seed for one stage or task, which no other stage or task affects."""
-    text = "/".join(map(str, (seed, *labels)))
-    return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:6], "big")

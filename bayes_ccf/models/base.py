@@ -16,11 +16,12 @@ from bayes_ccf.inference import names
 from bayes_ccf.inference.estimate import Estimate
 from bayes_ccf.inference.fit import Fit
 from bayes_ccf.inference.problem import REPORTED, Draws, Problem, pymc_model
-from bayes_ccf.inference.settings import Settings, check_seed
+from bayes_ccf.inference.settings import Settings
 from bayes_ccf.limits import check_group_size
 from bayes_ccf.models.simulation import Campaign
 from bayes_ccf.priors.distributions import Scalar
 from bayes_ccf.priors.prior import Prior, PriorLike, as_prior
+from bayes_ccf.seeds import check_seed
 
 
 class Model(ABC):

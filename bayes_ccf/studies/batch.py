@@ -11,10 +11,11 @@ from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.reader import ReadOptions, Source, read_groups
 from bayes_ccf.files import PathLike
 from bayes_ccf.inference.fit import Fit
-from bayes_ccf.inference.settings import Settings, derived_seed
+from bayes_ccf.inference.settings import Settings
 from bayes_ccf.inference.summary import COLUMNS
 from bayes_ccf.models.base import Model
 from bayes_ccf.models.registry import model_named
+from bayes_ccf.seeds import derived_seed
 from bayes_ccf.studies.tasks import run_all
 
 

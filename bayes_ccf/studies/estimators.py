@@ -13,10 +13,11 @@ from bayes_ccf.formulas import factors, mapping
 from bayes_ccf.formulas.arrays import Array, ratio
 from bayes_ccf.inference import names
 from bayes_ccf.inference.problem import Draws
-from bayes_ccf.inference.settings import Settings, check_seed, derived_seed
+from bayes_ccf.inference.settings import Settings
 from bayes_ccf.limits import MAX_ROWS
 from bayes_ccf.models.base import Model
 from bayes_ccf.models.simulation import Campaign
+from bayes_ccf.seeds import check_seed, derived_seed
 from bayes_ccf.studies.tasks import run_all
 
 POSTERIOR, BETA_FACTOR = "posterior", "beta-factor"

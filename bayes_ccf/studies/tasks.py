@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 from bayes_ccf.errors import InputError
-from bayes_ccf.inference.progress import track
+from bayes_ccf.progress import track
 
 T = TypeVar("T")
 
