@@ -1,12 +1,17 @@
 """INL's and the NRC's tables, and the worked examples."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_ccf as ccf
 from tests.support import near, published, vector
 
 ALPHA, VECTORS = published("inl2020_alpha"), published("inl2020_impact_vectors")
+MORE_ALPHA, MORE_VECTORS = published("inl2020_more_alpha"), published("inl2020_more_impact_vectors")
 GENERIC = {"CCF-PRIOR": "nrc-2015", "PRIOR-2005": "nrc-2005"}
 
 
@@ -41,18 +46,60 @@ def test_every_row_of_the_alpha_table(template):
 
 def test_every_template_is_the_generic_prior_plus_its_counts():
     generic = ccf.Prior.load("nrc-2015")
-    assert VECTORS["template"].nunique() == 41
-    for _, row in VECTORS.iterrows():
+    assert (VECTORS["template"].nunique(), MORE_VECTORS["template"].nunique()) == (41, 33)
+    for _, row in pd.concat([VECTORS, MORE_VECTORS]).iterrows():
         size, entry = row["group_size"], ccf.Prior.load(f"nrc-2020/{row['template']}")
         assert entry.dirichlet("alpha", size).vector == near(
             generic.dirichlet("alpha", size).vector + counts_of(row), 1e-3
         )
 
 
+def test_the_further_templates_keep_their_printed_digits():
+    for row in MORE_ALPHA.itertuples():
+        entry = ccf.Prior.load(f"nrc-2020/{row.template}")
+        assert entry.dirichlet("alpha", row.group_size).concentration[row.k - 1] == row.a
+    for row in published("inl2020_more_templates").itertuples():
+        entry = ccf.Prior.load(f"nrc-2020/{row.template}")
+        assert entry.title == row.description and entry.source.endswith(f"section {row.section}")
+
+
+def sizes_said(basis, opening):
+    """The sizes in the sentence of a basis that has this opening."""
+    said = re.search(rf"{opening}[^.:]*? at sizes? ([^.:]*)", basis)
+    sizes = [int(size) for size in re.findall(r"\d+", said[1])] if said else []
+    return set(range(sizes[0], sizes[1] + 1) if said and " to " in said[1] else sizes)
+
+
+def test_a_template_says_which_sizes_follow_from_a_rule():
+    for template, rows in MORE_VECTORS.groupby("template"):
+        basis, by_rule = ccf.Prior.load(f"nrc-2020/{template}").basis, rows["basis"] == "rule"
+        assert sizes_said(basis, "Follows from a rule") == set(rows["group_size"][by_rule])
+        assert ("Copied" in basis) == (not by_rule.all())
+
+
+def test_component_probabilities_and_rates():
+    rows = published("inl2020_unreliability")
+    assert len(rows) == 110
+    for row in rows.itertuples():
+        entry = ccf.Prior.load("nrc-2020/" + row.name.replace("<1H", "-FIRST-HOUR").replace(">1H", "-AFTER-HOUR"))
+        assert entry is ccf.Prior.load(f"nrc-2020/{row.name}")
+        family = ccf.Beta if row.distribution == "beta" else ccf.Gamma
+        assert dict(entry.parameters) == {"Q_total": family(row.a, row.b)}
+        found = entry.parameters["Q_total"]
+        other = stats.beta(row.a, row.b) if family is ccf.Beta else stats.gamma(row.a, scale=1 / row.b)
+        assert [found.mean, *found.quantile([0.05, 0.95])] == near([row.mean, row.p05, row.p95], 0.01)
+        assert found.sd == near(other.std())
+        assert entry.unit == f"{row.unit}s"
+        windows = {"in the first hour": "first-hour", "after the first hour": "after-first-hour"}
+        assert entry.window == next((window for words, window in windows.items() if words in row.description), "")
+        assert ("very strong prior" in entry.caution) == (row.method == "JNID")
+
+
 def test_every_entry_names_its_source():
     for name in ccf.list_priors()["name"]:
         prior = ccf.Prior.load(name)
-        if name not in ("jeffreys", "uniform"):
+        assert bool(prior.basis) == (name not in ("jeffreys", "uniform"))
+        if prior.basis:
             assert "second-hand" in prior.caution and prior.period
             assert "section" in prior.source or "Table" in prior.source
 
@@ -61,6 +108,7 @@ def test_nureg_beta_factors():
     for _, row in published("nureg_cr_4550_beta").iterrows():
         prior = ccf.Prior.load(f"nureg-4550/{row['row_id']}")
         assert prior.parameters["beta"] == ccf.LogNormal(mean=row["mean"], error_factor=row["error_factor"])
+        assert prior.group_size == (None if "two or more" in row["component"] else row["n_components"])
 
 
 def test_greek_letters_of_the_generic_prior():
