@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from bayes_ccf.errors import nearest
-from bayes_ccf.evidence.words import squeeze
+from bayes_ccf.tables.grid import HeaderRule
+from bayes_ccf.tables.names import squeeze
 
 _NAMES = {
     "event": "eventid eventname eventno eventnumber",
@@ -97,3 +98,21 @@ def kind_of(headers: Sequence[str]) -> str | None:
     if "demands" in roles or "hours" in roles:
         return EXPOSURE
     return LOG if is_log and sum(map(bool, headers)) > 2 else None
+
+
+def _score(headers: list[str]) -> int:
+    return sum(role_of(header) is not None for header in headers) if kind_of(headers) else 0
+
+
+def _advice(seen: list[str]) -> str:
+    if not seen:
+        return "'bayes-ccf example' lists templates to start from."
+    hints = [f"Is '{header}' meant to be '{role}'? " for header in seen[:12] if not role_of(header)
+             and (role := lookalike(header))]  # fmt: skip
+    return (
+        f"{''.join(hints)}A table needs 'failed', 'degradation', P0..Pm, n1..nm, "
+        "or a date and one column per component. See 'bayes-ccf example'."
+    )
+
+
+HEADER = HeaderRule(_score, _advice)

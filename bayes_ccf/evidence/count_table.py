@@ -28,7 +28,7 @@ def read_counts(table: Table) -> Evidence:
     demands, hours = table.numbers("demands", adds_up=True), table.numbers("hours", adds_up=True)
     table.check_all_or_none("plant", plants, "Name the plant on every row.")
 
-    builder, blanks = EventsBuilder(), []
+    builder, blanks, causes = EventsBuilder(), [], table.cause_names()
     for row, size in enumerate(sizes):
         if row in table.bad_rows:
             continue
@@ -43,7 +43,7 @@ def read_counts(table: Table) -> Evidence:
                 table.fault(row, "demands", f"{demands[row]:g}, but n0..nm sum to {clean + total:g}. Make them agree.")
             demands[row] = clean + total
         _check_exposure(table, row, total, sum(own), demands[row], hours[row])
-        labels = {"plant": plants[row] or "", "row": table.labels[row], "notes": notes[row]}
+        labels = {"plant": plants[row] or "", "row": table.labels[row], "notes": notes[row], "cause_name": causes[row]}
         builder.add_counts(own, independent[row] or 0, size or math.nan, **labels)
     if blanks:
         table.warnings.append(f"{table.name}: empty counts were read as 0 (first in row {table.labels[blanks[0]]}).")

@@ -7,13 +7,14 @@ import numpy as np
 
 from bayes_ccf.errors import listing
 from bayes_ccf.evidence import columns, words
+from bayes_ccf.evidence.degradation import read_degradation
 from bayes_ccf.evidence.events import Cause, EventsBuilder, Outcome
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.evidence.grid import as_text
-from bayes_ccf.evidence.numbers import read_degradation
 from bayes_ccf.evidence.table import Table
 from bayes_ccf.formulas.mapping import failures_from_degradation
 from bayes_ccf.limits import MAX_GROUP_SIZE
+from bayes_ccf.tables.grid import as_text
+from bayes_ccf.tables.names import squeeze
 
 Vector = tuple[tuple[int, float], ...]
 """The entries of an impact vector that are not zero."""
@@ -39,7 +40,7 @@ class _EventReader:
         )
         self.causes = table.choices("shock", words.CAUSE_WORDS, "independent, nonlethal, lethal, or nothing")
         self.counts = table.numbers("count")
-        self.notes = table.notes()
+        self.notes, self.cause_names = table.notes(), table.cause_names()
 
     def read(self) -> Evidence:
         table, builder = self.table, EventsBuilder()
@@ -67,7 +68,7 @@ class _EventReader:
             lacks = f"lacks P{missing[0]}" if top <= MAX_GROUP_SIZE else f"is past the limit of {MAX_GROUP_SIZE}"
             self.table.file_fault(f"the impact vector runs to P{top} but {lacks}. Give each of P0..Pm once.")
             self.table.raise_faults()
-        if 0 not in self.vector_columns and words.squeeze(self.table.headers[self.vector_columns[top]])[0] == "p":
+        if 0 not in self.vector_columns and squeeze(self.table.headers[self.vector_columns[top]])[0] == "p":
             for row, values in enumerate(zip(*self.entries.values())):
                 filled = [value for value in values if value is not None]
                 if sum(filled) > 1 + ROUNDING and max(filled) <= 1:
@@ -146,7 +147,17 @@ class _EventReader:
                 count=count,
                 applicability=applicability,
                 rho=rho,
+                cause_name=self._cause_name(rows),
             )
+
+    def _cause_name(self, rows: list[int]) -> str:
+        named = list(dict.fromkeys(filter(None, (self.cause_names[row] for row in rows))))
+        if len(named) > 1:
+            self.table.warn(
+                f"the hypotheses of '{self.names[rows[0]]}' name several causes ({listing(named, 4)}), "
+                "so its cause is taken as unknown."
+            )
+        return named[0] if len(named) == 1 else ""
 
     def _report_sum(self, rows: list[int], total: float) -> None:
         name, where = self.names[rows[0]], listing((self.table.labels[row] for row in rows), 8)

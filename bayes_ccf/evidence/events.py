@@ -29,6 +29,7 @@ class Events:
     """Three linked tables. An event has outcomes, of which one happened; an outcome has parts.
 
     A `size` of NaN means the target size, and a `rho` of NaN that it is to be estimated.
+    `cause_name` is the analyst's name for the cause, or ""; `part_cause` is the kind of shock.
     """
 
     name: Array
@@ -39,6 +40,7 @@ class Events:
     count: Array
     applicability: Array
     rho: Array
+    cause_name: Array
     outcome_event: Array
     outcome_weight: Array
     part_outcome: Array
@@ -73,7 +75,7 @@ class Events:
         return str(self.name[index]) or f"row {self.row[index]}"
 
 
-TEXT_FIELDS = ("name", "plant", "row", "notes")
+TEXT_FIELDS = ("name", "plant", "row", "notes", "cause_name")
 _WHOLE_FIELDS = ("outcome_event", "part_outcome", "part_order", "part_cause")
 
 
@@ -81,6 +83,7 @@ def events_from_columns(columns: dict[str, Sequence[object]]) -> Events:
     def dtype(name: str) -> type:
         return object if name in TEXT_FIELDS else np.int64 if name in _WHOLE_FIELDS else float
 
+    columns = {"cause_name": [""] * len(columns["name"]), **columns}  # format 1 has none
     return Events(**{f.name: np.array(columns[f.name], dtype=dtype(f.name)) for f in fields(Events)})
 
 
@@ -102,12 +105,13 @@ class EventsBuilder:
         count: float = 1.0,
         applicability: float = 1.0,
         rho: float = np.nan,
+        cause_name: str = "",
     ) -> None:
         for weight, parts in outcomes:
             for part in parts:
                 self._parts.append((len(self._outcomes), *part))
             self._outcomes.append((len(self.events), weight))
-        self.events.append((name, plant, row, notes, size, count, applicability, rho))
+        self.events.append((name, plant, row, notes, size, count, applicability, rho, cause_name))
 
     def add_counts(self, counts: Sequence[float], independent: float, size: float, **labels: str) -> None:
         """A row of fixed counts n_1..n_m, as one kind of event for each multiplicity."""
@@ -120,6 +124,6 @@ class EventsBuilder:
 
     def build(self) -> Events:
         columns: list[Sequence[object]] = []
-        for rows, width in ((self.events, 8), (self._outcomes, 2), (self._parts, 4)):
+        for rows, width in ((self.events, 9), (self._outcomes, 2), (self._parts, 4)):
             columns += list(zip(*rows)) if rows else [()] * width
         return events_from_columns(dict(zip((f.name for f in fields(Events)), columns)))

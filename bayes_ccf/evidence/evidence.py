@@ -15,6 +15,7 @@ from bayes_ccf.formulas.arrays import Array, settle
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, STAGGERED
 from bayes_ccf.formulas.mapping import RHO_CAP
 from bayes_ccf.limits import MAX_NUMBER, check_cells, check_group_size
+from bayes_ccf.tables.names import spelt_as
 
 ExposureRow = tuple[str, float, float]
 """Plant, group size (NaN for that of the events), and demands or hours."""
@@ -41,6 +42,8 @@ class Evidence:
     columns_size: int | None = None
     table_prior: str | None = None
     records: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    mapped_sizes: tuple[int, ...] = ()
+    """If not empty, `events` holds the same events once for each of these sizes: use `for_size`."""
 
     @classmethod
     def from_counts(
@@ -74,7 +77,7 @@ class Evidence:
 
     def checked(self) -> "Evidence":
         """Refuse more events than there were demands to have them on."""
-        if self.unit != DEMANDS:
+        if self.unit != DEMANDS or self.mapped_sizes:
             return self
         events = self.events
         together = np.isin(events.part_cause, (Cause.INDEPENDENT, Cause.SEPARATE))
@@ -89,6 +92,8 @@ class Evidence:
 
     def __repr__(self) -> str:
         parts = [f"{self.events.count.sum() + self.records[:, 2].sum():g} records from {self.source}"]
+        if self.mapped_sizes:
+            return f"<Evidence: counts from {self.source}, mapped to group size {listing(self.mapped_sizes)}>"
         if self.sizes:
             parts.append(f"group size {listing(f'{size:g}' for size in self.sizes)}")
         if self.unit:
@@ -128,12 +133,25 @@ class Evidence:
         rows = (("", np.nan, amount),) if self.unit else ()
         return replace(group, exposure_rows=rows, unit=self.unit, source=self.source, table_prior=self.table_prior)
 
+    def for_size(self, size: int) -> "Evidence":
+        """The evidence to use for this target size: itself, or its column for that size if it has one for each."""
+        if not self.mapped_sizes:
+            return self
+        if size not in self.mapped_sizes:
+            raise InputError(
+                f"{self.source} has columns for groups of {listing(self.mapped_sizes)}, and none for {size}. "
+                "Choose one of those, or keep only the column that should be mapped to your size."
+            )
+        events = self.events.where(self.events.size == size)
+        rows = tuple(row for row in self.exposure_rows if np.isnan(row[1]) or row[1] == size)
+        return replace(self, events=events, exposure_rows=rows, sizes=(float(size),), mapped_sizes=()).checked()
+
     def first(self, count: int) -> "Evidence":
         return replace(self, events=self.events.where(np.arange(len(self.events)) < count))
 
     def of_plant(self, plant: str) -> "Evidence":
         """One plant's events and exposure."""
-        self.check_plant(plant)
+        plant = self.check_plant(plant)
         self.check_exposure_by_plant()
         events = self.events.where(self.events.plant == plant)
         rows = tuple(row for row in self.exposure_rows if row[0] == plant or len(self.plants) == 1)
@@ -141,11 +159,14 @@ class Evidence:
         sizes = tuple(sorted(own)) or self.sizes
         return replace(self, events=events, exposure_rows=rows, plants=(plant,), sizes=sizes)
 
-    def check_plant(self, plant: str) -> None:
+    def check_plant(self, plant: str) -> str:
+        """The plant's name as this evidence spells it."""
         if not self.plants:
             raise InputError(f"{self.source} names no plants, so '{plant}' cannot be chosen. Add a plant column.")
-        if plant not in self.plants:
+        spelt = spelt_as(str(plant), self.plants)
+        if spelt is None:
             raise unknown("plant", plant, self.plants)
+        return spelt
 
     def check_exposure_by_plant(self) -> None:
         if len(self.plants) > 1 and any(not row[0] for row in self.exposure_rows):
@@ -192,7 +213,7 @@ class Evidence:
                 "Choose that model, or give a table of events."
             )
         self.check_fits(target)
-        return map_events(self.events, target, self.rho_cap)
+        return map_events(self.for_size(target).events, target, self.rho_cap)
 
     def group_exposure(self, target: int) -> list[ExposureRow]:
         """Exposure rows with their size filled in, in group demands or hours."""
@@ -207,12 +228,13 @@ class Evidence:
     def counts(self, group_size: int | None = None) -> pd.Series:
         """n_1..n_m at the target size: the sum of the mapped average impact vectors."""
         size = self.target_size(group_size)
-        totals = self.events.count @ self.mapped(size).by_event
+        totals = self.for_size(size).events.count @ self.mapped(size).by_event
         return pd.Series(totals, index=[f"n[{k}]" for k in range(1, size + 1)], name="count")
 
     def impact(self, group_size: int | None = None) -> pd.DataFrame:
         """What each event adds to n_1..n_m, with its average vector as it happened and the rule that mapped it."""
-        size, events = self.target_size(group_size), self.events
+        size = self.target_size(group_size)
+        events = self.for_size(size).events
         check_cells(len(events), size, "The table of impacts", "Use counts() for the totals.")
         adds = self.mapped(size).by_event.toarray() * events.count[:, None]
         sizes = np.where(np.isnan(events.size), size, events.size)
@@ -247,6 +269,7 @@ class Evidence:
             "records": np.array(saved["records"], dtype=float).reshape(-1, 3),
             "exposure": tuple(tuple(row) for row in saved["exposure"]),
             **{name: tuple(saved[name]) for name in ("sizes", "plants", "warnings")},
+            "mapped_sizes": tuple(saved.get("mapped_sizes", ())),
         }
         return cls(**{f.name: saved[_SAVED_AS.get(f.name, f.name)] for f in fields(cls)})
 

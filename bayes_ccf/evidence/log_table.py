@@ -5,10 +5,11 @@ from collections import Counter
 from bayes_ccf.evidence import words
 from bayes_ccf.evidence.events import EventsBuilder
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.evidence.grid import as_text
 from bayes_ccf.evidence.table import Table
 from bayes_ccf.formulas.exposure import DEMANDS, NON_STAGGERED, STAGGERED
 from bayes_ccf.limits import MAX_GROUP_SIZE
+from bayes_ccf.tables.grid import as_text
+from bayes_ccf.tables.names import squeeze
 
 _NOTE_WORDS = ("note", "comment", "remark")
 
@@ -20,7 +21,7 @@ def _component_columns(table: Table) -> list[int]:
         if column == table.by or any(word in title.lower() for word in _NOTE_WORDS):
             continue
         cells = {as_text(cell) for cell in table.cells(column)}
-        filled = {words.squeeze(cell) for cell in cells if cell.lower() not in words.EMPTY}
+        filled = {squeeze(cell) for cell in cells if cell.lower() not in words.EMPTY}
         if filled & set(words.RESULT_WORDS):
             found.append(column)
         elif filled:

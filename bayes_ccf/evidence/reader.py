@@ -1,22 +1,20 @@
 """The one way in for every kind of table."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayes_ccf.errors import InputError, check_choice, listing
 from bayes_ccf.evidence import columns, words
 from bayes_ccf.evidence.count_table import read_counts, read_records
 from bayes_ccf.evidence.event_table import read_events
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.evidence.grid import load_grid
 from bayes_ccf.evidence.log_table import read_log
 from bayes_ccf.evidence.table import Table
-from bayes_ccf.files import PathLike
+from bayes_ccf.tables.loading import Source, load_grid
+from bayes_ccf.tables.names import squeeze
 
-Source: TypeAlias = PathLike | pd.DataFrame
 _READERS = {
     columns.EVENTS: read_events,
     columns.COUNTS: read_counts,
@@ -42,7 +40,7 @@ class ReadOptions:
     def table(self, source: Source, sheet: str | None, by: str | None) -> Table:
         if self.decimal is not None:
             check_choice("decimal mark", self.decimal, (".", ","))
-        return Table(load_grid(source, sheet, self.encoding), self.decimal, by, self.plant_column)
+        return Table(load_grid(source, columns.HEADER, sheet, self.encoding), self.decimal, by, self.plant_column)
 
     def exposure_table(self, by: str | None) -> Table | None:
         if self.exposure is None:
@@ -132,7 +130,7 @@ def _parse(table: Table) -> Evidence:
     prior = table.one_value("prior", table.texts("prior"), "priors")
     spellings: dict[str, str] = {}
     for plant in evidence.plants:
-        if (other := spellings.setdefault(words.squeeze(plant), plant)) != plant:
+        if (other := spellings.setdefault(squeeze(plant), plant)) != plant:
             table.warnings.append(f"{table.name}: '{other}' and '{plant}' are taken as two plants. Are they one?")
             break
     if not table.rows and table.by is None:

@@ -3,15 +3,16 @@
 import copy
 import math
 import re
-import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
 
 from bayes_ccf.errors import MAX_FAULTS_SHOWN, InputError, listing, unknown
 from bayes_ccf.evidence import columns, words
-from bayes_ccf.evidence.grid import Cell, Grid, Unsaved, as_text
-from bayes_ccf.evidence.numbers import Unreadable, degradation_pieces, marks_shown, read_number, readings
+from bayes_ccf.evidence.degradation import degradation_pieces
 from bayes_ccf.limits import MAX_GROUP_SIZE, MAX_NUMBER
+from bayes_ccf.tables.grid import Cell, Grid, Unsaved, as_text
+from bayes_ccf.tables.names import first_spellings, near_twins, squeeze, tidy
+from bayes_ccf.tables.numbers import Unreadable, marks_shown, read_number, readings
 
 T = TypeVar("T")
 _TEXT_ROLES = {"event", "plant", "shock", "testing", "prior", "failure_mode", "date", "degradation"}
@@ -36,7 +37,7 @@ class Table:
         self.mark = decimal or self._decimal_mark()
 
     def column_named(self, name: str) -> int:
-        same = [i for i, header in enumerate(self.headers) if header and words.squeeze(header) == words.squeeze(name)]
+        same = [i for i, header in enumerate(self.headers) if header and squeeze(header) == squeeze(name)]
         same = same or [i for i, role in enumerate(self.roles) if role and role == columns.role_of(name)]
         if not same:
             raise InputError(f"{self.name}: {unknown('column', name, filter(None, self.headers))}")
@@ -45,7 +46,7 @@ class Table:
     def _settle_roles(self) -> None:
         used = columns.USED[self.kind or columns.EVENTS]
         letter = {columns.COUNTS: "n", columns.EVENTS: "P"}.get(self.kind or "", "")
-        squeezed = [words.squeeze(header) for header in self.headers]
+        squeezed = [squeeze(header) for header in self.headers]
         first: dict[str, int] = {}
         for i, (header, role) in enumerate(zip(self.headers, self.roles)):
             yields = role is not None and self.roles.count(role) > 1 and (
@@ -98,6 +99,10 @@ class Table:
         part.faults, part.bad_rows, part.warnings = [], set(), list(self.warnings)
         return part
 
+    def warn(self, message: str) -> None:
+        if f"{self.name}: {message}" not in self.warnings:
+            self.warnings.append(f"{self.name}: {message}")
+
     def file_fault(self, message: str) -> None:
         self.faults.append((-1, f"{self.name}: {message}"))
 
@@ -133,7 +138,7 @@ class Table:
         for row, cell in enumerate(self.cells(column)):
             try:
                 if isinstance(cell, Unsaved):
-                    raise Unreadable("a formula with no saved value. Open the workbook in a spreadsheet and save it.")
+                    raise Unreadable(cell.fault)
                 if cell not in known:
                     known[cell] = None if isinstance(cell, str) and cell.lower() in empty else convert(cell)
                 values.append(known[cell])
@@ -143,10 +148,33 @@ class Table:
         return values
 
     def texts(self, role: int | str) -> list[str | None]:
-        def convert(cell: Cell) -> str:
-            return " ".join(unicodedata.normalize("NFC", as_text(cell)).split())
+        return self.read(role, lambda cell: tidy(as_text(cell)) or None, words.EMPTY - {"na", "none"})  # can be names
 
-        return self.read(role, convert, words.EMPTY - {"na", "none"})  # "NA" and "None" can be names
+    def names(self, role: int | str, what: str, typos: bool = True) -> list[str | None]:
+        """Texts, with each name in the first of its spellings."""
+        texts = self.texts(role)
+        spelt = first_spellings(filter(None, texts))
+        if others := [f"'{name}' as '{first}'" for name, first in spelt.items() if name != first]:
+            self.warn(f"read the {what} {listing(others, 5)}: they differ only in case, spacing or Unicode form.")
+        self.warn_of_twins(dict.fromkeys(spelt.values()), what, typos)
+        return [text and spelt[text] for text in texts]
+
+    def warn_of_twins(self, names: Collection[str], what: str, typos: bool = True) -> None:
+        if pairs := [f"'{one}' and '{other}'" for one, other in near_twins(names, typos)]:
+            more = f" So are {listing(pairs[1:], 4)}." if pairs[1:] else ""
+            self.warn(f"{pairs[0]} are taken as two {what}s.{more} If they are one, spell them alike.")
+
+    def cause_names(self) -> list[str]:
+        """The cause that each row names, if any. The column stays among the notes."""
+        notes = {squeeze(self.headers[i]): i for i, role in reversed(list(enumerate(self.roles))) if not role}
+        column = next((notes[word] for word in words.CAUSE_HEADERS if word in notes), None)
+        if column is None:
+            return [""] * len(self.rows)
+        names = self.names(column, "cause")
+        word = {name: squeeze(name or "") for name in set(names)}
+        if "shock" not in self.roles and {"lethal", "nonlethal"} & set(word.values()):
+            self.warn(f"column '{self.title(column)}' names causes, not kinds of shock. Is it meant to be 'shock'?")
+        return [name if name and word[name] not in words.NO_CAUSE else "" for name in names]
 
     def numbers(
         self, role: int | str, low: float = 0, high: float = MAX_NUMBER, whole: bool = False, adds_up: bool = False
@@ -178,7 +206,7 @@ class Table:
 
     def choices(self, role: int | str, meanings: Mapping[str, T], expected: str) -> list[T | None]:
         def convert(cell: Cell) -> T:
-            word = words.squeeze(as_text(cell))
+            word = squeeze(as_text(cell))
             if word not in meanings:
                 raise Unreadable(f"got '{as_text(cell)}'. Write {expected}.")
             return meanings[word]

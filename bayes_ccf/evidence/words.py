@@ -1,11 +1,11 @@
 """The words that tables use, in any case and spacing."""
 
 import re
-import unicodedata
 
 from bayes_ccf.errors import unknown
 from bayes_ccf.evidence.events import Cause
 from bayes_ccf.formulas.exposure import NON_STAGGERED, SCHEMES, STAGGERED
+from bayes_ccf.tables.names import squeeze
 
 EMPTY = frozenset({"", "-", "--", "–", "—", "n/a", "n.a.", "na", "nan", "null", "none", "<na>"})
 
@@ -39,16 +39,13 @@ RESULT_WORDS = {
     **dict.fromkeys(("f", "failure", "fail", "failed"), "F"),
     **dict.fromkeys(("notest", "nottested", "nt", "untested"), ""),
 }
+CAUSE_HEADERS = ("cause", "causename", "failurecause", "proximatecause", "rootcause", "causecategory", "causecode")
+NO_CAUSE = frozenset({"", "unknown", "notknown", "undetermined", "none", "na"})
 TOTAL = re.compile(
     r"((grand|sub|fleet|overall)[ -]?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|σ)"
     r"( (of )?(all|events|plants|groups|rows))*[ :.]*|all (plants|groups|events)",
     re.IGNORECASE,
 )
-
-
-def squeeze(text: str) -> str:
-    """Only the letters and digits, in lower case."""
-    return "".join(c for c in unicodedata.normalize("NFKC", text).casefold() if c.isalnum())
 
 
 def scheme_named(word: str | None) -> str | None:

@@ -2,12 +2,15 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
-from bayes_ccf.evidence.words import DEGRADATION_WORDS
+from bayes_ccf.errors import InputError
+from bayes_ccf.tables.names import tidy
 
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_SPACED = re.compile(r"[+-]?[0-9]{1,3}([ \u00a0\u202f\u2009'’][0-9]{3})+([.,][0-9]*)?")
+_SPACED = re.compile(r"[+-]?[0-9]{1,3}([ '’][0-9]{3})+([.,][0-9]*)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?|[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}(\.[0-9]*)?"),
     ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?"),
@@ -18,9 +21,17 @@ class Unreadable(Exception):
     """A cell's fault, worded to follow its place in the file."""
 
 
+def narrow(text: str) -> str:
+    """Full-width forms and other scripts' digits as ASCII. NFKC would also turn 10² into 102."""
+    if text.isascii():
+        return text
+    text = tidy(text.translate(_NARROW))
+    return "".join(str(unicodedata.decimal(c)) if c.isdecimal() else c for c in text)
+
+
 def readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that can read the text."""
-    text = text.replace("−", "-").lstrip("'")
+    text = narrow(text).strip().lstrip("'")
     scale = 1.0
     if text.endswith("%"):
         text, scale = text[:-1].rstrip(), 100.0
@@ -54,24 +65,12 @@ def read_number(text: str, mark: str | None, high: float, point_is_usual: bool) 
     )
 
 
-def degradation_pieces(text: str) -> list[str]:
-    """Commas separate values only when nothing else does."""
-    text = re.sub(r"\s+%", "%", text.strip("[](){} "))
-    if re.fullmatch("[CDIWcdiw]+", text):
-        return list(text)
-    if re.search(r"[\s;|/]", text):
-        return [piece.rstrip(",") for piece in re.split(r"[\s;|/]+", text) if piece.strip(",")]
-    return text.split(",")
-
-
-def read_degradation(text: str) -> tuple[float, ...]:
-    values = []
-    for piece in degradation_pieces(text):
-        value = DEGRADATION_WORDS.get(piece.lower(), min(readings(piece).values(), default=math.nan))
-        if not 0 <= value <= 1:
-            raise Unreadable(
-                f"'{piece}' in '{text}' is no degradation value. "
-                "Give each component a number from 0 to 1, or C, D, I or W, with spaces between."
-            )
-        values.append(value)
-    return tuple(values)
+def read_argument(flag: str, text: str) -> float:
+    """A number on a command line, where the decimal mark is a point unless only a comma can be it."""
+    try:
+        return float(text)
+    except ValueError:
+        found = readings(text)
+    if not found:
+        raise InputError(f"{flag} takes a number, such as 0.1, 10% or 1e-3; got '{text}'.")
+    return found["." if "." in found else ","]
