@@ -1,6 +1,10 @@
-"""Fit the constants that map generic priors to other group sizes, and back-test them on the sizes left out."""
+"""Fit the constants that map generic priors to other group sizes, and back-test them on the sizes left out.
+
+It also prints how nearly BFR's streams match the generic prior.
+"""
 
 import math
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -9,7 +13,9 @@ from scipy import optimize
 
 import bayes_ccf as ccf
 from bayes_ccf.formulas.arrays import Array, normalise
-from bayes_ccf.priors.extrapolation import BASE, OWN_COUNTS, WHOLE, Growth, map_template, map_whole, tables
+from bayes_ccf.formulas.exposure import DEMANDS, NON_STAGGERED, share_weights
+from bayes_ccf.priors.extrapolation import BASE, OWN_COUNTS, WHOLE, Growth, for_size, map_template, map_whole, tables
+from bayes_ccf.priors.matching import match_streams
 from benchmarks.tables import print_table
 
 Tables = dict[int, Array]
@@ -19,6 +25,7 @@ LEFT_OUT_OF_BASE = 2
 SMALLEST_SOURCE = 4
 """Every entry of the catalogue reaches this size, so none is ever mapped from a smaller one."""
 HEADER = ("Mapped", "From size", "Cases", "Median", "9 in 10", "Worst", "All fail: lowest to highest")
+MATCH_HEADER = ("Size", "Worst mean", "Worst spread", "All-fail mean", "All-fail spread")
 
 
 @cache
@@ -106,10 +113,20 @@ def rows() -> list[tuple[object, ...]]:
     return table
 
 
+def match_rows() -> list[tuple[object, ...]]:
+    table = []
+    for size in (2, 4, 8, 16, 64):
+        dirichlet = for_size(ccf.Prior.load(BASE), size)[0].dirichlet("alpha", size)
+        match = match_streams(dirichlet, share_weights(size, NON_STAGGERED, DEMANDS), lethal=True)
+        table.append((size, *re.findall(r"[+-][\d,.]+%", match.closeness)))
+    return table
+
+
 def main() -> None:
     for method in ("whole", "own counts"):
         print(f"{method}: fitted {fitted(method)}; the warning quotes {quoted(method)}")
     print_table(f"Factors of error in the mean alphas, with {len(templates())} templates", HEADER, rows())
+    print_table(f"Errors of BFR's match to {BASE}, non-staggered", MATCH_HEADER, match_rows())
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import bayes_ccf as ccf
 from bayes_ccf.formulas.mapping import map_down
 from bayes_ccf.priors.extrapolation import OWN_COUNTS, WHOLE, Growth, for_size, tables
 from benchmarks import extrapolation as back_test
-from tests.support import near, published
+from tests.support import ROOT, near, published
 
 NAMES = [name for name in ccf.list_priors().query("parameter == 'alpha'")["name"] if name.startswith("nrc")]
 
@@ -68,6 +68,11 @@ def test_the_warning_quotes_the_back_test(name, size, method):
     warning = for_size(ccf.Prior.load(name), size)[1]
     assert f"within a factor of {most:g}, and the worst was off by a factor of {worst:g}" in warning
     assert ("reaches only size 8" in warning) == (size > 8)
+
+
+def test_the_docs_hold_the_back_test():
+    page = (ROOT / "docs/generic.md").read_text(encoding="utf-8")
+    assert "\n".join("| " + " | ".join(map(str, row)) + " |" for row in back_test.rows()) in page
 
 
 def test_the_constants_are_those_fitted_without_the_largest_sizes():
