@@ -46,15 +46,21 @@ def exactly_from_hazards(hazards: Array) -> Array:
     return exactly.T.reshape(*hazards.shape[:-1], size + 1)
 
 
+def birth_jumps(hazards: Array, free: int) -> Array:
+    """[j, j + d, draw]: the hazard of all sets within `free` named components that add d failures to j."""
+    draws = len(hazards)
+    jumps = np.zeros((free + 1, free + 1, draws))
+    within = np.concatenate([np.zeros((1, draws)), hazards.T[:free]])
+    for failed in range(free + 1):  # Pascal's rule steps j
+        jumps[failed, failed:] = binomials(free - failed)[:, None] * within
+        within = within[:-1] + within[1:]
+    return jumps
+
+
 def _exponential(hazards: Array, start: Array) -> Array:
     """Run the chain for unit time from `start` (starts x states x draws)."""
-    draws, size = hazards.shape
-    # jumps[j, j + d]: the hazard of all sets that add d failures to j. Pascal's rule steps j.
-    jumps = np.zeros((size + 1, size + 1, draws))
-    within = np.concatenate([np.zeros((1, draws)), hazards.T])
-    for failed in range(size + 1):
-        jumps[failed, failed:] = binomials(size - failed)[:, None] * within
-        within = within[:-1] + within[1:]
+    size = hazards.shape[1]
+    jumps = birth_jumps(hazards, size)
     term, total = start, start.copy()
     for n in itertools.count(1):
         term = np.einsum("sid,ijd->sjd", term, jumps)
