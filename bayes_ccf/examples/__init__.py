@@ -1,4 +1,4 @@
-"""Example tables and priors, which also serve as templates."""
+"""Example tables, priors and trees, which also serve as templates."""
 
 from pathlib import Path
 
@@ -26,12 +26,16 @@ DESCRIPTIONS = {
     "sparse_prior.toml": "Prior file: a Dirichlet on alpha.",
     "bfr_prior.toml": "Prior file: the BFR model. Invented values.",
     "shells_prior.toml": "Prior file: three shells. Invented values.",
+    "two_trains.xml": "Fault tree: two trains of pumps and diesels, in Open-PSA. An invented system.",
+    "two_trains_sequences.xml": "Event tree: two sequences, which go with two_trains.xml. An invented system.",
 }
 
 
 def example(name: str) -> Path:
     """The path of a shipped example. The suffix may be left out."""
-    wanted = {"xlsx": "events.xlsx", "counts": "staggered", "log": "log_staggered"}.get(name.lower(), name.lower())
+    wanted = {"xlsx": "events.xlsx", "counts": "staggered", "log": "log_staggered", "tree": "two_trains"}.get(
+        name.lower(), name.lower()
+    )
     for file in DESCRIPTIONS:
         if wanted.replace("-", "_") in (file, Path(file).stem):
             return Path(__file__).parent / file
