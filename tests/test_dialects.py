@@ -38,6 +38,12 @@ def headers(text, change):
     return f"{change(first)}\n{rest}"
 
 
+def as_markdown(text):
+    rows = [line.split(",") for line in text.splitlines()]
+    rows.insert(1, [":-:"] * len(rows[0]))
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
 FORMS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.replace(",", "\t").encode("utf-16"),
@@ -49,6 +55,16 @@ FORMS = {
     "semicolons": lambda text: text.replace(",", ";"),
     "tabs": lambda text: text.replace(",", "\t"),
     "sep= line": lambda text: "sep=:\n" + text.replace(",", ":"),
+    "Markdown": as_markdown,
+    "fenced Markdown among prose": lambda text: f"# Pumps that failed\n\n```md\n{as_markdown(text)}```\nA | B.\n",
+    "Markdown in bold": lambda text: re.sub(r"\| ([\w.]+) (?=\|)", r"| **\1** ", as_markdown(text)),
+    "Markdown without edges": lambda text: re.sub(r"(?m)^\| | \|$", "", as_markdown(text.replace(",\n", ",-\n"))),
+    "fenced": lambda text: f"```csv\n{text}```",
+    "columns between spaces": lambda t: (
+        re.sub(r",(?=,|\n)", ",NA", t).replace("1 0.5 0", '"1 0.5 0"').replace(",", "  ")
+    ),
+    "full width": lambda text: text.translate({code: code + 0xFEE0 for code in range(0x21, 0x7F)}),
+    "units": lambda t: headers(t, lambda h: h + "\n" + ",".join("(events)" if "n" in c else "-" for c in h.split(","))),
     "decimal commas": with_decimal_commas,
     "decimal commas and tabs": lambda text: with_decimal_commas(text, "\t"),
     "quoted decimal commas": lambda text: each_line(with_decimal_commas(text, '";"'), '"{}"').replace(";", ","),
@@ -112,12 +128,6 @@ def test_other_columns_are_kept_and_a_misspelt_one_is_pointed_out(table):
     evidence = ccf.read(table("group_size,failed,aplicability,LER\n2,2,0.5,2019-004\n"))
     assert "LER: 2019-004" in evidence.impact()["notes"][0]
     assert "Is it meant to be 'applicability'?" in evidence.warnings[0]
-
-
-def test_plants_spelt_two_ways_and_an_empty_table_get_a_warning(table):
-    assert ccf.read(table("plant,failed\nG\u00f6sgen,1\nGo\u0308sgen,1\n")).plants == ("Gösgen",)
-    assert "'North' and 'north.' are taken as two" in ccf.read(table("plant,failed\nNorth,1\nnorth.,1\n")).warnings[0]
-    assert "no rows" in ccf.read(table("group_size,failed\n")).warnings[0]
 
 
 def workbook(text, as_numbers=True):

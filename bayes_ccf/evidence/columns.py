@@ -1,7 +1,7 @@
 """Which column is which, and so what kind of table this is."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from bayes_ccf.errors import nearest
@@ -22,7 +22,7 @@ _NAMES = {
     "count": "counts nevents numberofevents eventcount",
     "plant": "plantname plantid",
     "independent": "ind indep adjind adjindependent adjustedindependent adjustedindependentevents "
-    "independentevents independentfailures ni",
+    "independentevents independentfailures ni adjindevents adjindependentevents adjindepevents indevents",
     "demands": "nd groupdemands numberofdemands ndemands",
     "hours": "runhours runninghours operatinghours runningtime exposurehours",
     "testing": "testingscheme testscheme scheme teststrategy",
@@ -31,13 +31,48 @@ _NAMES = {
     "date": "day testdate testday",
 }
 _ROLES = {alias: role for role, aliases in _NAMES.items() for alias in (squeeze(role), *aliases.split())}
-_HARMLESS_UNITS = {"", "h", "hr", "hrs", "hours", "m", "n", "k", "p", "q", "c", "t", "01", "optional", "days"}
+# These words can head a note as well, so they count only where the table has no plainer column for the job.
+_FAILED_IN_WORDS = re.compile(
+    r"(number|num|no|n)?(of)?(failed(components|units|items|trains)|(components|units|items|trains)(failed|failing))k?"
+    r"|(number|num|no)of(failures|failed)k?|(failure|event)multiplicity|multiplicityk|kfailed|failedk"
+)
+_FAILED_IN_SHORT = {"k", "r", "order", "failureorder"}
+_FAILURES = {"numberoffailures", "nooffailures", "numoffailures", "r"}
+COUNT_OR_RATE = {"frequency", "freq"}
+_COUNT_IN_WORDS = re.compile(
+    r"(number|num|no|n)?(of)?(observed)?(events|occurrences|cases|times)(observed|nk)?|n[kr]|observed|frequency|freq"
+)
+_SIZED = re.compile(r"(?:cccg|ccg|cccgsize|ccgsize|groupsize|groupof|size|m)([0-9]{1,4})")
+_HARMLESS_UNITS = {
+    "events",
+    "tests",
+    "count",
+    "nk",
+    "",
+    "h",
+    "hr",
+    "hrs",
+    "hours",
+    "m",
+    "n",
+    "k",
+    "p",
+    "q",
+    "c",
+    "t",
+    "01",
+    "optional",
+    "days",
+}
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\s*")
 _NUMBERED = re.compile(r"([npif])([0-9]{1,4})")
 
-EVENTS, COUNTS, EXPOSURE, RECORDS, LOG = (
+SIZE = "size"
+"""With a number, the role of a column that holds the counts for that group size."""
+EVENTS, COUNTS, SIZES, EXPOSURE, RECORDS, LOG = (
     "event table",
     "count table",
+    "table with a column per size",
     "exposure table",
     "subpopulation table",
     "test log",
@@ -46,10 +81,12 @@ USED = {
     EVENTS: {"event", "group_size", "failed", "degradation", "probability", "timing", "shared_cause", "applicability",
              "rho", "shock", "count", "plant", "testing", "prior", "failure_mode"},
     COUNTS: {"group_size", "independent", "demands", "hours", "testing", "plant", "prior", "failure_mode"},
+    SIZES: {"testing", "prior", "failure_mode"},
     EXPOSURE: {"group_size", "demands", "hours", "testing", "plant", "prior", "failure_mode"},
     RECORDS: {"failed", "demands", "count", "prior", "failure_mode"},
     LOG: {"date", "plant", "testing", "prior", "failure_mode"},
 }  # fmt: skip
+NUMBERED = {EVENTS: "P", COUNTS: "n", SIZES: SIZE}
 HARMLESS_AS_NOTES = {"event", "date", "plant"}
 
 
@@ -79,17 +116,62 @@ def lookalike(header: str) -> str | None:
     return _ROLES[match] if match else None
 
 
-def numbered(roles: Sequence[str | None], letter: str) -> dict[int, int]:
+def numbered(roles: Sequence[str | None], prefix: str) -> dict[int, int]:
     """Columns n0, n1... or P0, P1..., by their number."""
-    return {int(role[1:]): i for i, role in enumerate(roles) if role and role[0] == letter and role[1:].isdigit()}
+    numbers = [role[len(prefix) :] if role and role.startswith(prefix) else "" for role in roles]
+    return {int(number): i for i, number in enumerate(numbers) if number.isdigit()}
+
+
+def is_long_form(roles: Sequence[str | None]) -> bool:
+    """Whether the columns give how many events had so many failed, and nothing more of single events."""
+    return {"failed", "count"} <= set(roles) <= {None, "failed", "count", *USED[COUNTS]}
+
+
+def roles_of(headers: Sequence[str]) -> list[str | None]:
+    """Each column's meaning, given the others."""
+    roles, words = [role_of(header) for header in headers], [_word(header) for header in headers]
+    if numbered(roles, "n") or len(numbered(roles, "P")) > 1 or "degradation" in roles:
+        return roles
+
+    def give(role: str, is_it: Callable[[str], object]) -> None:
+        if role not in roles:
+            roles[:] = [own or (role if is_it(word) else None) for own, word in zip(roles, words)]
+
+    is_plain = "failed" in roles
+    give("failed", _FAILED_IN_WORDS.fullmatch)
+    is_counted = "count" in roles or "demands" in roles or any(map(_COUNT_IN_WORDS.fullmatch, words))
+    if is_counted:
+        give("failed", _FAILED_IN_SHORT.__contains__)
+    if "failed" not in roles:
+        sizes = [_SIZED.fullmatch(word) for word in words]
+        if "date" in roles or {"demands", "hours"} & set(roles):
+            return roles
+        return [f"{SIZE}{int(size[1])}" if size else role for size, role in zip(sizes, roles)]
+    if not {"event", "date"} & set(roles) and not (is_plain and "demands" in roles):
+        give("count", _COUNT_IN_WORDS.fullmatch)
+    if not is_plain and "count" not in roles and not {"event", "date"} & set(roles):
+        # Beside k, the demands are those on which k failed. Beside failures, they are the trials of a record.
+        on_which = [role == "demands" and words[roles.index("failed")] not in _FAILURES for role in roles]
+        return ["count" if is_count else role for is_count, role in zip(on_which, roles)]
+    return roles
+
+
+@lru_cache(maxsize=4096)
+def _word(header: str) -> str:
+    bracketed = _BRACKETED.fullmatch(header) if len(header) < 100 else None
+    is_harmless = bracketed and squeeze(bracketed[2]) in _HARMLESS_UNITS
+    return "" if "%" in header else squeeze(bracketed[1] if bracketed and is_harmless else header)
 
 
 def kind_of(headers: Sequence[str]) -> str | None:
-    roles = [role_of(header) for header in headers]
+    roles = roles_of(headers)
     if numbered(roles, "n"):
         return COUNTS
+    if numbered(roles, SIZE):
+        return SIZES
     if "failed" in roles and "demands" in roles and not {"group_size", "shock", "probability"} & set(roles):
-        return RECORDS
+        failed = headers[roles.index("failed")]
+        return RECORDS if role_of(failed) or _word(failed) in _FAILURES else EVENTS
     vector = numbered(roles, "P")
     # P1, P2... beside a date and nothing else are the components of a log.
     is_log = "date" in roles and 0 not in vector and not {"group_size", "event", "probability"} & set(roles)
@@ -101,7 +183,7 @@ def kind_of(headers: Sequence[str]) -> str | None:
 
 
 def _score(headers: list[str]) -> int:
-    return sum(role_of(header) is not None for header in headers) if kind_of(headers) else 0
+    return sum(map(bool, roles_of(headers))) if kind_of(headers) else 0
 
 
 def _advice(seen: list[str]) -> str:
@@ -110,7 +192,7 @@ def _advice(seen: list[str]) -> str:
     hints = [f"Is '{header}' meant to be '{role}'? " for header in seen[:12] if not role_of(header)
              and (role := lookalike(header))]  # fmt: skip
     return (
-        f"{''.join(hints)}A table needs 'failed', 'degradation', P0..Pm, n1..nm, "
+        f"{''.join(hints)}A table needs 'failed', 'degradation', P0..Pm, n1..nm, k and count, "
         "or a date and one column per component. See 'bayes-ccf example'."
     )
 

@@ -24,7 +24,7 @@ def read_counts(table: Table) -> Evidence:
     counts = {k: table.numbers(f"n{k}", adds_up=True) for k in where}
     none = counts.pop(0, [None] * len(table.rows))
     independent = table.numbers("independent", adds_up=True)
-    sizes, plants, notes = table.sizes(whole=True), table.texts("plant"), table.notes()
+    sizes, plants, notes = table.sizes(whole=True), table.names("plant", "plant"), table.notes()
     demands, hours = table.numbers("demands", adds_up=True), table.numbers("hours", adds_up=True)
     table.check_all_or_none("plant", plants, "Name the plant on every row.")
 
@@ -45,6 +45,8 @@ def read_counts(table: Table) -> Evidence:
         _check_exposure(table, row, total, sum(own), demands[row], hours[row])
         labels = {"plant": plants[row] or "", "row": table.labels[row], "notes": notes[row], "cause_name": causes[row]}
         builder.add_counts(own, independent[row] or 0, size or math.nan, **labels)
+    _check_last_column(table, top, sizes)
+    _check_mapped_rows(table, independent, sizes, plants)
     if blanks:
         table.warnings.append(f"{table.name}: empty counts were read as 0 (first in row {table.labels[blanks[0]]}).")
 
@@ -53,7 +55,8 @@ def read_counts(table: Table) -> Evidence:
         row = next(row for row, value in enumerate(demands) if value is not None)
         table.fault(row, "demands", "demands and hours cannot be pooled. Keep one, or fit the groups apart with --by.")
     else:
-        table.check_all_or_none(unit, amounts, "Give every row its exposure.")
+        shared = _shared_exposure(table, amounts, list(zip(plants, sizes)), causes)
+        table.check_all_or_none(unit, shared, "Give every row its exposure.")
     _check_repeats(table, [*counts.values(), independent, amounts], sizes, plants, notes)
     exposure = [(p or "", s or math.nan, a) for p, s, a in zip(plants, sizes, amounts) if a is not None]
     return Evidence(
@@ -70,11 +73,53 @@ def _check_row(table: Table, row: int, size: float | None, stated: list[float | 
     most = max((k for k, value in enumerate(stated, 1) if value), default=0)
     if size and most > size:
         table.fault(row, f"n{most}", f"{most} failed in a group of {size:g}. Correct it, or the group size.")
-    elif size and size > len(stated):
-        message = f"a group of {size:g}, but the counts stop at n{len(stated)}. Add the rest, with 0 where none."
-        table.fault(row, "group_size", message)
     elif singles is None and all(value is None for value in stated):
         table.fault(row, "n1", "the row has no counts. Write 0 for a group with no events.")
+
+
+def _check_last_column(table: Table, top: int, sizes: list[float | None]) -> None:
+    largest = max(filter(None, sizes), default=0)
+    if not top or largest <= top:
+        return
+    title = table.title(table.find(f"n{top}") or 0)
+    if set(title) & set("+>≥"):
+        table.file_fault(f"column '{title}' holds several multiplicities. Give each its own column.")
+    table.warn(f"the counts stop at n{top}, so it is taken that no event failed more, in groups of up to {largest:g}.")
+
+
+def _check_mapped_rows(
+    table: Table, independent: list[float | None], sizes: list[float | None], plants: list[str | None]
+) -> None:
+    """Published tables list the same events once for each size, with independent counts in proportion to it."""
+    shares = [count / size for count, size in zip(independent, sizes) if count and size]
+    one_each = 1 < len(shares) == len(sizes) == len(set(sizes)) and len(set(plants)) == 1
+    is_fractional = any((count or 0) % 1 for count in independent)
+    if one_each and (is_fractional or len(shares) > 2) and max(shares) < 1.002 * min(shares):
+        table.warn(
+            "the rows look like the same events mapped to each size, and pooling counts them once for each. "
+            "If so, keep only the row for your size."
+        )
+
+
+def _shared_exposure(
+    table: Table, amounts: list[float | None], groups: list[tuple[str | None, float | None]], causes: list[str]
+) -> list[float | None]:
+    """A group with a row for each cause has one exposure. A later row that leaves it empty adds 0."""
+    shared, first, warned = list(amounts), 0, False
+    seen: set[str] = set()
+    for row, cause in enumerate(causes if any(causes) else ()):
+        if not row or groups[row] != groups[first] or cause in seen or not amounts[first]:
+            first, seen = row, set()
+        elif amounts[row] is None:
+            shared[row] = 0.0
+        elif amounts[row] == amounts[first] and not warned:
+            warned = True
+            table.warn(
+                f"rows {table.labels[first]} and {table.labels[row]} give the same exposure for two causes, and "
+                "both were counted. If they are one group, give its exposure on its first row alone."
+            )
+        seen.add(cause)
+    return shared
 
 
 def _check_exposure(
@@ -119,7 +164,7 @@ def _check_repeats(
 def read_records(table: Table) -> Evidence:
     """r failures in d demands of one environment, as rows of (d, r, how many such)."""
     failures, demands = table.numbers("failed", whole=True), table.numbers("demands", low=1, high=1e9, whole=True)
-    counts = table.numbers("count")
+    counts = table.numbers("count", adds_up=True)
     records: dict[tuple[float, float], float] = {}
     for row, (failed, tried, count) in enumerate(zip(failures, demands, counts)):
         if row in table.bad_rows:

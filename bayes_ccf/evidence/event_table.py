@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from bayes_ccf.errors import listing
-from bayes_ccf.evidence import columns, words
+from bayes_ccf.evidence import columns, long_form, words
 from bayes_ccf.evidence.degradation import read_degradation
 from bayes_ccf.evidence.events import Cause, EventsBuilder, Outcome
 from bayes_ccf.evidence.evidence import Evidence
@@ -29,7 +29,7 @@ def read_events(table: Table) -> Evidence:
 class _EventReader:
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.names, self.plants = table.texts("event"), table.texts("plant")
+        self.names, self.plants = table.names("event", "event", typos=False), table.names("plant", "plant")
         self.sizes = table.sizes(whole=False)
         self.failed = table.numbers("failed", high=MAX_GROUP_SIZE, whole=True)
         self.degradation = table.read("degradation", lambda cell: read_degradation(as_text(cell)))
@@ -46,6 +46,11 @@ class _EventReader:
         table, builder = self.table, EventsBuilder()
         self._check_vector_columns()
         events = self._rows_by_event()
+        firsts = {rows[0] for rows in events}
+        for row in firsts.intersection(table.merged_rows("count")):  # one event's hypotheses may share a count
+            table.fault(row, "count", words.MERGED)
+        if long_form.is_long_form(table):
+            long_form.check_counts(table, self.counts)
         table.check_all_or_none("plant", self.plants, "Name the plant on every event.")
         for rows in events:
             if table.bad_rows.isdisjoint(rows):

@@ -41,9 +41,10 @@ def read_log(table: Table) -> Evidence:
         table.file_fault(f"a test log needs 2 to {MAX_GROUP_SIZE} columns of S and F; found {size}. Check its cells.")
         table.raise_faults()
     results = zip(*(table.choices(column, words.RESULT_WORDS, "S, F, or nothing") for column in components))
-    dates, plants, notes = table.texts("date"), table.texts("plant"), table.notes()
+    dates, plants, notes = table.texts("date"), table.names("plant", "plant"), table.notes()
     table.check_all_or_none("plant", plants, "Name the plant on every row.")
 
+    causes = table.cause_names()
     builder, demands = EventsBuilder(), Counter[str]()
     schemes: dict[str, int] = {}
     seen: dict[tuple[object, ...], int] = {}
@@ -64,7 +65,7 @@ def read_log(table: Table) -> Evidence:
         demands[plants[row] or ""] += 1
         if failed:
             labels = {"name": dates[row] or "", "plant": plants[row] or "", "row": table.labels[row]}
-            builder.add([(1.0, [(failed, 1.0, 0)])], size=size, notes=notes[row], **labels)  # type: ignore[arg-type]
+            builder.add([(1.0, [(failed, 1.0, 0)])], size=size, notes=notes[row], cause_name=causes[row], **labels)  # type: ignore[arg-type]
     if len(schemes) > 1:
         table.fault(
             max(schemes.values()),

@@ -12,7 +12,7 @@ from bayes_ccf.evidence.degradation import degradation_pieces
 from bayes_ccf.limits import MAX_GROUP_SIZE, MAX_NUMBER
 from bayes_ccf.tables.grid import Cell, Grid, Unsaved, as_text
 from bayes_ccf.tables.names import first_spellings, near_twins, squeeze, tidy
-from bayes_ccf.tables.numbers import Unreadable, marks_shown, read_number, readings
+from bayes_ccf.tables.numbers import Unreadable, marks_shown, narrow, read_number, readings
 
 T = TypeVar("T")
 _TEXT_ROLES = {"event", "plant", "shock", "testing", "prior", "failure_mode", "date", "degradation"}
@@ -28,13 +28,16 @@ class Table:
         self.warnings = list(grid.warnings)
         self.faults: list[tuple[int, str]] = []
         self.bad_rows: set[int] = set()
-        self.roles = [columns.role_of(header) for header in self.headers]
+        self.roles = columns.roles_of(self.headers)
         self.by = None if by is None else self.column_named(by)
         if plant_column is not None:
             chosen = self.column_named(plant_column)
             self.roles = ["plant" if i == chosen else None if r == "plant" else r for i, r in enumerate(self.roles)]
         self._settle_roles()
-        self.mark = decimal or self._decimal_mark()
+        self._drop_units()
+        self.marks = {decimal} if decimal else self._decimal_marks()
+        if hidden := [f"'{self.headers[i]}'" for i, role in enumerate(self.roles) if role and i in grid.hidden_columns]:
+            self.warn(f"read the hidden column {listing(hidden, 8)}. To leave a column out, delete it.")
 
     def column_named(self, name: str) -> int:
         same = [i for i, header in enumerate(self.headers) if header and squeeze(header) == squeeze(name)]
@@ -45,7 +48,7 @@ class Table:
 
     def _settle_roles(self) -> None:
         used = columns.USED[self.kind or columns.EVENTS]
-        letter = {columns.COUNTS: "n", columns.EVENTS: "P"}.get(self.kind or "", "")
+        letter = columns.NUMBERED.get(self.kind or "", "no prefix")
         squeezed = [squeeze(header) for header in self.headers]
         first: dict[str, int] = {}
         for i, (header, role) in enumerate(zip(self.headers, self.roles)):
@@ -56,9 +59,10 @@ class Table:
                 self._check_note(i)
             elif yields:  # CCCG holds the groups' names, or an adjusted count stands beside the raw one
                 self.roles[i] = None
-            elif role not in used and not (role[0] == letter and role[1:].isdigit()):
+            elif role not in used and not columns.numbered([role], letter):
                 self.roles[i] = None
-                if role not in columns.HARMLESS_AS_NOTES and self.kind != columns.LOG and self._is_filled(i):
+                is_label = self.kind == columns.LOG or (self.kind == columns.SIZES and not self._is_numeric(i))
+                if role not in columns.HARMLESS_AS_NOTES and not is_label and self._is_filled(i):
                     remedy = "Give it with --exposure FILE" if role in ("demands", "hours") else "Rename or remove it"
                     self.file_fault(f"column '{header}' has no meaning in this {self.kind}. {remedy}.")
             elif first.setdefault(role, i) != i:
@@ -82,15 +86,30 @@ class Table:
         elif (role := columns.lookalike(header)) and role not in self.roles:
             self.warnings.append(f"{self.name}: column '{header}' is kept as a note. Is it meant to be '{role}'?")
 
-    def _decimal_mark(self) -> str | None:
+    def _drop_units(self) -> None:
+        """A first row with nothing but units where the numbers belong."""
+        if not self.rows or self.kind == columns.LOG:
+            return
+        cells = {i: as_text(cell).casefold() for i, cell in enumerate(self.rows[0][: len(self.roles)])}
+        numeric = {i: cell for i, cell in cells.items() if self.roles[i] not in (None, *_TEXT_ROLES)}
+        units = {i: unit for i, cell in numeric.items() if (unit := cell.strip("()[] ")) not in words.EMPTY}
+        scaled = [i for i, unit in units.items() if words.OTHER_UNITS.search(unit) and not readings(unit)]
+        plain = [i for i, unit in units.items() if all(map(words.UNIT.fullmatch, re.findall(r"\w+", unit)))]
+        if not units or {*scaled, *plain} != set(units) or (self.kind == columns.SIZES and columns.role_of(cells[0])):
+            return
+        for i in scaled:
+            place = f"row {self.labels[0]}, column '{self.title(i)}'"
+            raise InputError(f"{self.name}, {place}: '{units[i]}' is another unit. Give plain values, without it.")
+        self.rows, self.labels = self.rows[1:], self.labels[1:]
+
+    def _decimal_marks(self) -> set[str]:
         texts: set[str] = set()
         for column, role in enumerate(self.roles):
             if role == "degradation":
                 texts.update(p for cell in set(self.cells(column)) for p in degradation_pieces(as_text(cell)))
             elif role and role not in _TEXT_ROLES:
                 texts.update(cell for cell in self.cells(column) if isinstance(cell, str))
-        marks = marks_shown(text for text in texts if "," in text or "." in text)
-        return marks.pop() if len(marks) == 1 else None
+        return marks_shown(text for text in map(narrow, texts) if "," in text or "." in text)
 
     def part(self, indices: list[int]) -> "Table":
         """Some of the rows, with no faults yet."""
@@ -143,7 +162,8 @@ class Table:
                     known[cell] = None if isinstance(cell, str) and cell.lower() in empty else convert(cell)
                 values.append(known[cell])
             except Unreadable as fault:
-                self.fault(row, column, str(fault))
+                if row not in self.bad_rows or not words.TOTAL.fullmatch(as_text(cell)):
+                    self.fault(row, column, str(fault))
                 values.append(None)
         return values
 
@@ -182,11 +202,7 @@ class Table:
         def convert(cell: Cell) -> float:
             value = cell
             if isinstance(value, str):
-                if value.endswith("%") and high > 1:
-                    raise Unreadable(f"'{cell}' is a percentage. Give the number itself.")
-                # Where a point is usual, 1.200 demands is still more likely 1200 than 1.2.
-                usual = self.grid.point_is_usual and not (role in ("demands", "hours", "n0") and value[-1] == "0")
-                value = read_number(value, self.mark, high, usual)
+                value = self._number(narrow(value), role, high)
             if not low <= value <= high or (whole and value != math.floor(value)):
                 span = f"from {low:g} to {high:g}" if high < MAX_NUMBER or value > high else f"of {low:g} or more"
                 raise Unreadable(f"got {as_text(cell)}. Give a {'whole ' * whole}number {span}.")
@@ -194,12 +210,31 @@ class Table:
                 raise Unreadable(f"got {as_text(cell)}, too small to compute with. Write 0.")
             return value + 0.0
 
-        column = self.find(role) if isinstance(role, str) else role
-        if adds_up and self.grid.merged and column is not None:
-            for row, label in enumerate(self.labels):
-                if (label, column) in self.grid.merged:
-                    self.fault(row, column, "merged with the row above, so it may count once or twice. Unmerge it.")
+        for row in self.merged_rows(role) if adds_up else ():
+            self.fault(row, role, words.MERGED)
         return self.read(role, convert)
+
+    def _number(self, text: str, role: int | str, high: float) -> float:
+        if text.endswith("%") and high > 1:
+            raise Unreadable(f"'{text}' is a percentage. Give the number itself.")
+        mark = next(iter(self.marks)) if len(self.marks) == 1 else None
+        found = readings(text) if "," in text and not self.marks else {}
+        if len(found) == 2 and found["."] <= high:
+            # With no decimal comma in sight, a comma is a thousands mark between commas, or in a number of demands.
+            is_demands = role in ("demands", "n0")
+            if self.grid.delimiter == "," or (is_demands and self.grid.delimiter != ";" and found[","] % 1):
+                mark = "."
+                if not is_demands:
+                    self.warn("commas in numbers were read as thousands marks. If they are not, give --decimal.")
+        # Where a point is usual, 1.200 demands is still more likely 1200 than 1.2.
+        usual = self.grid.point_is_usual and not (role in ("demands", "hours", "n0") and text.endswith("0"))
+        return read_number(text, mark, high, usual)
+
+    def merged_rows(self, role: int | str) -> list[int]:
+        """The rows whose cell in this column is that of the row above."""
+        column = self.find(role) if isinstance(role, str) else role
+        merged = self.grid.merged
+        return [row for row, label in enumerate(self.labels) if (label, column) in merged] if merged else []
 
     def sizes(self, whole: bool) -> list[float | None]:
         return self.numbers("group_size", 1, MAX_GROUP_SIZE, whole)
@@ -237,20 +272,6 @@ class Table:
             "; ".join(f"{title}: {as_text(row[i])}" for title, i in kept if i < len(row) and row[i] != "")
             for row in self.rows
         ]
-
-    def check_rows(self) -> None:
-        """Faults that any kind of table can have: totals, and cells that slid sideways."""
-        width = len(self.headers)
-        ragged = len({len(row) for row in self.rows}) > 1
-        for column in range(width):
-            totals = {cell for cell in set(self.cells(column)) if isinstance(cell, str) and words.TOTAL.fullmatch(cell)}
-            for row, cell in enumerate(self.cells(column) if totals else ()):
-                if cell in totals and (self.roles[column] or not any(self.rows[row][:column])):
-                    self.fault(row, column, f"'{cell}' marks a total, which would count twice. Delete the row.")
-        for row, cells in enumerate(self.rows if self.grid.delimiter else ()):
-            split = self.grid.delimiter == "," and ragged and len(cells) > width and as_text(cells[width - 1]).isdigit()
-            if any(cells[width:]) or split:
-                self.fault(row, width, "more cells than headers. Quote any value that holds the separator.")
 
     def check_all_or_none(self, role: int | str, values: list[T | None], remedy: str) -> None:
         if any(value is not None for value in values):

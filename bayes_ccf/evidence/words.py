@@ -41,6 +41,12 @@ RESULT_WORDS = {
 }
 CAUSE_HEADERS = ("cause", "causename", "failurecause", "proximatecause", "rootcause", "causecategory", "causecode")
 NO_CAUSE = frozenset({"", "unknown", "notknown", "undetermined", "none", "na"})
+MERGED = "merged with the row above, so it may count once or twice. Unmerge it."
+UNIT = re.compile(
+    r"(event|count|number|failure|test|demand|start|trial|component|unit|pump|valve|train|item|hr|hour|no)s?"
+    r"|n|h|of|failed|pcs|each|ea|fraction|probability|integer|int|float|dimensionless|unitless|group"
+)
+OTHER_UNITS = re.compile(r"%|\b(percent|pct|thousands?|millions?|k|x ?10+|y|yrs?|years?|d|days?|months?|min|minutes)\b")
 TOTAL = re.compile(
     r"((grand|sub|fleet|overall)[ -]?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|σ)"
     r"( (of )?(all|events|plants|groups|rows))*[ :.]*|all (plants|groups|events)",

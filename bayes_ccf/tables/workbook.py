@@ -33,10 +33,16 @@ def grid_from_workbook(content: bytes, name: str, sheet: str | None, rule: Heade
 
 def _tabs(content: bytes, name: str) -> list[Tab]:
     if content.startswith(_COMPOUND):
-        raise InputError(f"{name}: an old or password-protected Excel file. Save it as plain XLSX or CSV.")
+        from bayes_ccf.tables.xls import xls_tabs
+
+        return xls_tabs(content)
     archive = zipfile.ZipFile(io.BytesIO(content))
     if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
         raise too_large(name, f"{MAX_BYTES // 10**6} MB once unpacked")
+    if "content.xml" in archive.namelist():
+        from bayes_ccf.tables.ods import ods_tabs
+
+        return ods_tabs(content, archive, name)
     from bayes_ccf.tables.xlsx import xlsx_tabs
 
     return xlsx_tabs(content, archive)

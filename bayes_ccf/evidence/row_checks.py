@@ -1,0 +1,41 @@
+"""Faults that any kind of table can have: totals, cells that slid sideways, and merges that hide a count."""
+
+from bayes_ccf.evidence import words
+from bayes_ccf.evidence.table import Table
+from bayes_ccf.tables.grid import as_text
+
+
+def check_rows(table: Table) -> None:
+    _check_totals(table)
+    _check_widths(table)
+    _check_tall_rows(table)
+
+
+def _check_totals(table: Table) -> None:
+    for column, role in enumerate(table.roles):
+        cells = table.cells(column)
+        totals = {cell for cell in set(cells) if isinstance(cell, str) and words.TOTAL.fullmatch(cell)}
+        for row, cell in enumerate(cells if totals else ()):
+            if cell in totals and (role or not any(table.rows[row][:column])):
+                table.fault(row, column, f"'{cell}' marks a total, which would count twice. Delete the row.")
+
+
+def _check_widths(table: Table) -> None:
+    width, delimiter = len(table.headers), table.grid.delimiter
+    ragged = len({len(row) for row in table.rows}) > 1
+    for row, cells in enumerate(table.rows if delimiter else ()):
+        split = delimiter == "," and ragged and len(cells) > width and as_text(cells[width - 1]).isdigit()
+        if any(cells[width:]) or split:
+            table.fault(row, width, "more cells than headers. Quote any value that holds the separator.")
+
+
+def _check_tall_rows(table: Table) -> None:
+    """A row with only notes of its own may be a second line of the one above, or a second record."""
+    merged = table.grid.merged
+    if not merged or {"count", "n1"} & set(table.roles):  # merged counts are refused where they are read
+        return
+    used = [column for column, role in enumerate(table.roles) if role]
+    for row, (label, cells) in enumerate(zip(table.labels, table.rows)):
+        filled = [column for column in used if column < len(cells) and cells[column] != ""]
+        if filled and all((label, column) in merged for column in filled):
+            table.fault(row, filled[-1], words.MERGED)
