@@ -19,6 +19,8 @@ FAULTS = {
     "group_size,n1,n2\n2,inf,1": "row 2, column 'n1'",
     "group_size,n1,n3\n3,5,1": "lack n2",
     "group_size,n1,n2,n3+\n8,5,1,1": "'n3\\+' holds several multiplicities",
+    "group_size,n1,n2,n3 events\n3,9,1,4": "stop at n2, and column 'n3 events' is not read",
+    "n1,41\nn2,3": "no header row found .* k and count",
     "group_size,failed\n": "a header but no rows",
     "group_size,n1,n2,demands\n-,events,events,tests": "a header but no rows",
     "group_size,n1,n2,demands\n-,events,events,thousands\n2,1,1,26": "row 2, column 'demands': 'thousands' is another",

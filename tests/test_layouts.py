@@ -93,7 +93,7 @@ def test_one_size_of_a_column_per_size(table):
     for found in (evidence, ccf.Evidence.from_dict(json.loads(json.dumps(evidence.to_dict())))):
         three = found.for_size(3)
         assert (three.events.count.sum(), three.exposure, list(three.counts())) == (32.75, 900, [32, 0.5, 0.25])
-        assert three.for_size(3) is three
+        assert three.for_size(3) is three and found.total_exposure(3) == 300
     with pytest.raises(ccf.InputError, match="groups of 2, 3, and none for 4"):
         evidence.counts(4)
 
@@ -198,3 +198,35 @@ def test_a_plain_sheet(table):
     assert (grid.headers, grid.rows, grid.labels) == (["Name", "Group size", "Why"], [["pumps", "3", ""]], ["5"])
     with pytest.raises(ccf.InputError, match="no header row found .* The columns are name"):
         read_sheet(table("a,b\n1,2"), ["name"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "k,CCCG=2,CCCG=3\n1,4,5\n2,1,1\n3,,2",
+        "failed,m=2,m=3\n1,4,5\n2,1,1\n3,,2",
+        "CCCG size,2,3\nAdj. Ind. Events,3,4\nN1,1,1\nN2,1,1\nN3,,2",
+        "CCCG=3,CCCG=2,Impact\n5,4,N1\n1,1,N2\n2,,N3",
+        "plant,group size,Events,,\n,,n1,n2,n3\nA,3,5,1,2",
+        "group_size,n1,n2,n3\n-,-,-,-\n3,5,1,2",
+        "+--+--+--+--+\n| m | n1 | n2 | n3 |\n+==+==+==+==+\n| 3 | 5 | 1 | 2 |\n+--+--+--+--+",
+    ],
+)
+def test_other_ways_to_lay_out_the_same_counts(text, table):
+    evidence = ccf.read(table(text)).for_size(3)
+    assert (list(evidence.counts()), evidence.sizes, evidence.warnings) == ([5, 1, 2], (3,), ())
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Group size: 4\n\nk,count\n1,41\n2,3", "'Group size' in row 1 stands above the header"),
+        ("Pumps\nDemands,2000\n\nn1,n2\n41,3", "'Demands' in row 2 stands above the header"),
+        ("Number of failed components,North\n1,41\n2,3", "If column 'North' says how many"),
+        ("date,failed,occurrences\n2020,1,5\n2021,1,2", "If column 'occurrences' says how many"),
+        ("Number of failures,Number of demands\n0,900\n1,41\n2,3", "head them k, count"),
+        ("plant,failed\nAlder,1\n<b>Alder</b>&nbsp;,1", "two plants"),
+    ],
+)
+def test_numbers_that_may_have_been_meant_otherwise(text, warning, table):
+    assert warning in ccf.read(table(text)).warnings[0]

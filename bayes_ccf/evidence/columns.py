@@ -7,6 +7,7 @@ from functools import lru_cache
 from bayes_ccf.errors import nearest
 from bayes_ccf.tables.grid import HeaderRule
 from bayes_ccf.tables.names import squeeze
+from bayes_ccf.tables.numbers import readings
 
 _NAMES = {
     "event": "eventid eventname eventno eventnumber",
@@ -65,6 +66,7 @@ _HARMLESS_UNITS = {
     "days",
 }
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\s*")
+_TWO_NUMBERS = re.compile(r"\d\D+\d")  # n1-2 is not n12
 _NUMBERED = re.compile(r"([npif])([0-9]{1,4})")
 
 SIZE = "size"
@@ -96,7 +98,7 @@ def role_of(header: str) -> str | None:
     word = squeeze(header)
     if word in _ROLES:
         return _ROLES[word] if "%" not in header else None
-    if numbered := _NUMBERED.fullmatch(word):
+    if (numbered := _NUMBERED.fullmatch(word)) and not _TWO_NUMBERS.search(header):
         return f"{'n' if numbered[1] == 'n' else 'P'}{int(numbered[2])}"
     bracketed = _BRACKETED.fullmatch(header) if len(header) < 100 else None
     if bracketed and "%" not in header and squeeze(bracketed[2]) in _HARMLESS_UNITS:
@@ -133,6 +135,9 @@ def roles_of(headers: Sequence[str]) -> list[str | None]:
     if numbered(roles, "n") or len(numbered(roles, "P")) > 1 or "degradation" in roles:
         return roles
 
+    if sized := _size_roles(roles, words):
+        return sized
+
     def give(role: str, is_it: Callable[[str], object]) -> None:
         if role not in roles:
             roles[:] = [own or (role if is_it(word) else None) for own, word in zip(roles, words)]
@@ -143,10 +148,7 @@ def roles_of(headers: Sequence[str]) -> list[str | None]:
     if is_counted:
         give("failed", _FAILED_IN_SHORT.__contains__)
     if "failed" not in roles:
-        sizes = [_SIZED.fullmatch(word) for word in words]
-        if "date" in roles or {"demands", "hours"} & set(roles):
-            return roles
-        return [f"{SIZE}{int(size[1])}" if size else role for size, role in zip(sizes, roles)]
+        return roles
     if not {"event", "date"} & set(roles) and not (is_plain and "demands" in roles):
         give("count", _COUNT_IN_WORDS.fullmatch)
     if not is_plain and "count" not in roles and not {"event", "date"} & set(roles):
@@ -156,11 +158,36 @@ def roles_of(headers: Sequence[str]) -> list[str | None]:
     return roles
 
 
+def _size_roles(roles: list[str | None], words: list[str]) -> list[str | None] | None:
+    """Columns CCCG=2, CCCG=3..., or 2, 3... after one that says they are sizes. The rows' labels have no role."""
+    if {"event", "date", "count", "demands", "hours"} & set(roles):
+        return None
+    sizes = [found[1] if (found := _SIZED.fullmatch(word)) else "" for word in words]
+    own, *others = [(role, word) for role, word in zip(roles, words) if word] or [(None, "")]
+    if own[0] == "group_size" and others and all(word.isdecimal() and len(word) < 4 for _, word in others):
+        sizes = [word if word.isdecimal() else "" for word in words]
+    elif "group_size" in roles or sum(map(bool, sizes)) < 1 + ("failed" in roles):
+        return None
+    labels = ("failed", "group_size")
+    return [f"{SIZE}{int(size)}" if size else None if role in labels else role for size, role in zip(sizes, roles)]
+
+
+def names_multiplicity(header: str) -> bool:
+    word = _word(header)
+    return role_of(header) == "failed" or word in _FAILED_IN_SHORT or bool(_FAILED_IN_WORDS.fullmatch(word))
+
+
+def may_be_count(header: str) -> bool:
+    return bool(_COUNT_IN_WORDS.fullmatch(_word(header)))
+
+
 @lru_cache(maxsize=4096)
 def _word(header: str) -> str:
+    if "%" in header or _TWO_NUMBERS.search(header):
+        return ""
     bracketed = _BRACKETED.fullmatch(header) if len(header) < 100 else None
     is_harmless = bracketed and squeeze(bracketed[2]) in _HARMLESS_UNITS
-    return "" if "%" in header else squeeze(bracketed[1] if bracketed and is_harmless else header)
+    return squeeze(bracketed[1] if bracketed and is_harmless else header)
 
 
 def kind_of(headers: Sequence[str]) -> str | None:
@@ -183,7 +210,12 @@ def kind_of(headers: Sequence[str]) -> str | None:
 
 
 def _score(headers: list[str]) -> int:
-    return sum(map(bool, roles_of(headers))) if kind_of(headers) else 0
+    if not kind_of(headers):
+        return 0
+    roles = roles_of(headers)
+    others = [header for header, role in zip(headers, roles) if header and not role]
+    is_labelled_value = sum(map(bool, roles)) == 1 and others and all(map(readings, others))  # N1, 41
+    return 0 if is_labelled_value else sum(map(bool, roles))
 
 
 def _advice(seen: list[str]) -> str:

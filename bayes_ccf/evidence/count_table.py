@@ -1,6 +1,7 @@
 """Count tables, exposure tables and subpopulation records: a row is a group."""
 
 import math
+import re
 
 import numpy as np
 
@@ -84,6 +85,9 @@ def _check_last_column(table: Table, top: int, sizes: list[float | None]) -> Non
     title = table.title(table.find(f"n{top}") or 0)
     if set(title) & set("+>≥"):
         table.file_fault(f"column '{title}' holds several multiplicities. Give each its own column.")
+    for header in map(table.title, table.note_columns()):
+        if re.match(r"n[\W_]*\d", header, re.IGNORECASE):
+            table.file_fault(f"the counts stop at n{top}, and column '{header}' is not read as one. Rename it.")
     table.warn(f"the counts stop at n{top}, so it is taken that no event failed more, in groups of up to {largest:g}.")
 
 
@@ -175,5 +179,7 @@ def read_records(table: Table) -> Evidence:
             table.fault(row, "failed", f"{failed:g} failures in {tried:g} demands. Check both.")
         else:
             records[tried, failed] = records.get((tried, failed), 0) + (1.0 if count is None else count)
+    if "count" not in table.roles and len(failures) > 2 and failures == list(range(len(failures))):
+        table.warn("read each row as so many failures in so many demands. For how often k failed, head them k, count.")
     rows = np.array([(*key, count) for key, count in sorted(records.items())]).reshape(-1, 3)
     return Evidence(EventsBuilder().build(), records=rows)

@@ -51,6 +51,7 @@ class _EventReader:
             table.fault(row, "count", words.MERGED)
         if long_form.is_long_form(table):
             long_form.check_counts(table, self.counts)
+        long_form.check_uncounted(table, list(zip(self.plants, self.sizes, self.failed)))
         table.check_all_or_none("plant", self.plants, "Name the plant on every event.")
         for rows in events:
             if table.bad_rows.isdisjoint(rows):

@@ -217,6 +217,8 @@ class Evidence:
 
     def group_exposure(self, target: int) -> list[ExposureRow]:
         """Exposure rows with their size filled in, in group demands or hours."""
+        if self.mapped_sizes:
+            return self.for_size(target).group_exposure(target)
         own = self.sizes[0] if len(self.sizes) == 1 and not np.isnan(self.events.size).any() else target
         rows = [(plant, own if np.isnan(size) else size, amount) for plant, size, amount in self.exposure_rows]
         by_component = self.testing == STAGGERED and self.unit == DEMANDS

@@ -27,6 +27,20 @@ def check_counts(table: Table, counts: list[float | None]) -> None:
             table.fault(row, "count", f"got {value:g}, which may be a share or a rate. If not, call the column count.")
 
 
+def check_uncounted(table: Table, kinds: list[tuple[object, ...]]) -> None:
+    """With no count column each row is one event. `kinds` are the rows' plants, sizes and numbers failed."""
+    used = set(filter(None, table.roles))
+    is_summary = (
+        "failed" in used and used <= {"failed", *columns.USED[columns.COUNTS]} and len(set(kinds)) == len(kinds)
+    )
+    for column in table.note_columns() if "count" not in used else ():
+        title = table.title(column)
+        is_suspect = (is_summary and not columns.role_of(title)) or columns.may_be_count(title)
+        if is_suspect and table.is_filled(column) and table.is_numeric(column):
+            table.warn(f"each row was taken as one event. If column '{title}' says how many there were, call it count.")
+            return
+
+
 def with_demands(evidence: Evidence, table: Table, stated: float | None, is_exposed: bool) -> Evidence:
     """Rows for 0 failed complete the demands, as n0 does. `stated` are the demands that were given besides."""
     events = evidence.events

@@ -1,14 +1,28 @@
-"""Faults that any kind of table can have: totals, cells that slid sideways, and merges that hide a count."""
+"""Faults that any kind of table can have: totals, cells that slid sideways, merges that hide a count, unread titles."""
 
-from bayes_ccf.evidence import words
+import re
+
+from bayes_ccf.evidence import columns, words
 from bayes_ccf.evidence.table import Table
 from bayes_ccf.tables.grid import as_text
+from bayes_ccf.tables.numbers import readings
 
 
 def check_rows(table: Table) -> None:
     _check_totals(table)
     _check_widths(table)
     _check_tall_rows(table)
+    _check_title(table)
+
+
+def _check_title(table: Table) -> None:
+    """A figure above the header is easily believed to be read."""
+    for number, cells in table.grid.title:
+        pieces = [piece.strip() for cell in cells for piece in re.split("[:=,;]", as_text(cell)) if piece.strip()]
+        for key, value in zip(pieces[:50], pieces[1:]):
+            role = columns.role_of(key)
+            if role in ("group_size", "demands", "hours") and role not in table.roles and readings(value):
+                table.warn(f"'{key}' in row {number} stands above the header, and was not read. Make it a column.")
 
 
 def _check_totals(table: Table) -> None:

@@ -17,7 +17,7 @@ def read_sizes(table: Table) -> Evidence:
     if min(sizes) < 2 or max(sizes) > MAX_GROUP_SIZE:
         table.file_fault(f"its columns are for groups of {listing(sizes)}. Keep those from 2 to {MAX_GROUP_SIZE}.")
         table.raise_faults()
-    rows = _rows_by_role(table, min(sizes.values()))
+    rows = _rows_by_role(table, list(sizes.values()))
     table.raise_faults()
     counted = table.part(list(rows.values()))
     builder, exposure, filled = EventsBuilder(), list[ExposureRow](), []
@@ -39,22 +39,25 @@ def read_sizes(table: Table) -> Evidence:
     )
 
 
-def _rows_by_role(table: Table, first_size: int) -> dict[str, int]:
-    """The row of each count, by the labels to the left of the numbers."""
+def _rows_by_role(table: Table, size_columns: list[int]) -> dict[str, int]:
+    """The row of each count, by the column that holds most labels."""
 
     def roles_in(column: int) -> list[str | None]:
-        roles = [columns.role_of(as_text(cell)) for cell in table.cells(column)]
+        is_k = columns.names_multiplicity(table.headers[column])
+        texts = map(as_text, table.cells(column))
+        roles = [columns.role_of(f"n{text}" if is_k and text.isdigit() else text) for text in texts]
         wanted = ("independent", DEMANDS, HOURS)
         return [role if role in wanted or columns.numbered([role], "n") else None for role in roles]
 
-    labels = max(range(first_size), key=lambda column: sum(map(bool, roles_in(column))), default=0)
+    others = [column for column in range(len(table.headers)) if column not in size_columns]
+    labels = max(others, key=lambda column: sum(map(bool, roles_in(column))), default=0)
     roles, rows = roles_in(labels), dict[str, int]()
     orders = columns.numbered(roles, "n")
     if not orders:
         table.file_fault("it has a column for each group size, but no rows N1, N2... Label them in the first column.")
         return rows
     for row, (role, label) in enumerate(zip(roles, map(as_text, table.cells(labels)))):
-        if role is None and any(cell != "" for cell in table.rows[row][first_size:]):
+        if role is None and any(cell != "" for i, cell in enumerate(table.rows[row]) if i in size_columns):
             if row < max(orders.values()):
                 table.fault(row, labels, f"got '{label}'. Write Adj. Ind. Events, N1, N2..., demands or hours.")
             else:

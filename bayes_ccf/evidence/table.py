@@ -53,7 +53,7 @@ class Table:
         first: dict[str, int] = {}
         for i, (header, role) in enumerate(zip(self.headers, self.roles)):
             yields = role is not None and self.roles.count(role) > 1 and (
-                squeezed[i] == "independentevents" or (squeezed[i] == "cccg" and not self._is_numeric(i))
+                squeezed[i] == "independentevents" or (squeezed[i] == "cccg" and not self.is_numeric(i))
             )  # fmt: skip
             if role is None:
                 self._check_note(i)
@@ -61,22 +61,22 @@ class Table:
                 self.roles[i] = None
             elif role not in used and not columns.numbered([role], letter):
                 self.roles[i] = None
-                is_label = self.kind == columns.LOG or (self.kind == columns.SIZES and not self._is_numeric(i))
-                if role not in columns.HARMLESS_AS_NOTES and not is_label and self._is_filled(i):
+                is_label = self.kind == columns.LOG or (self.kind == columns.SIZES and not self.is_numeric(i))
+                if role not in columns.HARMLESS_AS_NOTES and not is_label and self.is_filled(i):
                     remedy = "Give it with --exposure FILE" if role in ("demands", "hours") else "Rename or remove it"
                     self.file_fault(f"column '{header}' has no meaning in this {self.kind}. {remedy}.")
             elif first.setdefault(role, i) != i:
                 self.file_fault(f"columns '{self.headers[first[role]]}' and '{header}' both give {role}. Keep one.")
 
-    def _is_filled(self, column: int) -> bool:
+    def is_filled(self, column: int) -> bool:
         return any(as_text(cell).lower() not in words.EMPTY for cell in self.cells(column))
 
-    def _is_numeric(self, column: int) -> bool:
+    def is_numeric(self, column: int) -> bool:
         return all(not isinstance(cell, str) or not cell or readings(cell) for cell in set(self.cells(column)))
 
     def _check_note(self, column: int) -> None:
         header = self.headers[column]
-        if not header or column == self.by or self.kind == columns.LOG:
+        if not header or column == self.by or self.kind == columns.LOG or columns.role_of(header):
             return
         twin = re.fullmatch(r"(.+)\.[0-9]", header)  # how pandas renames a repeated header
         if twin and twin[1] in self.headers and columns.role_of(twin[1]):
@@ -95,7 +95,8 @@ class Table:
         units = {i: unit for i, cell in numeric.items() if (unit := cell.strip("()[] ")) not in words.EMPTY}
         scaled = [i for i, unit in units.items() if words.OTHER_UNITS.search(unit) and not readings(unit)]
         plain = [i for i, unit in units.items() if all(map(words.UNIT.fullmatch, re.findall(r"\w+", unit)))]
-        if not units or {*scaled, *plain} != set(units) or (self.kind == columns.SIZES and columns.role_of(cells[0])):
+        is_labelled = self.kind == columns.SIZES and any(map(columns.role_of, cells.values()))
+        if is_labelled or {*scaled, *plain} != set(units) or not (units or words.EMPTY.issuperset(cells.values())):
             return
         for i in scaled:
             place = f"row {self.labels[0]}, column '{self.title(i)}'"

@@ -17,6 +17,7 @@ HEADER_SEARCH_ROWS = 200
 SHEET_ROWS = 1_048_576
 MAX_TABLE_CELLS = 30_000_000
 MAX_COLUMNS = 16_384
+_WIDEST_TWO_ROW_HEADER = 300
 
 
 class Unsaved(str):
@@ -59,7 +60,8 @@ class Grid:
     """The cells below the header. `labels` are the row numbers that a spreadsheet shows.
 
     A cell is a float if a workbook or DataFrame holds a number there, and else text, "" if empty.
-    `merged` holds the label and column of each cell that was filled from the one above it.
+    `merged` holds the label and column of each cell that was filled from the one above it, and `title` the
+    rows above the header.
     """
 
     name: str
@@ -71,6 +73,7 @@ class Grid:
     checksum: str = ""
     folder: Path | None = None
     merged: set[tuple[str, int]] = field(default_factory=set)
+    title: Rows = field(default_factory=list)
     hidden_columns: set[int] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
 
@@ -111,4 +114,18 @@ def below_header(name: str, rows: Rows, rule: HeaderRule) -> Grid | None:
         if isinstance(cell, Unsaved):
             raise InputError(f"{name}, row {number}: the header has {cell.fault}")
     headers = [as_text(cell) for cell in header]
-    return Grid(name, headers, [row for _, row in body], [str(label) for label, _ in body])
+    if index and rows[index - 1][0] == number - 1:
+        headers = _completed(headers, [as_text(cell) for cell in rows[index - 1][1]], rule)
+    return Grid(name, headers, [row for _, row in body], [str(label) for label, _ in body], title=rows[:index])
+
+
+def _completed(headers: list[str], above: list[str], rule: HeaderRule) -> list[str]:
+    """A header of two rows names some of its columns in the upper one only."""
+    if sum(map(bool, above)) < 2 or any(text[:1].isdigit() for text in above):
+        return headers
+    for column, text in enumerate(above[:_WIDEST_TWO_ROW_HEADER]):
+        padded = headers + [""] * (column + 1 - len(headers))
+        if text and not padded[column]:
+            padded[column] = text
+            headers = padded if rule.score(padded) > rule.score(headers) else headers
+    return headers

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 _LOOKALIKES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-") | dict.fromkeys("‘’ʼ", "'"))
 _SPACE = re.compile(r"(?<!\d) | (?!\d)")  # '1 12' is not '11 2'
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?\w+>|&\w+;")
 _SHORTEST_MISSPELT_WORD = 5
 _MOST_NAMES_SPELLCHECKED = 5000
 
@@ -45,7 +46,7 @@ def first_spellings(names: Iterable[str]) -> dict[str, str]:
 
 
 def near_twins(names: Collection[str], typos: bool = True) -> list[tuple[str, str]]:
-    """Pairs that differ only in punctuation, accents or leading zeros, or by a slip in one long word."""
+    """Pairs that differ only in punctuation, markup, accents or leading zeros, or by a slip in one long word."""
     typos = typos and len(names) <= _MOST_NAMES_SPELLCHECKED
     first: dict[tuple[str, ...], str] = {}
     pairs = []
@@ -59,6 +60,7 @@ def near_twins(names: Collection[str], typos: bool = True) -> list[tuple[str, st
 
 
 def _words(name: str) -> list[str]:
+    name = _MARKUP.sub("", name)
     if not name.isascii():
         name = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     return [word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", name.casefold())]

@@ -21,6 +21,7 @@ from bayes_ccf.tables.grid import (
 _DELIMITERS = ",;\t|，；"
 _HEAD = 200_000
 _FENCE = re.compile(r"^ *(```|~~~)[`~]*[\w -]*$", re.MULTILINE)
+_BOX_EDGE = re.compile(r"^ *\+[-=+]+\+ *$", re.MULTILINE)
 _RULE = re.compile(r"^[ \t]*\|?[ \t:]*-[-: \t]*(?:[|+][-: \t]*)*$", re.MULTILINE)
 _EMPHASIS = re.compile(r"(\*{1,3}|_{1,3}|`|\$)(.+)\1")
 
@@ -31,6 +32,8 @@ def grid_from_text(text: str, name: str, rule: HeaderRule) -> Grid:
         raise too_large(name, f"{MAX_ROWS:,} rows")
     if "```" in text or "~~~" in text:
         text = _FENCE.sub("", text)
+    if "-+" in text:
+        text = _BOX_EDGE.sub("", text)
     if "|" in text and _RULE.search(text[:_HEAD]) and (drawn := _markdown(text, name, rule)):
         return drawn
     delimiters = _DELIMITERS
