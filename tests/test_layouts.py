@@ -108,6 +108,8 @@ def test_the_same_events_in_a_row_per_size_are_pointed_out(table):
 
 
 def test_thousands_commas(table):
+    whole_either_way = ccf.read(table("n1\tn2\tdemands\n9\t1\t24,000"))
+    assert whole_either_way.exposure == 24000 and "--decimal" in whole_either_way.warnings[0]
     assert ccf.read(table("n1\tn2\tdemands\n9\t1\t2,600")).exposure == 2600
     assert ccf.read(table('n1,n2,hours\n9,"0,5","2,600"')).exposure == 2.6
     evidence = ccf.read(table('n1,n2\n"1,250",1'))

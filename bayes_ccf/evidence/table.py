@@ -223,9 +223,9 @@ class Table:
         if len(found) == 2 and found["."] <= high:
             # With no decimal comma in sight, a comma is a thousands mark between commas, or in a number of demands.
             is_demands = role in ("demands", "n0")
-            if self.grid.delimiter == "," or (is_demands and self.grid.delimiter != ";" and found[","] % 1):
+            if self.grid.delimiter == "," or (is_demands and self.grid.delimiter != ";"):
                 mark = "."
-                if not is_demands:
+                if not is_demands or (self.grid.delimiter != "," and not found[","] % 1):
                     self.warn("commas in numbers were read as thousands marks. If they are not, give --decimal.")
         # Where a point is usual, 1.200 demands is still more likely 1200 than 1.2.
         usual = self.grid.point_is_usual and not (role in ("demands", "hours", "n0") and text.endswith("0"))
