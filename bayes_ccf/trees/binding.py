@@ -102,23 +102,18 @@ def left_in(model: Model, binding: Binding, used: set[str]) -> list[str]:
     ]
     if not suspects or not binding.replaces:
         return []
-    words = {name: _words(model.shown(name)) for name in (*suspects, *grouped, *binding.switched_off)}
-    beside = _neighbours(model, set(suspects))
+    beside = _neighbours(model, {*suspects, *binding.switched_off})
+    unclaimed = binding.switched_off.difference(*binding.replaces.values())
     warnings = []
-    for group, replaced in binding.replaces.items():
-        members = binding.members[group]
-        stem = [word for word in words[members[0]] if all(word in words[member] for member in members)]
-        marks = {letter for member in members for word in words[member] if word not in stem for letter in word}
-        found = []
-        for name in suspects:
-            near, own = len(beside[name] & set(members)) > 1, set(words[name])
-            if replaced:  # then only one like it, for other members: X-CF-AC beside X-CF-AB
-                others = [own - set(words[other]) for other in replaced if other in words]
-                alike = near and any(set("".join(extra)) <= marks for extra in others)
-            else:
-                alike = near or (len(stem) > 2 and own >= set(stem[:2]))
-            if alike or (stem and own >= set(stem) and (near or len(stem) > 1)):
-                found.append(model.shown(name))
+    for group, own in binding.replaces.items():
+        likeness = _Likeness(model, binding.members[group], beside)
+        replaced = [*own, *filter(likeness.is_plausible, unclaimed)]
+        events = [name for name in replaced if name in binding.switched_off]
+        found = [
+            model.shown(name)
+            for name in suspects
+            if (likeness.is_sibling(name, events) if replaced else likeness.is_plausible(name))
+        ]
         if found:
             warnings.append(
                 f"{listing(found, 8)} may be the tree's own common-cause event for the group '{group}', which would "
@@ -127,8 +122,32 @@ def left_in(model: Model, binding: Binding, used: set[str]) -> list[str]:
     return warnings
 
 
-def _words(name: str) -> list[str]:
-    return [_SAME_MODE.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+", name.upper())]
+class _Likeness:
+    """How an event's name and place compare with those of a group's members. Their names share the words `stem`."""
+
+    def __init__(self, model: Model, members: Sequence[str], beside: Mapping[str, set[str]]) -> None:
+        self.model, self.members, self.beside = model, set(members), beside
+        words = [self._words(member) for member in members]
+        self.stem = [word for word in words[0] if all(word in own for own in words)]
+        self.marks = {letter for own in words for word in own if word not in self.stem for letter in word}
+
+    def _words(self, name: str) -> list[str]:
+        return [_SAME_MODE.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+", self.model.shown(name).upper())]
+
+    def _is_near(self, name: str) -> bool:
+        return len(self.beside[name] & self.members) > 1
+
+    def _has_stem(self, name: str) -> bool:
+        return bool(self.stem) and {*self.stem} <= {*self._words(name)} and (len(self.stem) > 1 or self._is_near(name))
+
+    def is_plausible(self, name: str) -> bool:
+        same_kind = len(self.stem) > 2 and {*self.stem[:2]} <= {*self._words(name)}
+        return same_kind or self._is_near(name) or self._has_stem(name)
+
+    def is_sibling(self, name: str, replaced: Sequence[str]) -> bool:
+        """Once an event is replaced, another must be much like it: X-CF-AC beside X-CF-AB."""
+        extras = ("".join({*self._words(name)} - {*self._words(other)}) for other in replaced)
+        return self._has_stem(name) or (self._is_near(name) and any({*extra} <= self.marks for extra in extras))
 
 
 def _neighbours(model: Model, suspects: set[str]) -> dict[str, set[str]]:

@@ -13,66 +13,81 @@ from oxidd.util import DDMemoryError
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.formulas.arrays import Array
+from bayes_ccf.progress import track
 from bayes_ccf.trees.circuit import TRUE, Circuit, Gate
 from bayes_ccf.trees.diagram import Diagram, Variable
 
-MAX_NODES = 20_000_000
-_TRIALS = (200_000, 2_000_000)
-_LAST_TRIES = 2
+MAX_NODES = 10_000_000
+_TRIALS = (120_000, 1_200_000)
+_TRIES = (None, 4, 1)
 _LARGEST_CACHE = 1 << 21
 
 Groups = Mapping[str, Sequence[str]]
 
 
-def build(circuit: Circuit, root: int, groups: Groups, max_nodes: int, good_enough: int) -> Diagram | None:
+def build(
+    circuit: Circuit, root: int, groups: Groups, max_nodes: int, good_enough: int, progress: bool | None
+) -> Diagram | None:
     """None if it outgrows `max_nodes`.
 
-    Each order of the events is tried in a small space, then in a larger one; the two that got furthest, in all the
-    space. In the smallest space the search goes on until a diagram has at most `good_enough` nodes.
+    Each order of the events is tried under a low limit, and those that got furthest under higher ones.
+    Under the lowest, the search goes on until a diagram has at most `good_enough` nodes.
     """
     orders = circuit.orders(root, groups)
-    for capacity in (*(trial for trial in _TRIALS if trial < max_nodes), max_nodes):
+    for limit, tries in zip((*(trial for trial in _TRIALS if trial < max_nodes), max_nodes), _TRIES):
         best: _Attempt | None = None
-        progress = {}
-        for order in orders[: _LAST_TRIES if capacity > _TRIALS[-1] else None]:
-            attempt = _Attempt(circuit, root, groups, order, capacity)
-            progress[order] = attempt.gates_done
+        reached = {}
+        for order in orders[:tries]:
+            attempt = _Attempt(circuit, root, groups, order, limit, limit > _TRIALS[0] and progress)
+            reached[order] = attempt.gates_done
             if attempt.top is not None and (best is None or attempt.size < best.size):
                 best = attempt
             del attempt  # frees its nodes before the next is made
-            if best and (best.size <= good_enough or capacity > _TRIALS[0]):
+            if best and (best.size <= good_enough or limit > _TRIALS[0]):
                 break
         if best:
             return best.flattened()
-        orders.sort(key=lambda order: -progress.get(order, 0))
+        orders.sort(key=lambda order: -reached.get(order, 0))
     return None
 
 
 def build_in_order(circuit: Circuit, root: int, groups: Groups, order: Sequence[str], max_nodes: int) -> Diagram | None:
-    attempt = _Attempt(circuit, root, groups, order, max_nodes)
+    attempt = _Attempt(circuit, root, groups, order, max_nodes, False)
     return None if attempt.top is None else attempt.flattened()
 
 
 class _Attempt:
-    """One order, in one space. `top` is None if the space ran out."""
+    """One order, under one limit on the nodes in use. `top` is None if that was passed."""
 
-    def __init__(self, circuit: Circuit, root: int, groups: Groups, order: Sequence[str], capacity: int) -> None:
-        self.order, self.gates_done, self.size = tuple(order), 0, 0
+    def __init__(
+        self, circuit: Circuit, root: int, groups: Groups, order: Sequence[str], limit: int, progress: bool | None
+    ) -> None:
+        self.order, self.limit, self.gates_done, self.size = tuple(order), limit, 0, 0
+        capacity = 1000 + limit * 8 // 5  # room for garbage: a nearly full table is swept over and over
         self.manager = BCDDManager(capacity, min(max(capacity // 4, 1024), _LARGEST_CACHE), 1)
         self.variables: list[Variable] = []
         self.top: Any = None
         try:
-            self.top = self._gates(circuit, root, self._events(groups))
+            self.top = self._gates(circuit, root, self._events(groups), progress)
             self.size = self.top.node_count()
-        except DDMemoryError:
+        except MemoryError:
             pass
 
     def _apply(self, operation: Callable[..., Any], *args: Any) -> Any:
+        if (before := self.manager.approx_num_inner_nodes()) > 1.3 * self.limit:
+            before = self._sweep()
         try:
             return operation(*args)
         except DDMemoryError:
-            self.manager.gc()
+            if before - self._sweep() < 0.1 * self.limit:  # garbage was not the cause
+                raise
             return operation(*args)
+
+    def _sweep(self) -> int:
+        self.manager.gc()
+        if (in_use := self.manager.num_inner_nodes()) > self.limit:
+            raise MemoryError
+        return in_use
 
     def _choose(self, condition: Any, then: Any, otherwise: Any) -> Any:
         return self._apply(condition.ite, then, otherwise)
@@ -101,11 +116,11 @@ class _Attempt:
             before.append(own)
         return events
 
-    def _gates(self, circuit: Circuit, root: int, events: dict[str, Any]) -> Any:
+    def _gates(self, circuit: Circuit, root: int, events: dict[str, Any], progress: bool | None) -> Any:
         numbers = circuit.under(root)
         uses = Counter(arg for number in numbers for arg in circuit.gates[number].args)
         built: dict[int, Any] = {}
-        for number in numbers:
+        for number in track(numbers, len(numbers), f"Trying a diagram of up to {self.limit:,} nodes", progress):
             gate = circuit.gates[number]
             if gate.kind == "constant":
                 built[number] = self.manager.true() if number == TRUE else self.manager.false()

@@ -16,6 +16,7 @@ from bayes_ccf.trees.model import Model, Node, Term
 
 # The search for a smaller diagram pays only where there are draws to evaluate.
 _GOOD_ENOUGH_FOR_DRAWS = 4_000
+MANY_DIAGRAMS = 10
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class CompiledTree:
     """Each top is a sum of terms, and each term has a root: a gate of `circuit`, and a key of `diagrams`.
 
     `events` holds the expression of each basic event that the diagrams use, other than groups' members.
+    `mission_time` is None if none was given and none is used.
     """
 
     model: Model
@@ -33,6 +35,7 @@ class CompiledTree:
     tops: Mapping[str, tuple[tuple[Term, int], ...]]
     diagrams: Mapping[int, Diagram]
     events: Mapping[str, Node]
+    mission_time: float | None
     max_nodes: int
     warnings: tuple[str, ...]
 
@@ -68,23 +71,35 @@ def compile_tree(
     )
     good_enough = _GOOD_ENOUGH_FOR_DRAWS if groups or inputs - {MISSION_TIME} else max_nodes
     diagrams: dict[int, Diagram] = {}
-    for root, word in track(owners.items(), len(owners), "Building diagrams", progress):
+    by_diagram, by_gate = (progress, False) if len(owners) > MANY_DIAGRAMS else (False, progress)
+    for root, word in track(owners.items(), len(owners), "Building diagrams", by_diagram):
         room = max_nodes - sum(diagram.size for diagram in diagrams.values()) // 2
-        if room < 100 or (diagram := build(circuit, root, binding.members, room, good_enough)) is None:
+        if room < 100 or (diagram := build(circuit, root, binding.members, room, good_enough, by_gate)) is None:
             raise InputError(
                 f"The decision diagram of '{word}' outgrows the limit of {max_nodes:,} nodes. Ask for fewer or lower "
-                "gates (--top), set to 0 the events that do not apply, or raise --max-nodes, at about 100 bytes a node."
+                "gates (--top), set to 0 the events that do not apply, or raise --max-nodes, at about 130 bytes a node."
             )
         diagrams[root] = diagram
     warnings = [*model.warnings, *left_in(model, binding, used), *_idle(model, binding, assessment, circuit)]
     if mission_time is None and MISSION_TIME in inputs:
+        mission_time = DEFAULT_MISSION_TIME
         warnings.append(
             f"No --mission-time was given, so the tree's is {DEFAULT_MISSION_TIME:,.0f} hours, as in SCRAM."
         )
-    if mission_time is not None and MISSION_TIME not in inputs:
+    elif mission_time is not None and MISSION_TIME not in inputs:
         warnings.append("Nothing under these tops uses the tree's mission time, so it has no effect.")
     return CompiledTree(
-        model, binding, assessment, expressions, circuit, roots, diagrams, events, max_nodes, tuple(warnings)
+        model,
+        binding,
+        assessment,
+        expressions,
+        circuit,
+        roots,
+        diagrams,
+        events,
+        mission_time,
+        max_nodes,
+        tuple(warnings),
     )
 
 

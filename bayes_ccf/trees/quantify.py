@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_ccf.errors import MAX_FAULTS_SHOWN, check_whole
+from bayes_ccf.errors import MAX_FAULTS_SHOWN, check_whole, listing
 from bayes_ccf.formulas.arrays import Array, ratio
 from bayes_ccf.limits import check_cells
 from bayes_ccf.progress import track
 from bayes_ccf.seeds import derived_seed
-from bayes_ccf.trees.compiled import CompiledTree
+from bayes_ccf.trees.compiled import MANY_DIAGRAMS, CompiledTree
 from bayes_ccf.trees.cut_sets import MAX_CUT_SETS, cut_set_table, leading
 from bayes_ccf.trees.diagram import Diagram, Evaluation
 from bayes_ccf.trees.groups import Group
@@ -20,6 +20,8 @@ from bayes_ccf.trees.importance import effects, importance
 from bayes_ccf.trees.states import Inputs, Levels, State
 
 DEFAULT_CUT_SETS = 10
+_MANY_CHUNKS = 40
+_NOISY_MEAN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,10 @@ class Top:
 class Quantified:
     tops: Mapping[str, Top]
     warnings: tuple[str, ...]
+
+    @property
+    def draws(self) -> int:
+        return len(next(iter(self.tops.values())).draws)
 
 
 class _Values(NamedTuple):
@@ -82,7 +88,8 @@ def quantify(
     forcings, sets, warnings = {}, {}, list(inputs.warnings.values())
     if len(warnings) > MAX_FAULTS_SHOWN:
         warnings[MAX_FAULTS_SHOWN:] = [f"There are {len(warnings) - MAX_FAULTS_SHOWN:,} more such warnings."]
-    for root in track(tree.diagrams, len(tree.diagrams), "Importance and cut sets", progress) if details else ():
+    shown = details and len(tree.diagrams) > MANY_DIAGRAMS and progress
+    for root in track(tree.diagrams if details else (), len(tree.diagrams), "Importance and cut sets", shown):
         forcings[root] = effects(tree.diagrams[root], point)
         sets[root], finished = leading(tree, root, point, cut_sets) if cut_sets else ([], True)
         if not finished:
@@ -103,6 +110,8 @@ def quantify(
         else:
             tables += [pd.DataFrame(), pd.DataFrame()]
         tops[name] = Top(name, float(value[0]), float(alone[0]), top, independent, *tables)
+    if noisy := [name for name, top in tops.items() if top.draws.std() > _NOISY_MEAN * top.draws.mean() * count**0.5]:
+        warnings.append(f"The mean of {listing(noisy, 6)} has a Monte Carlo error above 10%. Ask for more draws.")
     return Quantified(tops, (*tree.warnings, *warnings))
 
 
@@ -134,7 +143,9 @@ def _evaluate(
         chunks += [(root, slice(start, min(start + step, own))) for start in range(0, own, step)]
     arrays = sum(len(values.gains) for values in found.values() if len(values.top) > 1)
     check_cells(count, arrays // 4, "The groups' effects", "Ask for fewer draws or fewer tops.")
-    for root, rows in track(chunks, len(chunks), "Evaluating draws", progress if count > 1 else False):
+    for root, rows in track(
+        chunks, len(chunks), "Evaluating draws", count > 1 and len(chunks) > _MANY_CHUNKS and progress
+    ):
         own_levels, values = levels[root], found[root]
         evaluation = Evaluation(diagrams[root], own_levels.chances(state, rows)[1])
         values.top[rows] = values.independent[rows] = evaluation.top
