@@ -262,6 +262,9 @@ def test_faults_are_refused_by_name_and_line(definition, message):
         (event_tree("E", "", ["S"], weigh(-1), end("S")), "factor is -1"),
         (event_tree("E", "", ["S"], tag("set-gate", name="F"), end("S")), "<set-gate> is not supported"),
         (event_tree("E", "", [tag("define-sequence", tag("event-tree", name="E"), name="S")], end("S")), "cycle"),
+        (event_tree("E", "", ["S"], end("S")) + tag("define-rule", collect("X"), name="idle"), "'X' is not defined"),
+        (event_tree("E", "", ["S"], end("S"), end("S")), "nothing may follow"),
+        (event_tree("E", "", ["S"], collect("F")), "a path must end in"),
         (tag("define-alignment", name="phases"), "<define-alignment> is not supported"),
     ],
 )

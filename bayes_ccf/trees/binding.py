@@ -46,8 +46,11 @@ class Binding:
     switched_off: frozenset[str]
 
 
-def bind(model: Model, groups: Sequence[Group], replaces: Sequence[str] = ()) -> Binding:
-    """`replaces`, here or in a group, names rolled-up events, or CCF groups of the file. All faults are listed."""
+def bind(model: Model, groups: Sequence[Group], replaces: Sequence[str] = (), complete: bool = True) -> Binding:
+    """`replaces`, here or in a group, names rolled-up events, or CCF groups of the file. All faults are listed.
+
+    Unless `complete`, more may follow, so the groups of the file are not yet held against these.
+    """
     faults: list[str] = []
 
     def names(words: Sequence[str], prefix: str, or_group: bool) -> tuple[str, ...]:
@@ -69,7 +72,7 @@ def bind(model: Model, groups: Sequence[Group], replaces: Sequence[str] = ()) ->
         members[group.name] = names(group.members, prefix, False)
         replaced[group.name] = names(group.replaces, prefix, True)
     gone = {*names(replaces, "", True), *(name for own in replaced.values() for name in own)}
-    remaining = {name: group for name, group in model.groups.items() if name not in gone}
+    remaining = {name: group for name, group in model.groups.items() if complete and name not in gone}
     faults += [f"The tree has a CCF group named '{name}' too. Rename one." for name in remaining if name in members]
     members = {name: group.members for name, group in remaining.items()} | members
     owners: dict[str, str] = {}
@@ -83,7 +86,7 @@ def bind(model: Model, groups: Sequence[Group], replaces: Sequence[str] = ()) ->
             owners[name] = group_name
     for name in sorted(gone):
         if name in model.groups:
-            if left := [member for member in model.groups[name].members if member not in owners]:
+            if complete and (left := [member for member in model.groups[name].members if member not in owners]):
                 faults.append(f"The group '{name}' is replaced, which leaves {listing(left)} in none. Bind them too.")
         elif name in owners:
             faults.append(f"'{model.shown(name)}' is a member of '{owners[name]}', so it cannot be replaced.")

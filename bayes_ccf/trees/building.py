@@ -1,9 +1,11 @@
 """From a circuit to its decision diagram, with the oxidd library and within a limit on the nodes."""
 
 import operator
+import os
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from oxidd.bcdd import BCDDManager
 from oxidd.util import DDMemoryError
 
 from bayes_ccf.errors import InputError
+from bayes_ccf.files import unfinished
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.progress import track
 from bayes_ccf.trees.circuit import TRUE, Circuit, Gate
@@ -153,15 +156,26 @@ class _Attempt:
         """By way of the library's export, which is many times faster than a walk from Python."""
         if self.size == 1:
             return Diagram(self.order, (), (2,), np.zeros(2, np.int32), np.zeros(2, np.int32), int(self.top.valid()))
-        try:
-            with tempfile.TemporaryDirectory() as folder:
-                path = Path(folder) / "diagram.dddmp"
-                self.manager.export_dddmp(path, [self.top], ascii=True)
-                del self.top, self.manager
-                support, root, table = _read_export(path, self.size)
-        except OSError as error:
-            raise InputError(f"No scratch file can be written ({error}). Set TMPDIR to a folder with space.") from None
+        with _scratch_file() as path:
+            self.manager.export_dddmp(path, [self.top], ascii=True)
+            del self.top, self.manager
+            support, root, table = _read_export(path, self.size)
         return _by_level(self.order, [self.variables[number] for number in support], root, table)
+
+
+@contextmanager
+def _scratch_file() -> Iterator[Path]:
+    try:
+        handle, name = tempfile.mkstemp(".dddmp")
+        os.close(handle)
+        unfinished.add(path := Path(name))
+        try:
+            yield path
+        finally:
+            path.unlink(missing_ok=True)
+            unfinished.discard(path)
+    except OSError as error:
+        raise InputError(f"No scratch file can be written ({error}). Set TMPDIR to a folder with space.") from None
 
 
 def _read_export(path: Path, size: int) -> tuple[list[int], int, Array]:

@@ -137,6 +137,5 @@ def _idle(model: Model, binding: Binding, assessment: Assessment, circuit: Circu
     states = [name for name in assessment.states() if name not in circuit.mentioned | informing]
     warnings = [f"These tops use no member of {listing(groups)}."] if groups else []
     if states:
-        shown = [model.shown(name) if name in model.basic_events else name for name in states]
-        warnings.append(f"These tops do not use {listing(shown)}, so the state given has no effect.")
+        warnings.append(f"These tops do not use {listing(map(model.shown, states))}, so the state given has no effect.")
     return warnings

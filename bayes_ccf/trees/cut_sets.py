@@ -10,7 +10,6 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ from bayes_ccf.trees.groups import all_fail
 from bayes_ccf.trees.states import State
 
 MAX_CUT_SETS = 10_000
-COLUMNS = ["events", "order", "probability", "mean", "share"]
+COLUMNS = ["events", "labels", "order", "probability", "mean", "share"]
 _STEP_COST = 1e-9  # puts a set before those that add a certain failure to it
 SPARE_STEPS = 100_000
 
@@ -100,7 +99,10 @@ def _search(diagram: Diagram, costs: list[float], found: list[CutSet], count: in
 def cut_set_table(
     tree: CompiledTree, top: str, sets: Mapping[int, list[CutSet]], point: State, drawn: State, value: float, count: int
 ) -> pd.DataFrame:
-    """`probability` and `share`, its ratio to the top, are at the parameters' means; `mean` is over the draws."""
+    """`probability` and `share`, its ratio to the top, are at the parameters' means; `mean` is over the draws.
+
+    `labels` has the events as an analyst knows them.
+    """
     group_of = {member: name for name, members in tree.binding.members.items() for member in members}
     together: dict[tuple[bool, str], Array] = {}
 
@@ -114,20 +116,17 @@ def cut_set_table(
             product = product * together[at_means, group][members]
         return product
 
-    listed: list[tuple[float, tuple[str, ...], CutSet, Any]] = [
-        (
-            float((chance(own, True) * point.factor(term.factors))[0]),
-            tuple(sorted(map(tree.model.shown, own))),
-            own,
-            term,
-        )
+    listed = [
+        (float((chance(cut_set, True) * point.factor(term.factors))[0]), cut_set, term)
         for term, root in tree.tops[top]
-        for own in sets[root]
+        for cut_set in sets[root]
     ]
-    listed.sort(key=lambda row: (-float(f"{row[0]:.9g}"), len(row[1]), row[1]))
+    listed.sort(key=lambda row: (-float(f"{row[0]:.9g}"), len(row[1]), sorted(row[1])))
     rows = []
-    for probability, names, cut_set, term in listed[:count]:
+    for probability, cut_set, term in listed[:count]:
+        names = tuple(sorted(cut_set, key=tree.model.shown))
         mean = float((chance(cut_set, False) * drawn.factor(term.factors)).mean())
-        rows.append((names, len(names), probability, mean, float(ratio(probability, value)), term.sequence))
+        numbers = len(names), probability, mean, float(ratio(probability, value))
+        rows.append((names, tuple(map(tree.model.shown, names)), *numbers, term.sequence))
     table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank"), [*COLUMNS, "sequence"])
     return table if len({term.sequence for term, _ in tree.tops[top]}) > 1 else table[COLUMNS]

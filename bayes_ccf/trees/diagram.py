@@ -9,8 +9,8 @@ import numpy as np
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.trees.groups import Chances
 
-_CHUNK_CELLS = 1_500_000
-_FEWEST_COLUMNS, _MOST_COLUMNS = 4, 2048
+_CACHED_CELLS, _MOST_CELLS = 1_500_000, 16_000_000
+_EFFICIENT_COLUMNS, _MOST_COLUMNS = 64, 2048
 
 
 class Variable(NamedTuple):
@@ -43,7 +43,8 @@ class Diagram:
     @property
     def columns(self) -> int:
         """How many draws to evaluate at a time."""
-        return min(max(_CHUNK_CELLS // self.size, _FEWEST_COLUMNS), _MOST_COLUMNS)
+        wanted = max(_CACHED_CELLS // self.size, _EFFICIENT_COLUMNS)
+        return max(min(wanted, _MOST_COLUMNS, _MOST_CELLS // self.size), 2)
 
     def rows(self, level: int) -> slice:
         return slice(self.starts[level], self.starts[level + 1])

@@ -15,6 +15,13 @@ MAX_STEPS = 1_000_000
 _IN_TREE = ("define-functional-event", "define-sequence", "define-branch", "initial-state")
 _ENDS = ("fork", "sequence", "branch")
 _INSTRUCTIONS = ("collect-formula", "collect-expression", "set-house-event", "if", "block", "rule", "event-tree")
+_WITH_A_VALUE = ("collect-formula", "collect-expression", "set-house-event", "if")
+_HOLDS: dict[str, tuple[str, ...]] = {
+    "define-event-tree": _IN_TREE,
+    "fork": ("path",),
+    **dict.fromkeys(("initial-state", "define-branch", "path"), (*_ENDS, *_INSTRUCTIONS)),
+    **dict.fromkeys(("define-functional-event", "sequence", "branch", "rule", "event-tree", *_WITH_A_VALUE[:3]), ()),
+}
 
 Sequences = dict[str, tuple[Term, ...]]
 
@@ -70,14 +77,26 @@ class _Walker:
         self.steps = 0
         for element in elements:
             self._define(element, "")
+            if element.tag != "define-initiating-event":
+                self._check(element)
         for name, tree in self.of_kind("event-tree").items():
             for part in tree:
-                if part.tag not in _IN_TREE:
-                    raise part.unsupported(f"one of {listing(_IN_TREE)}", _IN_TREE)
                 if part.tag != "initial-state":
                     self._define(part, "" if part.tag == "define-sequence" else name)
             if [part.tag for part in tree].count("initial-state") != 1:
                 raise tree.fault(f"the event tree '{name}' needs one <initial-state>.")
+
+    def _check(self, element: Element) -> None:
+        """Every part is read, also one that no path reaches."""
+        parts = list(element)
+        if element.tag == "collect-formula":
+            self.nodes |= {part: self.grammar.formula(part, "") for part in parts}
+        elif element.tag in ("collect-expression", "if") and parts:
+            self._read_expression(parts[0])
+        for part in parts[1:] if element.tag in _WITH_A_VALUE else parts:
+            if part.tag not in (known := _HOLDS.get(element.tag, _INSTRUCTIONS)):
+                raise part.unsupported(f"one of {listing(known)}" if known else "nothing more", known)
+            self._check(part)
 
     def _define(self, element: Element, tree: str) -> None:
         kind = element.tag.removeprefix("define-")
@@ -140,12 +159,11 @@ class _Walker:
                 raise route.link.fault("a link to an event tree belongs in <define-sequence>.")
             self._count(end)
             if end.tag not in _ENDS:
-                raise end.unsupported("a branch to end in <fork>, <sequence> or <branch>", _ENDS)
+                raise end.fault("a path must end in <fork>, <sequence> or <branch>.")
             if end.tag == "fork":
                 waiting += reversed(self._fork(end, route))
                 continue
             end.allow("name")
-            end.children(0, 0)
             target = self._find(end.tag, end, route.tree if end.tag == "branch" else "")
             if end.tag == "branch":
                 waiting.append((target, self._enter(target, route)))
@@ -161,8 +179,6 @@ class _Walker:
             raise fork.fault(f"the functional event '{event}' is asked twice on one path.")
         paths: dict[str, Element] = {}
         for path in fork.children(1, ANY):
-            if path.tag != "path":
-                raise path.unsupported("<path>", ["path"])
             path.allow("state")
             if paths.setdefault(path.text("state"), path) is not path:
                 raise path.fault(f"this fork has two paths with the state '{path.text('state')}'.")
@@ -181,7 +197,7 @@ class _Walker:
             self._count(element)
             inner: list[Element] = []
             if element.tag not in _INSTRUCTIONS:
-                raise element.unsupported("an instruction, such as <collect-formula>", _INSTRUCTIONS)
+                raise element.fault(f"<{element.tag}> ends its path, so nothing may follow it.")
             if element.tag == "block":
                 inner = list(element)
             elif element.tag == "rule":
@@ -209,8 +225,6 @@ class _Walker:
         if element.tag == "collect-expression":
             return replace(route, factors=(*route.factors, self._expression(part, route)), weighted=route.forked)
         if element.tag == "collect-formula":
-            if part not in self.nodes:
-                self.nodes[part] = self.grammar.formula(part, "")
             return replace(route, formulas=(*route.formulas, Collected(self.nodes[part], route.houses)))
         element.allow("name", "direction")
         element.choice("direction", ("forward",), "forward")
@@ -219,10 +233,13 @@ class _Walker:
         return replace(route, houses=tuple(sorted(houses.items())))
 
     def _expression(self, element: Element, route: _Route) -> Node:
+        return self._answered(self._read_expression(element), route)
+
+    def _read_expression(self, element: Element) -> Node:
         """Read once, so that its deviates are the same on every path through it."""
         if element not in self.nodes:
             self.nodes[element] = self.grammar.expression(element, "", "event trees", in_event_tree=True)
-        return self._answered(self.nodes[element], route)
+        return self.nodes[element]
 
     def _answered(self, node: Node, route: _Route) -> Node:
         if node.tag not in EVENT_TREE_TESTS:

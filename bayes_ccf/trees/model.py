@@ -1,7 +1,9 @@
 """An Open-PSA model, as plain records. Every reference in them is resolved to a full name."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 from bayes_ccf.errors import InputError, listing, nearest
@@ -130,9 +132,14 @@ class Model:
         return [*unused, *self.sequences]
 
     def shown(self, name: str) -> str:
-        """A basic event as an analyst knows it: by its label, where that is a name too."""
-        label = self.basic_events[name].label
-        return label if label and not any(map(str.isspace, label)) else name
+        """A basic event as an analyst knows it: by its label, where that is one word and means no other event."""
+        return self._naming_labels.get(name, name)
+
+    @cached_property
+    def _naming_labels(self) -> dict[str, str]:
+        uses = Counter([*self.basic_events, *(event.label for event in self.basic_events.values())])
+        labels = {name: event.label for name, event in self.basic_events.items()}
+        return {name: label for name, label in labels.items() if label and " " not in label and uses[label] == 1}
 
 
 def _find(what: str, word: str, known: Mapping[str, Definition], more: Iterable[str] = ()) -> str:

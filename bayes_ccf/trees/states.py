@@ -94,6 +94,7 @@ class Inputs:
         self.given = {group.name: group for group in groups if group.name in used}
         self.in_file = {name: group for name, group in tree.binding.file_groups.items() if name in used}
         self.factors = list(dict.fromkeys(f for own in tree.tops.values() for term, _ in own for f in term.factors))
+        self._event_deviates = {name: self.expressions.uncertain(node) for name, node in tree.events.items()}
         self.sources: dict[str, list[str]] = {}
         self._deviates_of = self._file_sources()
         for group in self.given.values():
@@ -175,7 +176,7 @@ class Inputs:
 
     def _outside_groups(self, moved: set[str], draws: Mapping[str, Array], known: dict[str, Any]) -> State:
         """The events and the factors that depend on the `moved` deviates."""
-        events = {name: node for name, node in self.tree.events.items() if moved & self.expressions.inputs(node)}
+        events = {name: node for name, node in self.tree.events.items() if moved & self._event_deviates[name]}
         check_cells(self.count, len(events), "The draws of the basic events", "Ask for fewer draws.")
         weights = [node for node in self.factors if moved & self.expressions.inputs(node)]
         return State(
