@@ -16,6 +16,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # Runs the notebooks and keeps their outputs. With CHECK=--check, runs them small and keeps nothing.
 notebooks: $(READY)

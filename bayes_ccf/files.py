@@ -1,11 +1,15 @@
 """Reading bytes and text, and writing files whole or not at all."""
 
+import atexit
 import codecs
 import os
+import shutil
 import sys
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from bayes_ccf.errors import InputError
@@ -89,3 +93,17 @@ def atomic(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+@cache
+def ensure_cache_folders() -> None:
+    """PyTensor, ArviZ and matplotlib write to the home folder on import. If it is read-only, lend them another."""
+    try:
+        tempfile.TemporaryFile(dir=os.path.expanduser("~")).close()
+    except OSError:
+        folder = tempfile.mkdtemp(prefix="bayes-ccf-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        flags = os.environ.get("PYTENSOR_FLAGS", "")
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder},{flags}"  # the last of a repeated flag holds
+        for variable in ("XDG_CACHE_HOME", "MPLCONFIGDIR"):
+            os.environ.setdefault(variable, folder)

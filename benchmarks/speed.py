@@ -74,7 +74,7 @@ def sweeps(folder: Path) -> None:
 
 def our_rate(model: Any, evidence: ccf.Evidence, names: list[str], seed: int) -> tuple[float, int, pd.Series]:
     """Only the sampler is timed, as for JAGS: not the diagnostics or the summary."""
-    sample, times = nuts._sample, []
+    sample, times = nuts.sample, []
 
     def timed(*arguments: Any) -> Any:
         started, found = time.perf_counter(), sample(*arguments)

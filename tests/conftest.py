@@ -1,7 +1,4 @@
 import json
-import os
-import shutil
-import tempfile
 from typing import NamedTuple
 
 import pytest
@@ -14,19 +11,6 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-
-
-def pytest_configure(config):
-    """The workers share one cache of compiled models, which is not the user's."""
-    if "BAYES_CCF_CACHE" not in os.environ:
-        folder = os.environ["BAYES_CCF_CACHE"] = tempfile.mkdtemp()
-        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-
-
-def pytest_collection_modifyitems(items):
-    """The files that compile models go first, so that no two workers compile the same one."""
-    first = ["test_bfr", "test_shells", "test_updating", "test_multiplicity", "test_pymc"]
-    items.sort(key=lambda item: first.index(item.path.stem) if item.path.stem in first else len(first))
 
 
 class Outcome(NamedTuple):

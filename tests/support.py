@@ -69,9 +69,9 @@ def assert_reference(fit, table):
             assert_quantile(draws[label], level, value, 0.005)
 
 
-def assert_samples_well(fit):
+def assert_samples_well(fit, method="population"):
     found = fit.diagnostics
-    assert (found.method, found.divergences) == ("nuts", 0)
+    assert (found.method, found.divergences) == (method, 0)
     assert found.max_r_hat <= 1.01 and found.min_ess >= 1000
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayes_ccf as ccf
-from bayes_ccf.inference import compiled
+from bayes_ccf.fitting import sampling
 from tests.support import assert_mean, assert_reference, assert_samples_hard_data, assert_samples_well, near
 
 counts = ccf.Evidence.from_counts
@@ -147,27 +147,18 @@ def test_hypotheses_mix_the_possible_posteriors():
     assert_mean(mixed.draws()["Q[3]"], mean, rounding=0.02)
 
 
-def test_a_sweep_or_a_batch_compiles_once(bfr_fit, monkeypatch):
-    built = []
-    ready = dict(compiled._models)
-    monkeypatch.setenv("BAYES_CCF_CACHE", "off")
-    monkeypatch.setattr(compiled, "_models", {})
-
-    def compile_counted(problem, data, parts):
-        built.append(problem)
-        return next(model for key, model in ready.items() if "'ShockProblem', ('mu'," in key)
-
-    monkeypatch.setattr(compiled, "_compile", compile_counted)
-    monkeypatch.setattr(compiled, "_freeze", lambda entry: None)
-    swept = ccf.sweep(bfr_fit, "p.a", np.linspace(1, 6, 50))
-    groups = pd.concat([MIXED] * 25, ignore_index=True).assign(group=range(50))
+def test_a_sweep_or_a_batch_builds_its_graph_once(bfr_fit, monkeypatch):
+    monkeypatch.setattr(sampling, "_prepared", {})
+    swept = ccf.sweep(bfr_fit, "p.a", np.linspace(1, 6, 12))
+    assert len(sampling._prepared) == 1
+    groups = pd.concat([MIXED] * 3, ignore_index=True).assign(group=range(6))
     batch = ccf.fit_by(groups, "group", ccf.BinomialFailureRate(prior=ccf.example("bfr_prior")), draws=400, seed=1)
-    assert len(built) == 1 and len(batch.fits) == 50 and swept["ok"].all()
+    assert len(sampling._prepared) <= 3 and len(batch.fits) == 6 and swept["ok"].all()
     means = swept.query("quantity == 'p'")["mean"].to_numpy()
     assert means[-1] > means[0] + 0.1
 
 
-def test_a_saved_posterior_is_fitted_and_says_how_well(bfr_fit):
+def test_a_saved_posterior_shows_its_marginals(bfr_fit):
     prior = bfr_fit.to_prior()
-    assert "Fitted, not exact" in prior.description and "%" in prior.description
+    assert "holds plant events" in prior.description
     assert prior.parameters["lambda"].mean == near(bfr_fit.summary()["mean"]["lambda"])

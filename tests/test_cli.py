@@ -8,7 +8,7 @@ import pytest
 
 import bayes_ccf as ccf
 from bayes_ccf.examples import DESCRIPTIONS
-from bayes_ccf.models.registry import MODELS
+from bayes_ccf.models.table import COMPARED as MODELS
 from tests.support import near
 
 
@@ -88,7 +88,7 @@ def test_simulated_tables_read_back_to_their_parameters(cli, model, testing):
 def test_the_catalogue_is_searched_and_shown(cli):
     assert "nrc-2020/EPS-EDG-FS" in cli("priors diesel").out and "MDP" not in cli("priors diesel").out
     assert "second-hand" in cli("priors nrc-2020/eps-edg-fs").out
-    assert len(cli("priors nrc-2020 --json").json["priors"]) == 41
+    assert len(cli("priors nrc-2020 --json").json["priors"]) == 184
 
 
 def test_a_prior_is_made_used_and_updated(cli):
@@ -112,8 +112,8 @@ def test_every_example_prints(cli, name):
         ("fit @sparse --model mgl", "--testing"),
         ("fit @staggered --testing non-staggered", "Make them agree"),
         ("fit @pumps --group-size 3 --prior @sparse_prior", "for group size 3; it has 4"),
-        ("fit @pumps --group-size 12 --prior nrc-2020/EPS-EDG-FS", "it has 2, 3, 4, 5, 6, 7"),
-        ("fit @pumps --group-size 12", "Give --prior"),
+        ("fit @pumps --group-size 12 --prior @sparse_prior", "it has 4"),
+        ("fit @pumps --group-size 65", "64"),
         ("fit @sparse --prior nrc-2020/EPS-EDG-SF", "Did you mean 'nrc-2020/EPS-EDG-F"),
         ("fit @sparse --prior @bfr_prior", "does not take"),
         ("fit @sparse --model alfa", "Did you mean 'alpha'"),

@@ -12,9 +12,10 @@ counts = ccf.Evidence.from_counts
 
 
 @pytest.mark.parametrize(("prior", "n"), [(ccf.example("sparse_prior"), [35, 1, 0, 0]), ("nrc-2015", [0] * 7)])
-def test_forced_nuts_matches_the_exact_posterior(prior, n):
-    fit = ccf.AlphaFactor(prior=prior).fit(counts(n), method="nuts", seed=1)
-    assert_samples_well(fit)
+@pytest.mark.parametrize("method", ["population", "nuts"])
+def test_a_forced_sampler_matches_the_exact_posterior(prior, n, method):
+    fit = ccf.AlphaFactor(prior=prior).fit(counts(n), method=method, seed=1)
+    assert_samples_well(fit, method)
     assert fit.diagnostics.retries == 0
     a = fit.prior.dirichlet("alpha", len(n)).vector + n
     for k, draws in enumerate(fit.draws().filter(like="alpha[").T.to_numpy()):
@@ -104,7 +105,9 @@ def test_one_seed_fixes_every_stage():
 
 
 def test_failed_diagnostics_are_never_passed_off(cli):
-    found = cli("fit @sparse --prior @sparse_prior --method nuts --draws 40 --seed 1 --save-prior next.toml --out run")
+    found = cli(
+        "fit @sparse --prior @sparse_prior --method population --draws 40 --seed 1 --save-prior next.toml --out run"
+    )
     assert found.status == 3 and "FAILED" in found.out and "next.toml was not written" in found.err
     with pytest.warns(ccf.CCFWarning, match="FAILED"):
         assert "FAILED" in ccf.load("run/fit.nc")._repr_html_()

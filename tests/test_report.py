@@ -47,16 +47,16 @@ def test_the_report_in_a_browser(cli, table, tmp_path):
     assert all(html.escape(name, quote=False) in shown for name in HOSTILE) and "<title>run" not in shown
     for fact in (fit.evidence.checksum, "--seed 7", "INL/EXT-21-62940", ccf.__version__):
         assert fact in shown
-    assert len(figures(page)) == 3
+    assert len(figures(page)) == 4
     chromium(tmp_path / "run/report.html", f"--print-to-pdf={tmp_path / 'report.pdf'}")
     assert (tmp_path / "report.pdf").read_bytes().count(b"/Type /Page\n") > 1
 
 
-@pytest.mark.parametrize(("name", "plots"), [("bfr_fit", 2), ("shell_fit", 3), ("fleet_fit", 3)])
+@pytest.mark.parametrize(("name", "plots"), [("bfr_fit", 3), ("shell_fit", 4), ("fleet_fit", 3)])
 def test_sampled_fits_have_reports(name, plots, request, tmp_path):
     request.getfixturevalue(name).report(tmp_path / "report.html", sensitivity=False)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert re.findall("<h2>(.*?)</h2>", page) == SECTIONS and "NUTS passed" in page and len(figures(page)) == plots
+    assert re.findall("<h2>(.*?)</h2>", page) == SECTIONS and "sampler passed" in page and len(figures(page)) == plots
 
 
 def test_plots_show_names_as_they_are():

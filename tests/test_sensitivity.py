@@ -27,7 +27,8 @@ def test_each_case_is_the_conjugate_answer(fit):
     assert means["power of the prior", "power 1.25"] == near(top_mean(1.25 * A, N), 0.015)
     assert means["power of the likelihood", "power 0.8"] == near(top_mean(A, 0.8 * N), 0.015)
     assert study.verdict.startswith("The event left out matters most: with 'n3'")
-    assert [label.get_text() for label in study.plot().axes[0].get_yticklabels()] == list(study.ranking().index)
+    moving = study.ranking().drop(index="testing scheme")  # alpha does not depend on it, so it gets no empty bar
+    assert [label.get_text() for label in study.plot().axes[0].get_yticklabels()] == list(moving.index)
 
 
 def test_the_scheme_moves_q_but_not_alpha(fit):

@@ -70,7 +70,7 @@ def test_prior_files_round_trip_also_from_notepad(name, encoding, table):
     ("text", "message"),
     [
         ('alpha = {distribution = "dirichlet", concentration = [1, 2]}', "format = 1"),
-        ("format = 2", "newer release"),
+        ("format = 3", "newer release"),
         ('format = 1\nalfa = {distribution = "dirichlet", concentration = [1, 2]}', "Did you mean 'alpha'"),
         ('format = 1\nalpha = {distribution = "dirichlet", concentration = [1, -2]}', "'alpha'.*got -2"),
         ('format = 1\nbeta = {distribution = "beta", a = 1, b = 2, c = 3}', "Unknown beta key 'c'"),
@@ -105,7 +105,7 @@ def test_plants_shrink_toward_the_fleet(fleet_fit):
     plants = fleet_fit.plants("beta")
     new, worst, best = (plants.loc[name] for name in ("(new plant)", "Cedar", "Alder"))
     assert best["mle"] < best["mean"] < new["mean"] < worst["mean"] < worst["mle"]
-    assert fleet_fit.to_prior().description.startswith("Fitted")
+    assert fleet_fit.to_prior().description.startswith("Exact")
 
 
 def test_pooled_bfr_against_importance_sampling():

@@ -7,16 +7,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Context, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 from bayes_ccf.cli import options, printing
-from bayes_ccf.cli.options import File, Fitting, Json, ModelName, Reading, Shape
+from bayes_ccf.cli.options import File, Fitting, Json, ModelName, Reading, Shape, Tests
 from bayes_ccf.errors import InputError
 from bayes_ccf.output.text import without_blanks
 
 if TYPE_CHECKING:
-    from bayes_ccf.inference.fit import Fit
-    from bayes_ccf.studies.batch import Batch
+    from bayes_ccf.api.batch import Batch
+    from bayes_ccf.api.fit import Fit
 
 _MOST_EVENTS_PRINTED = 2000
 _MOST_THREADS = 4
@@ -24,7 +24,9 @@ _MOST_THREADS = 4
 
 def fit(
     context: Context,
-    file: File,
+    file: Annotated[
+        str | None, Argument(metavar="[FILE]", help="A table. Without one, the result is the prior's.")
+    ] = None,
     *,
     model: ModelName = "alpha",
     prior: Annotated[str | None, Option(help="A name from 'bayes-ccf priors', or a TOML file.")] = None,
@@ -32,29 +34,38 @@ def fit(
     shape: Shape,
     reading: Reading,
     fitting: Fitting,
+    tests: Tests,
     by: Annotated[str | None, Option(help="Fit each group that this column names.")] = None,
     fails: Annotated[int | None, Option(help="With --by and --out: a gate for each group, at least so many.")] = None,
     save_prior: Annotated[Path | None, Option(help="Write the posterior as the next update's prior.")] = None,
     out: Annotated[Path | None, Option(help="A folder for the fit, its summary and its report.")] = None,
     json: Json = False,
 ) -> None:
-    """The posterior, with maximum likelihood beside it."""
+    """The posterior, with maximum likelihood beside it.
+
+    \b
+    Examples:
+      bayes-ccf fit pumps.csv --group-size 4 --testing staggered --q-total 1e-3 --out run
+      bayes-ccf fit --prior nrc-2020/EPS-EDG-FS --group-size 3 --testing staggered --q-total nrc-2020/EDG-FTS
+    """
+    if file is None and (prior is None and shape.group_size is None or by is not None):
+        raise InputError("Missing argument FILE. Give a table; or for generic data alone, --prior and --group-size.")
     chosen = shape.model(model, prior, prior_weight)
     if out is not None and out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file, and --out takes a folder. Choose another name.")
     if fails is not None and (by is None or out is None):
         raise InputError("--fails goes with --by and --out. For one group, use 'bayes-ccf export --fails'.")
-    if by is not None:
-        from bayes_ccf.studies.batch import fit_by
+    if by is not None and file is not None:
+        from bayes_ccf.api.batch import fit_by
 
         if save_prior is not None:
             raise InputError("--save-prior is for one group. Leave out --by.")
         with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
-            batch = fit_by(file, by, chosen, executor=threads, **asdict(reading), **fitting.options)
+            batch = fit_by(file, by, chosen, executor=threads, **asdict(reading), **fitting.options, **asdict(tests))
         return _finish_batch(batch, out, fails, json)
-    result = chosen.fit(reading.read(file), **fitting.options)
+    result = chosen.fit(reading.read(file), **fitting.options, **asdict(tests))
     seed = ["--seed", str(result.seed)] * (fitting.seed is None)
-    result._command = shlex.join(["bayes-ccf", *context.obj, *seed])
+    result.record.command = shlex.join(["bayes-ccf", *context.obj, *seed])
     written, notes = [], list(result.warnings)
     if out is not None:
         written += _write_fit(result, out)
@@ -65,7 +76,7 @@ def fit(
         saved.save(save_prior)
         written.append(f"{save_prior}. {saved.description}")
     if json:
-        plants = {"plants": _plants(result)} if fitting.pooling == "partial" else {}
+        plants = {"plants": _plants(result)} if result.record.settings.pooling == "partial" else {}
         printing.as_json(result.to_dict() | plants)
     else:
         _print_fit(result)
@@ -74,24 +85,32 @@ def fit(
 
 
 def _plants(result: "Fit") -> dict[str, object]:
-    return {plant: {"parameters": result.for_plant(plant).to_dict()["parameters"]} for plant in result.evidence.plants}
+    plants = result.record.model.evidence.plants
+    return {plant: {"parameters": result.for_plant(plant).record.to_dict()["parameters"]} for plant in plants}
 
 
 def _print_fit(result: "Fit") -> None:
-    printing.say(result._heading(), *result._failure)
-    printing.table(result._table.loc[result._leading()])
-    if result._settings.pooling == "partial":
+    from bayes_ccf.studies import periodic
+
+    record, parts = result.record, result.diagnostics.prior_part
+    printing.say(record.heading(), *record.failure)
+    table = record.table.loc[[label for label in record.leading() if not label.startswith(("average_", "meets_"))]]
+    from_prior = [f"{parts[label]:.0%}" if label in parts else "-" for label in table.index]
+    printing.table(table.assign(prior=from_prior) if parts else table)
+    if record.settings.pooling == "partial":
         plants = result.plants()
         printing.say(f"{plants.attrs['quantity']}, plant by plant:")
         printing.table(plants)
-    printing.say(*result._footing())
+    if record.settings.test_interval:
+        printing.tests(periodic.of_fit(record))
+    printing.say(*record.footing())
 
 
 def _write_fit(result: "Fit", out: Path) -> list[object]:
     from bayes_ccf.output.sheets import write_csv
 
     result.save(out / "fit.nc")
-    summary = result._table.rename_axis("quantity").reset_index()
+    summary = result.record.table.rename_axis("quantity").reset_index()
     write_csv(out / "summary.csv", summary.assign(ok=result.diagnostics.ok))
     result.report(out / "report.html")
     return [out / "fit.nc", out / "summary.csv", out / "report.html"]
@@ -104,7 +123,7 @@ def _write_batch(batch: "Batch", out: Path, fails: int | None, notes: list[str],
     write_csv(out / "summary.csv", batch.summary())
     batch.export(out / "summary.xlsx")
     written = [out / "summary.csv", out / "summary.xlsx"]
-    scaled = {name: fit for name, fit in batch.fits.items() if open_psa.has_probabilities(fit)}
+    scaled = {name: fit for name, fit in batch.record.fits.items() if open_psa.has_probabilities(fit)}
     notes += [f"'{name}' is not in model.xml: {open_psa.NO_SCALE}" for name in batch.fits if name not in scaled]
     if scaled:
         try:
@@ -118,13 +137,13 @@ def _write_batch(batch: "Batch", out: Path, fails: int | None, notes: list[str],
 
 
 def _finish_batch(batch: "Batch", out: Path | None, fails: int | None, json: bool) -> None:
-    notes, faults = list(batch.warnings), batch._faults
+    notes, faults = list(batch.warnings), batch.record.faults
     written = _write_batch(batch, out, fails, notes, faults) if out is not None and batch.fits else []
     if json:
         printing.as_json(batch.to_dict())
     else:
         printing.say(f"{len(batch.fits)} of {len(batch.fits) + len(batch.errors)} groups fitted; seed {batch.seed}")
-        leading = {(name, label) for name, fit in batch.fits.items() for label in fit._leading()}
+        leading = {(name, label) for name, fit in batch.record.fits.items() for label in fit.leading()}
         summary = batch.summary()
         printing.table(summary.loc[[row in leading for row in zip(summary["group"], summary["quantity"])]], index=False)
     printing.wrote(written, quietly=json)
@@ -145,7 +164,7 @@ def impact(
     json: Json = False,
 ) -> None:
     """The counts mapped to your group size, and what each event adds."""
-    from bayes_ccf.inference.estimate import plain
+    from bayes_ccf.estimators.estimate import plain
     from bayes_ccf.output.sheets import write_csv
 
     evidence = reading.read(file)
@@ -182,13 +201,15 @@ def mle(
     json: Json = False,
 ) -> None:
     """Classical estimates, with confidence intervals."""
-    chosen, scale = shape.model(model), {"q_total": q_total, "mission_time": mission_time}
+    from bayes_ccf.modelling.names import leading
+
+    chosen, scale = shape.model(model), {"q_total": options.scale(q_total), "mission_time": mission_time}
     found = chosen.mle(reading.read(file), estimator=estimator, level=level, shrinkage=shrinkage, plant=plant, **scale)
     if json:
         printing.as_json(found.to_dict())
     else:
         intervals = f", with {level * 100:g}% confidence intervals" if found.intervals else ""
-        printing.say(f"{chosen._title}: {estimator} estimates{intervals}")
+        printing.say(f"{chosen.recipe.kind.title}: {estimator} estimates{intervals}")
         table = found.summary()
-        printing.table(table.loc[chosen._leading(table.index)])
+        printing.table(table.loc[leading(chosen.recipe.kind.headline, table.index)])
     printing.finish(found.warnings, found.converged)

@@ -26,7 +26,7 @@ def report(
     no_sensitivity: Annotated[bool, Option("--no-sensitivity", help="Leave out the sensitivity study.")] = False,
 ) -> None:
     """One HTML file for a reviewer."""
-    from bayes_ccf.output.storage import load
+    from bayes_ccf.api.fit import load
 
     saved, out = load(fit), _beside(fit, "report.html", out)
     saved.report(out, sensitivity=not no_sensitivity)
@@ -43,7 +43,7 @@ def export(
     out: Annotated[Path | None, Option(help="By default, a file beside the fit.")] = None,
 ) -> None:
     """The fit, for a fault-tree tool."""
-    from bayes_ccf.output.storage import load
+    from bayes_ccf.api.fit import load
 
     saved = load(fit)
     out = _beside(fit, {"xlsx": "ccf.xlsx", "csv": "ccf.csv", "draws": "draws.csv"}.get(to or "", "ccf.xml"), out)

@@ -14,8 +14,7 @@ from typing import Annotated
 import typer
 
 from bayes_ccf import files
-from bayes_ccf.cli import estimating, handling, printing, studying
-from bayes_ccf.cli.options import with_groups
+from bayes_ccf.cli import commands, estimating, handling, printing, studying
 from bayes_ccf.errors import CCFWarning, InputError
 from bayes_ccf.version import __version__
 
@@ -43,7 +42,7 @@ for _command in (
     handling.make_prior,
     handling.example,
 ):
-    app.command(short_help=str(_command.__doc__).split(". ")[0].rstrip("."))(with_groups(_command))
+    commands.add(app, _command)
 
 
 def _version(wanted: bool) -> None:
@@ -101,6 +100,7 @@ def _stop_at_interrupt() -> None:
 
 def main() -> None:
     _stop_at_interrupt()
+    files.ensure_cache_folders()
     gc.set_threshold(200_000)  # importing the libraries would set off hundreds of collections
     bytes(30_000_000)  # once glibc has freed a block this large, it reuses smaller ones and stops remapping them
     for stream in (sys.stdout, sys.stderr):

@@ -1,9 +1,6 @@
-"""The options that several commands share."""
+"""The options that several commands share. A group's docstring is its heading in the help."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, dataclass
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -13,12 +10,19 @@ from bayes_ccf.errors import InputError
 File = Annotated[str, Argument(metavar="FILE", help="A CSV, TSV or XLSX table, or - for standard input.")]
 SavedFit = Annotated[str, Argument(metavar="FIT", help="A fit.nc, or the folder that holds it.")]
 Json = Annotated[bool, Option("--json", help="Print only JSON.")]
-ModelName = Annotated[str, Option("--model", help="alpha, beta, mgl, rho, basic-parameter, bfr, generalized-binomial.")]
+ModelName = Annotated[
+    str,
+    Option(
+        "--model", help="alpha, beta, mgl, rho, basic-parameter, bfr, generalized-binomial, common-load, cause-alpha."
+    ),
+]
 GroupSize = Annotated[int | None, Option(help="The size of your group. Needed when the data have several.")]
 Testing = Annotated[str | None, Option(help="staggered or non-staggered. There is no default.")]
 Demands = Annotated[float | None, Option(help="Demands on the group; if staggered, scheduled tests of one component.")]
 Hours = Annotated[float | None, Option(help="The group's running time.")]
-QTotal = Annotated[float | None, Option(help="One component's failure probability or rate. It is not updated.")]
+QTotal = Annotated[
+    str | None, Option(help="One component's failure probability or rate, or a name from 'bayes-ccf priors'.")
+]
 MissionTime = Annotated[float | None, Option(help="Turns rates into probabilities. In the unit of the rates.")]
 Seed = Annotated[int | None, Option(help="Fixes every random stage. If left out, one is drawn and shown.")]
 Draws = Annotated[int | None, Option(help="Posterior draws, over all chains.")]
@@ -26,18 +30,43 @@ Plant = Annotated[str | None, Option(help="The plant that the result is for.")]
 PriorWeight = Annotated[float, Option(help="Scales what the prior is worth, and keeps its means.")]
 
 
+def number(text: str, flag: str = "The option") -> float:
+    """As people write it: also `10%` and `2,600`."""
+    from bayes_ccf.tables.numbers import read_argument
+
+    return read_argument(flag, text)
+
+
+def scale(text: str | None) -> Any:
+    """A `--q-total`: a number, or a catalogue name."""
+    is_name = text is not None and text.strip()[:1].isalpha() and text.lower() not in ("nan", "inf", "infinity")
+    return text if text is None or is_name else number(text, "--q-total")
+
+
+def by_name(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    """From a repeated `NAME=VALUE`."""
+    if wrong := [text for text in texts or () if "=" not in text]:
+        raise InputError(f"{flag} takes a name and its value, such as {example}; got '{wrong[0]}'.")
+    found = dict(text.rsplit("=", 1) for text in texts or ())
+    if len(found) < len(texts or ()):
+        raise InputError(f"{flag} has a name twice. Give each once.")
+    return found
+
+
 def numbers(flag: str, text: str | None) -> Any:
     """A list from `0.95,0.04,0.01`."""
     if text is None:
         return None
     try:
-        return [float(piece) for piece in text.replace(", ", ",").replace(" ", ",").split(",")]
-    except ValueError:
+        return [number(piece, flag) for piece in text.replace(", ", ",").replace(" ", ",").split(",")]
+    except InputError:
         raise InputError(f"{flag} takes numbers with commas between, such as 0.95,0.05; got '{text}'.") from None
 
 
 @dataclass(frozen=True)
 class Reading:
+    """The table"""
+
     testing: Testing = None
     demands: Demands = None
     hours: Hours = None
@@ -49,37 +78,72 @@ class Reading:
     plant_column: Annotated[str | None, Option(help="Another column that tells populations apart.")] = None
     rho_cap: Annotated[float | None, Option(help="The cap on an estimated mapping rho. [default: 0.5]")] = None
 
-    def read(self, file: str) -> Any:
+    def read(self, file: str | None) -> Any:
+        from bayes_ccf.evidence.merging import no_evidence
         from bayes_ccf.evidence.reader import read
 
-        return read(file, **asdict(self))
+        if file is not None:
+            return read(file, **asdict(self))
+        if extra := [name for name, value in asdict(self).items() if value is not None and name != "testing"]:
+            raise InputError(
+                f"--{extra[0].replace('_', '-')} belongs to a table, and there is no FILE. Give one (with counts of 0, "
+                "if there were no failures), or leave it out."
+            )
+        return no_evidence(self.testing)
 
 
 @dataclass(frozen=True)
 class Shape:
+    """Model and prior"""
+
     group_size: GroupSize = None
     no_lethal: Annotated[bool, Option("--no-lethal", help="No lethal shocks, or no coherent shell.")] = False
     shells: Annotated[int | None, Option(help="Shells, the coherent one included. [default: 3]")] = None
+    defence: Annotated[
+        list[str] | None, Option(help="cause-alpha: CAUSE=F removes that fraction of it. Repeatable.")
+    ] = None
 
     @property
     def options(self) -> dict[str, Any]:
-        return {"lethal": False if self.no_lethal else None, "shells": self.shells}
+        removed = {
+            cause: number(part, "--defence") for cause, part in by_name("--defence", self.defence, "design=0.5").items()
+        }
+        return {"lethal": False if self.no_lethal else None, "shells": self.shells, "defence": removed or None}
 
     def model(self, name: str, prior: Any = None, prior_weight: float = 1) -> Any:
-        from bayes_ccf.models.registry import model_named
+        from bayes_ccf.api.models import Model
+        from bayes_ccf.models.table import recipe_for
 
-        return model_named(name, self.group_size, prior, prior_weight, **self.options)
+        return Model.of(recipe_for(name, self.group_size, prior, prior_weight, **self.options))
+
+
+@dataclass(frozen=True)
+class Tests:
+    """Periodic tests"""
+
+    test_interval: Annotated[
+        float | None, Option(help="Hours between proof tests. Adds the average unavailability.")
+    ] = None
+    schedule: Annotated[
+        str | None, Option(help="How they will be tested: together or staggered. [default: together]")
+    ] = None
+    target: Annotated[float | None, Option(help="Adds the probability that the average is below this.")] = None
 
 
 @dataclass(frozen=True)
 class Fitting:
+    """Scale and sampling"""
+
     q_total: QTotal = None
     q_error_factor: Annotated[float | None, Option(help="Makes --q-total the mean of a lognormal.")] = None
+    update_q_total: Annotated[bool, Option("--update-q-total", help="Update --q-total with the plant's exposure.")] = (
+        False
+    )
     mission_time: MissionTime = None
     impact: Annotated[str, Option(help="Uncertain events: average, hypotheses or likelihood.")] = "average"
     pooling: Annotated[str, Option(help="Over plants: complete or partial.")] = "complete"
     plant: Plant = None
-    method: Annotated[str, Option(help="auto, exact or nuts.")] = "auto"
+    method: Annotated[str, Option(help="auto, exact, population or nuts.")] = "auto"
     draws: Draws = None
     seed: Seed = None
 
@@ -87,16 +151,18 @@ class Fitting:
     def options(self) -> dict[str, Any]:
         from bayes_ccf.priors.distributions import LogNormal
 
-        found = asdict(self)
+        found = asdict(self) | {"q_total": scale(self.q_total)}
         if (error_factor := found.pop("q_error_factor")) is not None:
-            if self.q_total is None:
-                raise InputError("--q-error-factor needs a mean. Give --q-total.")
-            found["q_total"] = LogNormal(mean=self.q_total, error_factor=error_factor)
+            if not isinstance(found["q_total"], float):
+                raise InputError("--q-error-factor needs a mean. Give --q-total a number.")
+            found["q_total"] = LogNormal(mean=found["q_total"], error_factor=error_factor)
         return found
 
 
 @dataclass(frozen=True)
 class Parameters:
+    """Parameters"""
+
     alpha: Annotated[str | None, Option(help="Alpha factors: A1,A2,...")] = None
     mgl: Annotated[str | None, Option(help="Greek letters: BETA,GAMMA,...")] = None
     beta: Annotated[float | None, Option(help="The beta factor.")] = None
@@ -109,29 +175,14 @@ class Parameters:
     omega: Annotated[float | None, Option(help="BFR: the rate of lethal shocks.")] = None
     shell_weight: Annotated[str | None, Option(help="Each shell's weight. The last may be left out.")] = None
     shell_p: Annotated[str | None, Option(help="Each shell's p, falling; 1 for the coherent one.")] = None
+    common_load: Annotated[str | None, Option(help="The common load model's PT,PX,CCO,CX.")] = None
 
     @property
     def given(self) -> dict[str, Any]:
         stated = {key: value for key, value in asdict(self).items() if value is not None}
-        return {k: numbers(f"--{k.replace('_', '-')}", v) if isinstance(v, str) else v for k, v in stated.items()}
-
-
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show each dataclass parameter to typer as its fields, and gather them again for the call."""
-    own = inspect.signature(command).parameters
-    groups = {
-        name: inspect.signature(parameter.annotation).parameters
-        for name, parameter in own.items()
-        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation)
-    }
-
-    @functools.wraps(command)
-    def gathered(**values: Any) -> None:
-        for name, members in groups.items():
-            values[name] = own[name].annotation(**{member: values.pop(member) for member in members})
-        command(**values)
-
-    flat = [p.replace(kind=p.KEYWORD_ONLY) for name in own for p in groups.get(name, {name: own[name]}).values()]
-    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return gathered
+        lists = {
+            k: numbers(f"--{k.replace('_', '-')}", v)
+            for k, v in stated.items()
+            if isinstance(v, str) and k != "q_total"
+        }
+        return stated | lists | ({} if self.q_total is None else {"q_total": scale(self.q_total)})

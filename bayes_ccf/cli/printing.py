@@ -37,6 +37,13 @@ def table(frame: "pd.DataFrame", index: bool = True) -> None:
     say("", *("  ".join(row).rstrip() for row in zip(*columns)), "")
 
 
+def tests(periodic: Any) -> None:
+    for caption, rows in periodic.shown().items():
+        say(caption)
+        table(rows)
+    say(*periodic.notes())
+
+
 def as_json(content: dict[str, Any]) -> None:
     print(json.dumps(content, allow_nan=False))
 

@@ -1,14 +1,16 @@
 """The commands that study a model: quantify, sensitivity, compare and simulate."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from bayes_ccf.cli import options, printing
-from bayes_ccf.cli.options import File, Fitting, Json, ModelName, Parameters, Reading, Shape, numbers
+from bayes_ccf.cli.options import File, Fitting, Json, ModelName, Parameters, Reading, Shape, Tests, by_name, numbers
 from bayes_ccf.errors import InputError
 
+_MODEL_OF = {"mu": "bfr", "shell_p": "generalized-binomial", "c_base": "common-load", "cause_share": "cause-alpha"}
 Priors = Annotated[list[str] | None, Option("--prior", help="A name or a TOML file. Repeatable.")]
 
 
@@ -21,6 +23,9 @@ def quantify(
     mission_time: options.MissionTime = None,
     failed: Annotated[int, Option(help="So many named components were found failed.")] = 0,
     working: Annotated[int, Option(help="So many named components were found working.")] = 0,
+    cause: Annotated[str | None, Option(help="With a cause-alpha fit: the cause of one failure found.")] = None,
+    pds_beta: Annotated[float | None, Option(help="The PDS method's beta, with its table of C_MooN.")] = None,
+    tests: Tests,
     conversion: Annotated[str | None, Option(help="Between shells and Q_k: cumulants or exact.")] = None,
     json: Json = False,
 ) -> None:
@@ -28,36 +33,42 @@ def quantify(
     from bayes_ccf.studies.quantify import quantify as from_point
 
     stated: dict[str, Any] = {"group_size": group_size, "testing": testing, "mission_time": mission_time}
-    stated |= parameters.given | {"conversion": conversion}
+    stated |= parameters.given | {"conversion": conversion, "pds_beta": pds_beta}
     finding = [f"at_least[k] is given {failed} found failed and {working} working."] * bool(failed or working)
     if fit is None:
-        found = from_point(**stated, failed=failed, working=working)
+        if cause is not None:
+            raise InputError("--cause goes with a saved fit of the cause-alpha model. Give one, or leave it out.")
+        found = from_point(**stated, **asdict(tests), failed=failed, working=working)
         if json:
             printing.as_json(found.to_dict())
         else:
             printing.say("Point values", *finding)
             printing.table(found.summary().rename(columns={"estimate": "value"}))
+            if periodic := getattr(found, "tests", None):
+                printing.tests(periodic)
         return printing.finish(found.warnings)
-    from bayes_ccf.inference.estimate import plain
-    from bayes_ccf.output.storage import load
+    from bayes_ccf.api.fit import load
+    from bayes_ccf.estimators.estimate import plain
+    from bayes_ccf.studies.periodic import of_fit
 
     if any(value is not None for value in stated.values()):
-        raise InputError("A saved fit has its own parameters and settings. Give only --failed and --working with it.")
+        raise InputError(
+            "A saved fit has its own parameters and settings. Give only a finding, or periodic tests, with it."
+        )
     saved = load(fit)
-    system = saved.system(failed, working)
+    system = saved.system(failed, working, cause=cause, **asdict(tests))
     if json:
         means = {"values": system["mean"].to_dict(), "parameters": system.to_dict(orient="index")}
         printing.as_json(saved.to_dict() | plain(means))
     else:
-        printing.say(saved._heading(), *finding)
-        printing.table(system)
+        printing.say(saved.record.heading(), *finding)
+        printing.tests(of_fit(saved.record, **asdict(tests))) if "voting" in system else printing.table(system)
     printing.finish(saved.warnings, saved.diagnostics.ok)
 
 
 def _sweeps(texts: list[str]) -> dict[str, Any]:
-    if wrong := [text for text in texts if "=" not in text]:
-        raise InputError(f"--sweep takes a name and values, such as prior_weight=0.1,1,10; got '{wrong[0]}'.")
-    return {name.replace("-", "_"): numbers("--sweep", values) for name, values in (t.split("=", 1) for t in texts)}
+    named = by_name("--sweep", texts, "prior_weight=0.1,1,10")
+    return {name.replace("-", "_"): numbers("--sweep", values) for name, values in named.items()}
 
 
 def sensitivity(
@@ -77,9 +88,9 @@ def sensitivity(
     json: Json = False,
 ) -> None:
     """How much the answer owes to the prior, the assumptions and each event. The first --prior is the base."""
+    from bayes_ccf.api.studies import sensitivity as study_of
     from bayes_ccf.files import atomic
     from bayes_ccf.output.sheets import write_csv
-    from bayes_ccf.studies.sensitivity import sensitivity as study_of
 
     first, rivals = (priors[0], priors[1:]) if priors else (None, [])
     choices = {"priors": rivals, "strength": numbers("--strength", strength), "sweeps": _sweeps(sweep or [])}
@@ -93,7 +104,7 @@ def sensitivity(
     if json:
         printing.as_json(study.to_dict() | {"warnings": warnings})
     else:
-        printing.say(base._heading(), "", f"{study.quantity}, case by case:")
+        printing.say(base.record.heading(), "", f"{study.quantity}, case by case:")
         printing.table(study.table[study.table["quantity"] == study.quantity].drop(columns="quantity"), index=False)
         printing.say("Power-scaling (above 0.05 is sensitive):")
         printing.table(study.power_scaling)
@@ -112,7 +123,9 @@ def sensitivity(
 def compare(
     file: File,
     *,
-    models: Annotated[list[str] | None, Option("--model", help="Repeatable. By default, all seven.")] = None,
+    models: Annotated[
+        list[str] | None, Option("--model", help="Repeatable. By default, all but common-load and cause-alpha.")
+    ] = None,
     priors: Priors = None,
     shape: Shape,
     reading: Reading,
@@ -123,11 +136,14 @@ def compare(
     json: Json = False,
 ) -> None:
     """Rank models by leave-one-out. Each takes the first --prior that is on its parameters."""
-    from bayes_ccf.models.registry import MODELS, models_named
-    from bayes_ccf.studies.comparison import compare as ranked
+    from bayes_ccf.api.models import Model
+    from bayes_ccf.api.studies import compare as ranked
+    from bayes_ccf.models.table import COMPARED, recipes_for
 
-    chosen = models_named(models or list(MODELS), shape.group_size, priors or [], **shape.options)
-    found = ranked(reading.read(file), chosen, q_total=q_total, mission_time=mission_time, draws=draws, seed=seed)
+    chosen = list(map(Model.of, recipes_for(models or COMPARED, shape.group_size, priors or [], **shape.options)))
+    found = ranked(
+        reading.read(file), chosen, q_total=options.scale(q_total), mission_time=mission_time, draws=draws, seed=seed
+    )
     if json:
         printing.as_json(found.to_dict())
     else:
@@ -144,6 +160,8 @@ def simulate(
     *,
     model: Annotated[str | None, Option(help="By default, the one whose parameters are given.")] = None,
     parameters: Parameters,
+    cause_share: Annotated[list[str] | None, Option(help="cause-alpha: CAUSE=SHARE. Repeatable.")] = None,
+    cause_alpha: Annotated[list[str] | None, Option(help="cause-alpha: CAUSE=A1,A2,... Repeatable.")] = None,
     shape: Shape,
     demands: options.Demands = None,
     hours: options.Hours = None,
@@ -156,9 +174,20 @@ def simulate(
 ) -> None:
     """A table of simulated evidence, from stated parameters."""
     from bayes_ccf.output.sheets import csv_text, write_csv
+    from bayes_ccf.studies.quantify import common_load_parameters
 
     given = {{"q": "Q", "q_total": "Q_total", "lambda_": "lambda"}.get(k, k): v for k, v in parameters.given.items()}
-    model = model or ("bfr" if "mu" in given else "generalized-binomial" if "shell_p" in given else "alpha")
+    if "common_load" in given:
+        given |= common_load_parameters(given.pop("common_load"), given.get("Q_total"))
+    if cause_share or cause_alpha:
+        given["cause_share"] = {
+            c: options.number(x, "--cause-share")
+            for c, x in by_name("--cause-share", cause_share, "design=0.3").items()
+        }
+        given["cause_alpha"] = {
+            c: numbers("--cause-alpha", x) for c, x in by_name("--cause-alpha", cause_alpha, "design=0.9,0.1").items()
+        }
+    model = model or next((name for key, name in _MODEL_OF.items() if key in given), "alpha")
     amounts = {"demands": demands, "hours": hours, "events": events}
     table = shape.model(model).simulate(given, **amounts, testing=testing, causes=causes, plants=plants, seed=seed)
     if out is None:
@@ -167,4 +196,6 @@ def simulate(
         write_csv(out, table)
         printing.wrote([out])
     exposed = [f"--{unit} {amount * plants:g}" for unit, amount in amounts.items() if amount and unit != "events"]
-    printing.aside([f"An event table holds no exposure, so read it with {flag}." for flag in exposed if causes], "")
+    printing.aside(
+        [f"An event table holds no exposure, so read it with {flag}." for flag in exposed if "failed" in table], ""
+    )

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 Array = NDArray[Any]
 Tensor = Any
 """A NumPy array or a PyTensor variable: formulas that take one serve both draws and graphs."""
+Draws = dict[str, Array]
+"""Arrays by name, with draws on the first axis."""
 
 TINY = 1e-300
+NEARLY_ONE = 1 - 2.0**-53
 
 
 @cache
@@ -24,6 +28,17 @@ def binomials(n: int) -> Array:
 
 def orders(size: int) -> Array:
     return np.arange(1.0, size + 1)
+
+
+def ones_like(x: Tensor) -> Tensor:
+    """For x that is not negative. It depends on x, so that a vectorised graph can join the two without a loop."""
+    return np.float64(1) * (x >= 0)
+
+
+def log_rising(a: Tensor, n: Tensor, xp: Any = np) -> Tensor:
+    """log Gamma(a + n) / Gamma(a). For a vast a, the difference of the two logs would be rounding error."""
+    log_gamma, plain = (special if xp is np else xp).gammaln, xp.minimum(a, 1e8)
+    return xp.where(a > 1e8, n * xp.log(xp.maximum(a, 1.0) + (n - 1) / 2), log_gamma(plain + n) - log_gamma(plain))
 
 
 def normalise(weights: Tensor) -> Tensor:
@@ -77,9 +92,7 @@ def log_add(a: Tensor, b: Tensor, xp: Any = np) -> Tensor:
 def log_sum(logs: Tensor, xp: Any = np, axis: int = -1) -> Tensor:
     if xp is np:
         return np.logaddexp.reduce(logs, axis=axis)
-    from pytensor.gradient import disconnected_grad
-
-    most = disconnected_grad(logs.max(axis=axis))
+    most = logs.max(axis=axis)
     return most + xp.log(xp.exp(logs - xp.expand_dims(most, axis)).sum(axis=axis))
 
 

@@ -14,7 +14,7 @@ from bayes_ccf.formulas.arrays import Array, binomials
 from bayes_ccf.formulas.systems import at_least, birth_jumps
 
 MAX_SIZE = 16
-SCHEDULES = ("together", "staggered")
+TOGETHER, STAGGERED = SCHEDULES = ("together", "staggered")
 SIL_BANDS = {
     "worse than SIL 1": (1e-1, math.inf),
     "SIL 1": (1e-2, 1e-1),

@@ -10,7 +10,18 @@ from typing import Any
 import numpy as np
 
 from bayes_ccf.errors import InputError
-from bayes_ccf.formulas.arrays import TINY, Array, Tensor, binomial_pmf, binomials, log_sum, orders, ratio
+from bayes_ccf.formulas.arrays import (
+    NEARLY_ONE,
+    TINY,
+    Array,
+    Tensor,
+    binomial_pmf,
+    binomials,
+    log_sum,
+    ones_like,
+    orders,
+    ratio,
+)
 from bayes_ccf.formulas.shocks import named_set_chance
 
 
@@ -41,10 +52,29 @@ def basic_from_shells(size: int, weights: Tensor, p: Tensor) -> Tensor:
     return shocks.sum(axis=-2) + background * (k == 1)
 
 
-def log_mixture(weights: Tensor, p: Tensor, failed: Tensor, spared: Tensor, xp: Any = np) -> Tensor:
-    """log of the sum of a_i p_i^failed (1 - p_i)^spared, for shells with 0 < p < 1. Cells are on the last axis."""
-    logs = xp.log(weights)[..., None] + failed * xp.log(p)[..., None] + spared * xp.log1p(-p)[..., None]
-    return log_sum(logs, xp, axis=-2)
+def log_mixture(weights: Tensor, p: Tensor, failed: Array, spared: Array, xp: Any = np) -> Tensor:
+    """log of the sum of a_i p_i^failed (1 - p_i)^spared, for shells with p < 1. The cells are a table."""
+    weights, p = weights[..., None, None], p[..., None, None]
+    return log_sum(xp.log(weights) + failed * xp.log(p + TINY) + spared * xp.log1p(-p), xp, axis=-3)
+
+
+def shells_from_shares(
+    q_total: Tensor, shares: Tensor, excess: Tensor, lethal: bool, xp: Any = np
+) -> tuple[Tensor, Tensor]:
+    """The inverse of `basic_from_shells`: weights and p, from each shell's share of Q_total.
+
+    The shares run background, shocks, lethal. `excess` is each shock's p over the background, or None.
+    """
+    parts = q_total[..., None] * shares
+    background, one = parts[..., :1], ones_like(parts[..., :1])
+    weights, p = [parts[..., -1:]] * lethal, [one] * lethal
+    if excess is not None:
+        weights.append((parts[..., 1:-1] if lethal else parts[..., 1:]) / excess)
+        p.append(xp.minimum(background + excess * (1 - background), NEARLY_ONE))
+    harsh = xp.concatenate(weights, axis=-1)
+    total = harsh.sum(axis=-1, keepdims=True)  # past 1 only where Q_total is far from rare
+    weights = [harsh / xp.maximum(total, 1.0) + TINY, xp.maximum(1 - total, TINY)]
+    return xp.concatenate(weights, axis=-1), xp.concatenate([*p, background], axis=-1)
 
 
 def cumulants_from_moments(raw: Array) -> Array:

@@ -1,6 +1,20 @@
 """The binomial failure rate model: lone failures, non-lethal shocks and lethal shocks."""
 
+from collections.abc import Mapping
+
 from bayes_ccf.formulas.arrays import Array, Tensor, orders
+
+NAMES = ("lambda", "mu", "p", "omega")
+
+
+def shock_values(named: Mapping[str, Tensor]) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    return named["lambda"], named["mu"], named["p"], named.get("omega", 0 * named["lambda"])
+
+
+def rates_from_shares(q_total: Tensor, shares: Tensor, p: Tensor, lethal: bool) -> dict[str, Tensor]:
+    """Q_total = lambda + mu p + omega."""
+    found = {"lambda": q_total * shares[..., 0], "mu": q_total * shares[..., 1] / p}
+    return found | ({"omega": q_total * shares[..., 2]} if lethal else {})
 
 
 def named_set_chance(p: Tensor, size: Tensor, order: Tensor) -> Tensor:

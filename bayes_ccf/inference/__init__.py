@@ -1,1 +1,1 @@
-"""Exact draws, NUTS, diagnostics and the fit."""
+"""A PyMC model in, draws and diagnostics out. Nothing here knows of common cause."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ccf.inference.problem import Draws
+from bayes_ccf.formulas.arrays import Draws
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -16,7 +16,8 @@ class Diagnostics:
     """`min_ess` is the least bulk or tail effective sample size, and `max_r_hat` is None for exact draws.
 
     `prior_share` says, by parameter, how much of the answer comes from the prior. `prior_conflict`
-    holds the prior predictive tail probability of each statistic of the data.
+    holds the prior predictive tail probability of each statistic of the data. `prior_part` says, for each
+    reported quantity, how much of what is known of it comes from the prior and not from observed events.
     """
 
     method: str
@@ -26,6 +27,7 @@ class Diagnostics:
     retries: int = 0
     prior_share: dict[str, float] = field(default_factory=dict)
     prior_conflict: dict[str, float] = field(default_factory=dict)
+    prior_part: dict[str, float] = field(default_factory=dict)
 
     @property
     def failures(self) -> list[str]:
@@ -45,8 +47,10 @@ class Diagnostics:
     def __str__(self) -> str:
         if self.max_r_hat is None:
             return "Exact draws: no sampler was needed."
+        by_nuts = self.method == "nuts"
         return (
-            f"NUTS {'passed' if self.ok else 'FAILED'} its diagnostics: {self.divergences} divergences, "
+            f"{'NUTS' if by_nuts else 'The population sampler'} {'passed' if self.ok else 'FAILED'} its diagnostics: "
+            f"{f'{self.divergences} divergences, ' * by_nuts}"
             f"largest R-hat {self.max_r_hat:.3f}, least effective sample size {self.min_ess:.0f}."
         )
 

@@ -1,163 +1,186 @@
-"""Coordinates in which NUTS can sample spikes at zero and sharp upper walls.
+"""PyMC transforms for distributions with a spike at an end. They change a sampler's speed, not the posterior.
 
-A Gamma(0.03) has half its mass below 1e-10, and on the log scale ends in a wall that throws the
-sampler out. Here its left tail is stretched by 1/a and its right tail is linear, so both are about
-exponential. Values are floored to stay representable; the Jacobian puts back what the floor removed.
+A Gamma(0.03) has half its mass below 1e-10. On the log scale that is a long tail which ends in a wall, and
+no step size suits both. Here the tail is shortened by its power, so every variable is about as wide as a
+logistic. Values are floored to stay representable; the Jacobian puts back what the floor removed.
+`a` and `b`, at most 1, are the powers of the posterior at its two ends, and `shift` is about where its wall is.
 """
 
 from typing import Any
 
-import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
+import numpy as np
 
-from bayes_ccf.formulas.arrays import Tensor
-from bayes_ccf.inference.hints import Hint
+from bayes_ccf.formulas.arrays import NEARLY_ONE, Tensor, ones_like
+from bayes_ccf.inference.backend import load, pt
 
-LOG_FLOOR = -345.0
-NEARLY_ONE = 1 - 1e-15
-_LINEAR = 30.0  # past this, the curves below are straight lines to double precision
+Transform: Any = load("pymc.distributions.transforms").Transform
 
-
-def _stretch(t: Tensor, a: Tensor) -> tuple[Tensor, Tensor]:
-    """logit(sigmoid(t)^(1/a)), and the log of its slope."""
-    near = pt.minimum(t, _LINEAR)
-    tail = pt.softplus(-near)
-    log_rest = pt.log1mexp(-tail / a)
-    return t - near - tail / a - log_rest, -near - tail - pt.log(a) - log_rest
+_LOG_FLOOR = np.float64(-345)
 
 
-def positive(u: Tensor, hint: Hint, wall: bool = True) -> tuple[Tensor, Tensor]:
-    """log x and log dx/du. With `wall`, x grows linearly in u; without, exponentially."""
-    s, log_slope = _stretch(u + hint[1], hint[2])
-    if not wall:
-        return hint[0] + s, hint[0] + s + log_slope
-    near = pt.maximum(s, -_LINEAR)
-    return hint[0] + pt.log(pt.softplus(near)) + s - near, hint[0] - pt.softplus(-s) + log_slope
+def _log_sigmoid(t: Tensor) -> Tensor:
+    """In functions that NumPy has, which PyTensor's softplus is not."""
+    return pt.minimum(t, 0.0) - pt.log1p(pt.exp(-abs(t)))
 
 
-def positive_inverse(x: Tensor, hint: Hint, wall: bool = True) -> Tensor:
-    y = pt.maximum(x * pt.exp(-hint[0]), 1e-300)
-    s = y + pt.log1mexp(-y) if wall else pt.log(y)
-    return _stretch(s, 1 / hint[2])[0] - hint[1]
+class _Stretch:
+    """A hyperbola with slope 1/a far to the left and 1/b far to the right."""
+
+    def __init__(self, a: Any, b: Any, shift: Any) -> None:
+        self.a, self.b, self.shift = (np.asarray(x, dtype=float) for x in (a, b, shift))
+        self.mean, self.bend = (1 / self.a + 1 / self.b) / 2, (1 / self.a - 1 / self.b) / 2
+
+    def at(self, u: Tensor) -> tuple[Tensor, Tensor]:
+        """Its value, and the log of its slope."""
+        if not self.bend.any():
+            return self.shift + self.mean * u, np.log(self.mean)
+        root = pt.sqrt(u * u + 1)
+        return self.shift + self.mean * u - self.bend * root, pt.log(self.mean - self.bend * u / root)
+
+    def inverse(self, t: Tensor) -> Tensor:
+        t, product = t - self.shift, self.a * self.b
+        return (self.mean * t + self.bend * pt.sqrt(t * t + 1 / product)) * product
 
 
-def unit(u: Tensor, hint: Hint, wall: bool = True) -> tuple[Tensor, Tensor, Tensor]:
-    """log x, log (1 - x) and log dx/du. The positive value is x's hazard, or without `wall` its odds."""
-    log_y, log_slope = positive(u, hint, wall)
-    if not wall:
-        log_rest = -pt.softplus(log_y)
-        return log_y + log_rest, log_rest, log_slope + 2 * log_rest
-    near = pt.maximum(log_y, -2 * _LINEAR)
-    y = pt.exp(near)
-    return pt.log1mexp(-y) + log_y - near, -y, log_slope - y
+def _floored(log_x: Tensor, power: Tensor) -> tuple[Tensor, Tensor]:
+    """x, and the log of what a density x^(power - 1) loses by its floor."""
+    kept = pt.maximum(log_x, _LOG_FLOOR)
+    return pt.exp(kept), (power - 1) * (log_x - kept)
 
 
-def unit_inverse(x: Tensor, hint: Hint, wall: bool = True) -> Tensor:
-    return positive_inverse(-pt.log1p(-x) if wall else x / (1 - x), hint, wall)
-
-
-def floored(log_x: Tensor) -> Tensor:
-    return pt.exp(pt.maximum(log_x, LOG_FLOOR))
-
-
-def below_floor(log_x: Tensor, power: Tensor) -> Tensor:
-    """What a density x^(power - 1) loses when x is floored."""
-    return (power - 1) * pt.minimum(log_x - LOG_FLOOR, 0.0)
-
-
-def unpack(stacked: Tensor) -> Hint:
-    return stacked[0], stacked[1], stacked[2], stacked[3]
-
-
-class Guided(Transform):
-    """For a `CustomDist` whose parameters are (stacked hint, upper bound, ...)."""
-
-    name = "guided"
+class _Stretched(Transform):
+    name = "stretched"
     ndim_supp = 0
 
-    def __init__(self, bounded: bool, wall: bool) -> None:
-        self.bounded, self.wall = bounded, wall
+    def __init__(self, a: Any, b: Any, shift: Any) -> None:
+        self.stretch = _Stretch(a, b, shift)
 
-    def _both(self, u: Tensor, stacked: Tensor, upper: Tensor) -> tuple[Tensor, Tensor]:
-        hint = unpack(stacked)
-        if not self.bounded:
-            log_x, log_slope = positive(u, hint, self.wall)
-            return floored(log_x), log_slope + below_floor(log_x, hint[2])
-        log_x, log_rest, log_slope = unit(u, hint, self.wall)
-        x = pt.minimum(floored(log_x), NEARLY_ONE)
-        rounded_off = (hint[3] - 1) * (log_rest - pt.log1p(-x))
-        return upper * x, pt.log(upper) + log_slope + below_floor(log_x, hint[2]) + rounded_off
+    def both(self, u: Tensor, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
+        """The variable, and the log of the Jacobian."""
+        raise NotImplementedError
 
     def backward(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self._both(value, *inputs[1:3])[0]
+        return self.both(value, inputs)[0]
 
     def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self._both(value, *inputs[1:3])[1]
+        return self.both(value, inputs)[1]
+
+
+class Positive(_Stretched):
+    """A stretched log of a Gamma over its scale, or of a lognormal over its median. So no unit affects it."""
+
+    def __init__(self, a: Any, shift: Any, is_gamma: bool) -> None:
+        super().__init__(a, 1.0, shift)
+        self.is_gamma = is_gamma
+
+    def _log_unit(self, inputs: tuple[Tensor, ...]) -> Tensor:
+        return pt.log(inputs[-1]) if self.is_gamma else inputs[-2]
+
+    def both(self, u: Tensor, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
+        t, log_slope = self.stretch.at(u)
+        log_x = t + self._log_unit(inputs)
+        x, lost = _floored(log_x, self.stretch.a)
+        return x, log_x + log_slope + lost
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
-        hint = unpack(inputs[1])
-        return (
-            unit_inverse(value / inputs[2], hint, self.wall)
-            if self.bounded
-            else positive_inverse(value, hint, self.wall)
-        )
+        return self.stretch.inverse(pt.log(value) - self._log_unit(inputs))
+
+
+class Fraction(_Stretched):
+    """A stretched logit, of a variable from 0 to `upper`."""
+
+    def __init__(self, a: Any, b: Any, shift: Any, upper: float) -> None:
+        super().__init__(a, b, shift)
+        self.upper = np.float64(upper)
+
+    def both(self, u: Tensor, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
+        t, log_slope = self.stretch.at(u)
+        log_x = _log_sigmoid(t)
+        x, lost = _floored(log_x, self.stretch.a)
+        x, log_rest = pt.minimum(x, NEARLY_ONE), log_x - t
+        rounded_off = (self.stretch.b - 1) * (log_rest - pt.log1p(-x))
+        return self.upper * x, np.log(self.upper) + log_x + log_rest + log_slope + lost + rounded_off
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self.stretch.inverse(pt.log(value / (self.upper - value)))
+
+
+class Sticks(_Stretched):
+    """A simplex, as each component's share of what the earlier ones leave. In a Dirichlet those are independent."""
+
+    ndim_supp = 1
+
+    def __init__(self, a: Any, b: Any, shift: Any) -> None:
+        super().__init__(a, b, shift)
+        self.powers = np.concatenate([self.stretch.a, self.stretch.b[..., -1:]], axis=-1)
+
+    def both(self, u: Tensor, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
+        t, log_slope = self.stretch.at(u)
+        log_share = _log_sigmoid(t)
+        left = pt.cumsum(log_share - t, axis=-1)
+        logs = pt.concatenate([left + t, left[..., -1:]], axis=-1)
+        x, lost = _floored(logs, self.powers)
+        return x, (left + log_share + log_slope).sum(axis=-1) + lost.sum(axis=-1)
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        later = pt.cumsum(value[..., :0:-1], axis=-1)[..., ::-1]
+        return self.stretch.inverse(pt.log(value[..., :-1] / later))
+
+
+class Falling(_Stretched):
+    """Probabilities in falling order, after `ones` that are fixed at 1. Each takes a share of the gap up to 1."""
+
+    ndim_supp = 1
+
+    def __init__(self, a: float, ones: int) -> None:
+        super().__init__(a, 1.0, 0.0)
+        self.ones = ones
+
+    def both(self, u: Tensor, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
+        t, log_slope = self.stretch.at(u)
+        log_share = _log_sigmoid(t)
+        share, lost = _floored(log_share[..., :1], self.stretch.a)
+        log_gap = pt.cumsum(-pt.log1p(pt.exp(t)), axis=-1)
+        rising = pt.minimum(pt.maximum(-pt.expm1(log_gap), share), NEARLY_ONE)
+        x = pt.concatenate([*[ones_like(share)] * self.ones, rising[..., ::-1]], axis=-1)
+        return x, (log_gap + log_share + log_slope).sum(axis=-1) + lost[..., 0]
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        rising = value[..., self.ones :][..., ::-1]
+        below = pt.concatenate([0 * rising[..., :1], rising[..., :-1]], axis=-1)
+        return self.stretch.inverse(pt.log((rising - below) / (1 - rising)))
 
 
 class CubeRoot(Transform):
-    """Wilson and Hilferty's: a Gamma of any shape from 1/2 up becomes nearly a standard normal.
+    """Wilson and Hilferty's, for a Gamma that will see about these events in this exposure.
 
-    So hundreds of plants' coordinates say almost nothing about their fleet's spread, and NUTS meets no funnel.
-    For a `CustomDist` whose first parameters are the rough mean and shape.
+    Its posterior is then nearly a standard normal whatever its parameters, so a hierarchy has no funnel.
     """
 
     name = "cuberoot"
     ndim_supp = 0
-    _SHARPNESS = 2.0  # of the bend that keeps the root positive
 
-    def _frame(self, shape: Tensor) -> tuple[Tensor, Tensor]:
+    def __init__(self, events: Tensor, exposure: Tensor) -> None:
+        self.events, self.exposure = events, exposure
+
+    def _frame(self, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor, Tensor]:
+        shape, scale = inputs[-2] + self.events, inputs[-1]
         spread = 3 * pt.sqrt(shape)
-        return self._SHARPNESS * spread, spread - 1 / spread
+        return shape / (1 / scale + self.exposure), 2 * spread, spread - 1 / spread
 
-    def _both(self, u: Tensor, mean: Tensor, shape: Tensor) -> tuple[Tensor, Tensor]:
-        unit_root, centre = self._frame(shape)
-        bent = self._SHARPNESS * (u + centre)
-        root = pt.softplus(bent) / unit_root
-        return mean * root**3, pt.log(mean * root**2 * 3 * self._SHARPNESS / unit_root) - pt.softplus(-bent)
-
-    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self._both(value, *inputs[1:3])[0]
-
-    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self._both(value, *inputs[1:3])[1]
-
-    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
-        unit_root, centre = self._frame(inputs[2])
-        root = (value / inputs[1]) ** (1 / 3) * unit_root
-        return (root + pt.log1mexp(-root)) / self._SHARPNESS - centre
-
-
-class Sticks(Transform):
-    """A simplex, broken from its last component down, so that the large first one is the remainder.
-
-    For a `CustomDist` whose first parameter is the stacked hint.
-    """
-
-    name = "sticks"
-    ndim_supp = 1
-
-    def _both(self, u: Tensor, stacked: Tensor) -> tuple[Tensor, Tensor]:
-        hint = unpack(stacked)
-        log_x, log_rest, log_slope = unit(u, hint)
-        left = pt.cumsum(log_rest[..., ::-1], axis=-1)[..., ::-1]
-        logs = pt.concatenate([left[..., :1], log_x + left - log_rest], axis=-1)
-        powers = pt.concatenate([hint[3][:1], hint[2]])
-        return floored(logs), (log_slope + left - log_rest).sum(axis=-1) + below_floor(logs, powers).sum(axis=-1)
+    def _both(self, u: Tensor, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
+        mean, unit, centre = self._frame(inputs)
+        bent = 2 * (u + centre)  # a softplus keeps the root positive
+        root = -_log_sigmoid(-bent) / unit
+        return mean * root**3, pt.log(6 * mean * root**2 / unit) + _log_sigmoid(bent)
 
     def backward(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self._both(value, inputs[1])[0]
+        return self._both(value, inputs)[0]
 
     def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self._both(value, inputs[1])[1]
+        return self._both(value, inputs)[1]
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
-        return unit_inverse((value / pt.cumsum(value, axis=-1))[..., 1:], unpack(inputs[1]))
+        mean, unit, centre = self._frame(inputs)
+        root = (value / mean) ** (1 / 3) * unit
+        return (root + pt.log(-pt.expm1(-root))) / 2 - centre

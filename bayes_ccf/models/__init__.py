@@ -1,1 +1,1 @@
-"""The models: their PyMC graphs, their Q_k and their classical estimators."""
+"""One file for each model. It opens with its generative story in PyMC."""

@@ -2,113 +2,206 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_ccf.errors import InputError, check_number
+from bayes_ccf.estimators import by_shocks
+from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
-from bayes_ccf.formulas import factors
-from bayes_ccf.formulas.arrays import Array
-from bayes_ccf.formulas.exposure import STAGGERED
-from bayes_ccf.formulas.shocks import basic_from_shocks
-from bayes_ccf.inference.estimate import Estimate
-from bayes_ccf.inference.problem import Draws, Problem
-from bayes_ccf.inference.settings import Settings
-from bayes_ccf.models import bfr_estimators
-from bayes_ccf.models.base import Model, check_exposed
-from bayes_ccf.models.bfr_problem import ShockProblem, shock_values
-from bayes_ccf.models.pooled_bfr import PooledShockProblem
-from bayes_ccf.models.simulation import EVENTS, Campaign
-from bayes_ccf.priors.distributions import JEFFREYS_RATE, Beta
-from bayes_ccf.priors.prior import Prior, PriorLike
+from bayes_ccf.formulas import exposure, factors
+from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor, ratio
+from bayes_ccf.formulas.shocks import NAMES, basic_from_shocks, rates_from_shares, shock_values
+from bayes_ccf.inference.backend import pm
+from bayes_ccf.likelihoods.counts import dim
+from bayes_ccf.likelihoods.strata import cause_table, refuse_lethal
+from bayes_ccf.likelihoods.streams import ShockCells
+from bayes_ccf.modelling import generic
+from bayes_ccf.modelling.campaign import CAUSES, EVENTS, Campaign
+from bayes_ccf.modelling.graph import Variables
+from bayes_ccf.modelling.laws import Each, Law
+from bayes_ccf.modelling.model import Model, Recipe
+from bayes_ccf.modelling.records import Point, Sample
+from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.priors import fitting
+from bayes_ccf.priors.distributions import JEFFREYS_RATE, Beta, is_proper
+from bayes_ccf.priors.prior import Prior
+
+
+def build(prior: Variables, data: ShockCells, m: int) -> None:
+    """Components fail alone, in shocks that hit each with chance p, or all at once."""
+    p = prior.variable("p")
+    alone, shocks, lethal = rates(prior, p)
+    k = np.arange(1, m + 1)
+    Q = pm.Deterministic("Q", shocks * p**k * (1 - p) ** (m - k) + alone * (k == 1) + lethal * (k == m), dims=dim("k"))
+    data.observe_basic(Q, alone, shocks, p, lethal)  # n_k ~ Poisson(N_k Q_k)
+
+
+def rates(prior: Variables, p: Tensor, of: str = "") -> tuple[Tensor, Tensor, Tensor]:
+    """lambda, mu and omega.
+
+    The prior is on each, with mu p in place of mu by default; or on their shares of Q_total.
+    """
+    if "stream_share" in prior:
+        found = rates_from_shares(
+            prior.variable(of + "Q_total"), prior.variable("stream_share"), p, prior.count("stream_share") > 2
+        )
+        alone, shocks, *lethal = (pm.Deterministic(of + name, rate) for name, rate in found.items())
+        return alone, shocks, lethal[0] if lethal else 0 * alone
+    alone = prior.variable(of + "lambda")
+    shocks = (
+        prior.variable(of + "mu")
+        if of + "mu" in prior
+        else pm.Deterministic(of + "mu", prior.variable(of + "mu_p") / p)
+    )
+    return alone, shocks, prior.variable(of + "omega") if of + "omega" in prior else 0 * alone
 
 
 class BinomialFailureRate(Model):
-    """Components fail alone at `lambda`. Shocks come at `mu` and fail each with chance `p`; lethal ones at `omega`.
+    name, title, headline = "bfr", "Binomial failure rate model", NAMES
+    prior_keys = ("lambda", "mu", "mu_p", "p", "omega", "heterogeneity")
+    options, estimators, takes_alpha = {"lethal": True}, ("ml", "em", "moments"), True
+    build = staticmethod(build)
+    cells: Any
+    prefix = ""
+    """Of the rates that the prior is on."""
 
-    Q_k = mu p^k (1-p)^(m-k), plus lambda at k = 1, plus omega at k = m. With `lethal=False`, omega is 0.
-    Groups of several sizes are fitted together, without mapping.
-    """
+    def __init__(self, recipe: Recipe, evidence: Evidence, settings: Settings) -> None:
+        super().__init__(recipe, evidence, settings)
+        self.lethal = recipe.options["lethal"]
+        self.rate_names = ["lambda", "mu", "omega"][: 2 + self.lethal]
+        if not self.lethal:
+            refuse_lethal(evidence)
+        on_shares = generic.is_on_shares(recipe.prior)
+        self.prior = generic.prior_on_shares(self, self.lethal, 1, "p") if on_shares else self._prior_on_rates()
+        self.cells = generic.cells_without_scale(self) or ShockCells(
+            evidence, self.size, settings.impact, self.lethal, by_plant=settings.pooling == "partial"
+        )
+        laws = generic.share_laws(self, list(CAUSES[: 2 + self.lethal]), False) if on_shares else self._rate_laws()
+        self.laws = {"p": Each((self.prior.parameters["p"],))}
+        self.laws |= {self.prefix * (name != generic.SHARES) + name: law for name, law in laws.items()}
+        self.weights = self.cells.weights_of(self.plant)
 
-    name, _title, _headline = "bfr", "Binomial failure rate model", ("lambda", "mu", "p", "omega")
-    _prior_keys = ("lambda", "mu", "mu_p", "p", "omega", "heterogeneity")
-    _option_names, _estimators = ("lethal",), ("ml", "em", "moments")
+    def _prior_on_rates(self) -> Prior:
+        recipe, stated = self.recipe, self.recipe.prior.parameters if self.recipe.prior else {}
+        recipe.check_keys([key for key in self.prior_keys if key != ("mu_p" if "mu" in stated else "mu")])
+        if "mu" in stated and not is_proper(stated["mu"]):
+            raise InputError(
+                "An improper prior on mu has no posterior, as mu is unbounded when p is small. Put it on mu_p."
+            )
+        if "omega" in stated and not self.lethal:
+            self.notes.append("The prior on omega is not used, as this model has no lethal shocks.")
+        default = self.vague_prior(recipe)
+        kept = {key: entry for key, entry in default.parameters.items() if key != "mu_p" or "mu" not in stated}
+        return recipe.prior_or(replace(default, parameters=kept))
 
-    def __init__(
-        self,
-        group_size: int | None = None,
-        prior: PriorLike | None = None,
-        *,
-        prior_weight: float = 1,
-        lethal: bool = True,
-    ) -> None:
-        super().__init__(group_size, prior, prior_weight=prior_weight)
-        self.lethal = bool(lethal)
+    def _rate_laws(self) -> dict[str, Law]:
+        stated, time = self.prior.parameters, self.evidence.total_exposure(self.size)
+        keys = ["mu_p" if name == "mu" and name not in stated else name for name in self.rate_names]
+        return {key: Each((stated[key],), exposure=time) for key in keys}
 
-    def _default_prior(self, on_mu: bool = False) -> Prior:
-        rates = ["lambda", *["mu_p"] * (not on_mu), *["omega"] * self.lethal]
+    @property
+    def plant(self) -> int | None:
+        """Whose row of the cells the result is for. None is a plant with no record."""
+        return 0
+
+    @classmethod
+    def vague_prior(cls, recipe: Recipe) -> Prior:
         return Prior(
-            dict.fromkeys(rates, JEFFREYS_RATE) | {"p": Beta(2, 2)},
+            dict.fromkeys(["lambda", "mu_p", "omega"][: 2 + recipe.options["lethal"]], JEFFREYS_RATE)
+            | {"p": Beta(2, 2)},
             title="Default prior of the BFR model",
             source="Jeffreys' rule for each Poisson rate, and a weak Beta that keeps p away from 0 and 1",
             name="default",
         )
 
-    def _prepare(self, evidence: Evidence, size: int, prior: Prior | None, settings: Settings) -> Problem:
-        check_exposed(evidence, settings, "The bfr model")
-        on_mu = prior is not None and "mu" in prior.parameters
-        if prior is not None:
-            self._check_keys(prior, [key for key in self._prior_keys if key != ("mu_p" if on_mu else "mu")])
-        kind = PooledShockProblem if settings.pooling == "partial" else ShockProblem
-        problem = kind(evidence, size, self._with_defaults(prior, self._default_prior(on_mu)), settings, self.lethal)
-        if prior is not None and "omega" in prior.parameters and not self.lethal:
-            problem.notes.append("The prior on omega is not used, as this model has no lethal shocks.")
-        return problem
+    def rival_priors(self) -> list[Prior]:
+        if generic.SHARES in self.laws:
+            return generic.rivals(self)
+        shapes, default = (Beta(1, 1), Beta(2, 6), Beta(6, 2)), self.vague_prior(self.recipe)
+        rivals = [replace(self.prior.including({"p": shape}), name=f"p ~ {shape}") for shape in shapes]
+        return rivals + [default] * (self.prior.parameters != default.parameters)
 
-    def _without_prior(self) -> Self:
-        return self._with(prior=self._default_prior(), prior_weight=1)
-
-    def _classical(self, problem: Problem, estimator: str, level: float, shrinkage: float) -> Estimate:
-        assert isinstance(problem, ShockProblem)
-        if estimator == "ml":
-            return problem.estimate(level)
-        return problem.estimate_by_em(shrinkage) if estimator == "em" else problem.estimate_by_moments()
-
-    def _rival_priors(self, prior: Prior, size: int) -> list[Prior]:
-        shapes = (Beta(1, 1), Beta(2, 6), Beta(6, 2))
-        rivals = [replace(prior.including({"p": shape}), name=f"p ~ {shape}") for shape in shapes]
-        return rivals + [self._default_prior()] * (prior.parameters != self._default_prior().parameters)
-
-    def _vectorised(
-        self, estimator: str, by_cause: Array, campaign: Campaign, causes: bool, shrinkage: float
-    ) -> tuple[Draws, Array] | None:
-        if campaign.testing == STAGGERED or campaign.unit == EVENTS:
-            return None
-        lethal = self.lethal and estimator != "moments"
-        roots, converged = bfr_estimators.of_simulated(estimator, by_cause, campaign.amount, causes, lethal, shrinkage)
-        size = self._size_needed()
-        found = factors.factors_from_basic(basic_from_shocks(size, *roots), campaign.weights(size))
-        seen = (roots.mu > 0) & (roots.p > 10 * bfr_estimators.SMALLEST_P)
-        p, mu = np.where(roots.mu > 0, roots.p, np.nan), np.where(seen | (roots.mu == 0), roots.mu, np.nan)
-        return found | {"lambda": roots.lam, "mu": mu, "p": p, "omega": roots.omega}, converged
-
-    def _point(self, parameters: Mapping[str, Any], campaign: Campaign) -> Draws:
-        given = {"omega": 0.0} | self._stated(parameters, self._headline)
+    @classmethod
+    def point(cls, recipe: Recipe, parameters: Mapping[str, Any], campaign: Campaign) -> Point:
+        given = {"omega": 0.0} | recipe.stated(parameters, NAMES)
         if len(given) < 4:
             raise InputError("The bfr model needs lambda, mu and p, and takes omega too.")
-        if given["omega"] and not self.lethal:
+        if given["omega"] and not recipe.options["lethal"]:
             raise InputError("A model with no lethal shocks has no omega. Leave out one or the other.")
-        roots = {
-            key: np.array([check_number(key, value, high=1 if key == "p" else 1e15)]) for key, value in given.items()
-        }
-        size = self._size_needed()
-        return roots | factors.factors_from_basic(basic_from_shocks(size, *shock_values(roots)), campaign.weights(size))
+        roots = {key: np.array([check_number(key, given[key], high=1 if key == "p" else 1e15)]) for key in NAMES}
+        size = recipe.size_needed()
+        return Point(
+            roots | factors.factors_from_basic(basic_from_shocks(size, *shock_values(roots)), campaign.weights(size))
+        )
 
-    def _simulated(self, point: Draws, campaign: Campaign, copies: int, rng: np.random.Generator) -> Array:
-        if campaign.unit == EVENTS and (campaign.testing is None or not point["Q"].any()):
-            raise InputError(SCHEME_NEEDED if point["Q"].any() else "These rates are all 0, so there can be no events.")
-        lam, mu, p, omega = shock_values(point)
-        only = np.eye(3)
-        by_cause = basic_from_shocks(self._size_needed(), lam * only[0], mu * only[1], p, omega * only[2])
-        return campaign.poisson(by_cause, copies, rng)
+    @classmethod
+    def simulate(cls, point: Point, campaign: Campaign, copies: int, rng: np.random.Generator) -> Array:
+        q = point.values["Q"]
+        if campaign.unit == EVENTS and (campaign.testing is None or not q.any()):
+            raise InputError(SCHEME_NEEDED if q.any() else "These rates are all 0, so there can be no events.")
+        (lam, mu, p, omega), only = shock_values(point.values), np.eye(3)
+        return campaign.poisson(
+            basic_from_shocks(q.shape[1], lam * only[0], mu * only[1], p, omega * only[2]), copies, rng
+        )
+
+    @classmethod
+    def estimate_many(
+        cls, recipe: Recipe, estimator: str, by_cause: Array, campaign: Campaign, causes: bool, shrinkage: float
+    ) -> tuple[Draws, Array] | None:
+        if campaign.testing == exposure.STAGGERED or campaign.unit == EVENTS:
+            return None
+        size, lethal = recipe.size_needed(), recipe.options["lethal"] and estimator != "moments"
+        roots, shown, converged = by_shocks.of_simulated(
+            estimator, by_cause, campaign.amount, causes, lethal, shrinkage
+        )
+        return factors.factors_from_basic(basic_from_shocks(size, *roots), campaign.weights(size)) | shown, converged
+
+    def complete(self, sample: Sample) -> Draws:
+        roots, of = sample.roots, self.prefix
+        if generic.SHARES in self.laws:
+            found = rates_from_shares(roots[of + "Q_total"], roots[generic.SHARES], roots["p"], self.lethal)
+            return {of + name: rate for name, rate in found.items()}
+        return {of + "mu": roots[of + "mu_p"] / roots["p"]} if of + "mu_p" in self.laws else {}
+
+    def _from_roots(self, roots: Draws, data_sets: Array) -> Draws:
+        found = {name: roots[name] for name in NAMES if name in roots}
+        found |= factors.factors_from_basic(basic_from_shocks(self.size, *shock_values(roots)), self.weights)
+        return self.cells.n_of(data_sets, self.plant) | found
+
+    def derive(self, sample: Sample) -> Draws:
+        found = self._from_roots(sample.roots, sample.data_sets)
+        return found | ({"n": sample.each(found["n"])} if "n" in found else {})
+
+    def log_means(self, roots: Draws) -> Array:
+        values = shock_values(roots)
+        return np.log(self.cells.means(basic_from_shocks(self.size, *values), *values) + TINY)
+
+    def estimate(self, level: float | None = None, estimator: str = "ml", shrinkage: float = 1) -> Estimate:
+        if not isinstance(self.cells, ShockCells) or self.plant is None:
+            return Estimate({})
+
+        def labelled(roots: Draws) -> dict[str, float]:
+            return self.point_values(self._from_roots(roots, self.cells.tally.mean[None]))
+
+        return by_shocks.estimate(self.cells, self.plant, estimator, labelled, level, shrinkage)
+
+    def unidentified(self) -> tuple[list[str], str]:
+        return by_shocks.unidentified(self.cells, slice(None)) if self.cells.is_poisson else ([], "")
+
+    def cause_chances(self, roots: Draws, plant: int = 0) -> Array:
+        by_cause = np.array(self.cells.streams.of_plants([plant]).by_cause(*shock_values(roots)))
+        return np.nan_to_num(ratio(by_cause, by_cause.sum(axis=0))).mean(axis=1).T
+
+    def causes(self, sample: Sample) -> pd.DataFrame:
+        if not self.cells.is_poisson:
+            raise InputError("The causes of events are told apart only when the exposure gives the scale.")
+        chances = self.cause_chances(sample.roots)
+        return cause_table(self.evidence, self.cells.part_cell, chances, list(CAUSES), self.cells.strata.size)
+
+    def marginals(self, sample: Sample) -> tuple[dict[str, Any], bool]:
+        roots = sample.roots | {"mu_p": sample.roots["mu"] * sample.roots["p"]}
+        found = {key: fitting.fit_gamma(roots[key]) for key in ["lambda", "mu_p", "omega"][: 2 + self.lethal]}
+        return found | {"p": fitting.fit_beta(roots["p"])}, False

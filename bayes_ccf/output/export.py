@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayes_ccf.errors import InputError, check_choice
 from bayes_ccf.files import PathLike
-from bayes_ccf.inference import names
-from bayes_ccf.inference.fit import Fit
+from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.inference.summary import COLUMNS
 from bayes_ccf.limits import check_cells
+from bayes_ccf.modelling import names
 from bayes_ccf.output.sheets import write_csv, write_workbook
 from bayes_ccf.priors.distributions import Beta
 from bayes_ccf.priors.fitting import matched_lognormal
@@ -29,7 +29,7 @@ _SCHEME = "alpha belongs to the stated testing scheme. A tool that assumes non-s
 
 
 def export(
-    fits: Mapping[str, Fit],
+    fits: Mapping[str, Posterior],
     path: PathLike,
     to: str | None,
     *,
@@ -41,7 +41,7 @@ def export(
     to = to or _BY_SUFFIX.get(Path(path).suffix.lower())
     if to is None:
         raise InputError(f"{path}: the name does not say what to write. Give --to {', '.join(FORMATS)}.")
-    failures = [f"{name}: {line}" for name, fit in fits.items() for line in fit._failure]
+    failures = [f"{name}: {line}" for name, fit in fits.items() for line in fit.failure]
     if check_choice("export format", to, FORMATS) == "open-psa":
         from bayes_ccf.output.open_psa import write_open_psa
 
@@ -68,18 +68,18 @@ def export(
     return failures + notes
 
 
-def provenance(fit: Fit) -> list[tuple[str, str]]:
+def provenance(fit: Posterior) -> list[tuple[str, str]]:
     """What must travel with the numbers."""
-    lines = [("Fit", fit._heading()), ("Diagnostics", str(fit.diagnostics)), ("Prior source", fit.prior.source)]
-    lines += [("Prior caution", fit.prior.caution)] * bool(fit.prior.caution)
-    lines += [("Evidence", f"{fit.evidence.source}, SHA-256 {fit.evidence.checksum or 'not recorded'}")]
+    lines = [("Fit", fit.heading()), ("Diagnostics", str(fit.diagnostics)), ("Prior source", fit.model.prior.source)]
+    lines += [("Prior caution", fit.model.prior.caution)] * bool(fit.model.prior.caution)
+    lines += [("Evidence", f"{fit.model.evidence.source}, SHA-256 {fit.model.evidence.checksum or 'not recorded'}")]
     return [*lines, ("Version", f"bayes-ccf {fit.versions['bayes-ccf']}"), *(("Warning", w) for w in fit.warnings)]
 
 
-def _draws_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    rows, columns = sum(len(fit._sample) for fit in fits.values()), max(len(fit._table) for fit in fits.values())
+def _draws_table(fits: Mapping[str, Posterior]) -> pd.DataFrame:
+    rows, columns = sum(len(fit.sample) for fit in fits.values()), max(len(fit.table) for fit in fits.values())
     check_cells(rows, columns, "The draws", "Export fewer groups, or fit with fewer draws.")
-    tables = {name: pd.DataFrame(fit._labelled()) for name, fit in fits.items()}
+    tables = {name: pd.DataFrame(fit.labelled()) for name, fit in fits.items()}
     if len(tables) == 1:
         return next(iter(tables.values()))
     return pd.concat(tables, names=["group"]).reset_index(level=0)
@@ -98,12 +98,12 @@ def _form(label: str, mean: float, sd: float, p50: float, p95: float) -> dict[st
     return {}
 
 
-def parameter_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def parameter_table(fits: Mapping[str, Posterior]) -> pd.DataFrame:
     rows = []
     for name, fit in fits.items():
-        context = {"group": name, "group_size": fit.group_size, "testing": fit.evidence.testing}
+        context = {"group": name, "group_size": fit.size, "testing": fit.model.evidence.testing}
         context |= {"diagnostics_ok": fit.diagnostics.ok}
-        for label, (mean, sd, p05, p50, p95, mle) in zip(fit._table.index, fit._table.to_numpy().tolist()):
+        for label, (mean, sd, p05, p50, p95, mle) in zip(fit.table.index, fit.table.to_numpy().tolist()):
             row = {"quantity": label, "mean": mean, "sd": sd, "p05": p05, "p50": p50, "p95": p95, "mle": mle}
             rows.append(context | row | _form(label, mean, sd, p50, p95))
     forms = ["distribution", "a", "b", "error_factor", "p95_over_p50", "p95_error"]

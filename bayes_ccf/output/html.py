@@ -1,14 +1,11 @@
 """HTML, with every piece of text escaped."""
 
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 
 from bayes_ccf.output.text import printable, shown
-
-if TYPE_CHECKING:
-    from bayes_ccf.inference.fit import Fit
 
 
 @cache
@@ -26,7 +23,3 @@ def _environment() -> jinja2.Environment:
 
 def render(template: str, **values: Any) -> str:
     return printable(_environment().get_template(template).render(**values))
-
-
-def fit_html(fit: "Fit") -> str:
-    return render("fit.html", fit=fit, leading=fit._table.loc[fit._leading()])

@@ -15,10 +15,10 @@ import numpy as np
 
 from bayes_ccf.errors import InputError, check_whole
 from bayes_ccf.files import PathLike, write_text
+from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas import factors, systems
-from bayes_ccf.inference import names
-from bayes_ccf.inference.fit import Fit
 from bayes_ccf.inference.summary import summarise
+from bayes_ccf.modelling import names
 from bayes_ccf.output.text import printable
 from bayes_ccf.priors import fitting
 from bayes_ccf.priors.distributions import Beta, Gamma, Scalar
@@ -65,16 +65,17 @@ def _deviate(distribution: Scalar | float) -> Term:
 class _Group:
     """One CCF group, and the parameters that it adds to `data`."""
 
-    def __init__(self, name: str, fit: Fit, data: Element) -> None:
-        self.name, self.fit, self.problem, self.data = name, fit, fit._problem, data
-        self.sets = factors.sets_containing_one(fit.group_size)
+    def __init__(self, name: str, fit: Posterior, data: Element) -> None:
+        self.name, self.fit, self.model, self.data = name, fit, fit.model, data
+        self.sets = factors.sets_containing_one(fit.size)
         self.accuracy = EXACT
-        sticks, gammas = self.problem.exact_sticks(), self.problem.exact_basic()
-        if sticks:
-            basic = self._from_sticks(*sticks)
+        self.closed = closed = self.model.closed_form()
+        gammas = closed.basic
+        if closed.letters and self.model.weights is not None:
+            basic = self._from_sticks(closed.letters, self.model.weights)
         else:
             basic = {k: _deviate(q) for k, q in (dict(enumerate(gammas, 1)) if gammas else self._fitted()).items()}
-        time = self.problem.settings.mission_time
+        time = self.model.settings.time_at_risk
         self.q = {k: self.define(f"Q{k}", _node("exponential", q, time) if time else q) for k, q in basic.items()}
 
     def define(self, suffix: str, term: Term) -> Element:
@@ -89,9 +90,9 @@ class _Group:
         for index, weight in enumerate(weights):
             stops = [_node("sub", 1, stick) for stick in sticks[index : index + 1]]
             shares.append(self.define(f"share{index + 1}", _node("mul", weight, *sticks[:index], *stops)))
-        kind, scale = self.problem.exact_scale() or ("event_rate", None)
+        kind, scale = self.closed.scale_name or "event_rate", self.closed.scale
         if scale is None:
-            draws = self.fit._draws["event_rate"]
+            draws = self.fit.draws["event_rate"]
             scale = fitting.fit_rate(draws)
             self.accuracy = (
                 f"The factors are exact. The event rate is a fitted {scale}, with the posterior's mean and sd; "
@@ -100,21 +101,21 @@ class _Group:
         unit = self.define(kind, _deviate(scale))
         if kind == "Q_total":
             unit = self.define("scale", _node("div", unit, _node("max", _node("add", *shares), weights.min())))
-        if self.problem.collapsed:
+        if self.model.collapsed:
             return {1: _node("mul", unit, shares[0]), len(shares): _node("mul", unit, _node("add", *shares[1:]))}
         return {k: _node("mul", unit, share, 1 / sets) for k, (share, sets) in enumerate(zip(shares, self.sets), 1)}
 
     def _fitted(self) -> dict[int, Scalar | float]:
         """Independent distributions with each Q_k's mean and sd, and what that does to the system."""
-        draws, rng = self.fit._draws["Q"], np.random.default_rng(0)
+        draws, rng = self.fit.draws["Q"], np.random.default_rng(0)
         found: dict[int, Scalar | float] = {}
-        again = np.zeros((max(len(draws), 100_000 // self.fit.group_size), self.fit.group_size))
+        again = np.zeros((max(len(draws), 100_000 // self.fit.size), self.fit.size))
         for index in np.flatnonzero(draws.mean(axis=0) > 1e-200):
             distribution = found[int(index) + 1] = fitting.fit_rate(draws[:, index])
             again[:, index] = distribution.draw(len(again), rng)
-        at_least = systems.at_least(systems.exactly_from_basic(again, self.problem.settings.mission_time))
+        at_least = systems.at_least(systems.exactly_from_basic(again, self.model.settings.time_at_risk))
         table = summarise(names.labelled({"at_least": at_least}, {}))
-        errors = (table / self.fit._posterior_table.loc[table.index] - 1).abs().fillna(0)
+        errors = (table / self.fit.statistics.loc[table.index] - 1).abs().fillna(0)
         worst = ", ".join(f"{errors[c].max():.0%} in the {c} ({errors[c].idxmax()})" for c in ("mean", "sd", "p95"))
         self.accuracy = (
             "The uncertainty is fitted, not exact: each Q_k is independent, with its posterior mean and sd. "
@@ -123,19 +124,19 @@ class _Group:
         return found
 
     def element(self, label: str, members: Sequence[str]) -> Element:
-        size, tails = self.fit.group_size, dict[int, Element]()
+        size, tails = self.fit.size, dict[int, Element]()
         for k in range(size, 0, -1):
             own = [_node("mul", self.sets[k - 1], self.q[k])] if k in self.q else []
             tails[k] = self.define(f"tail{k}", _node("add", *own, tails.get(k + 1, 0.0)))
-        group = Element("define-CCF-group", name=self.name, model="beta-factor" if self.problem.collapsed else "MGL")
-        lines = [f"{label}: {self.fit._heading()}.", *self.fit._failure, self.accuracy, self.fit.prior.caution]
+        group = Element("define-CCF-group", name=self.name, model="beta-factor" if self.model.collapsed else "MGL")
+        lines = [f"{label}: {self.fit.heading()}.", *self.fit.failure, self.accuracy, self.fit.model.prior.caution]
         SubElement(group, "label").text = printable(" ".join(" ".join(lines).split()))
         SubElement(group, "members").extend(Element("basic-event", name=member) for member in members)
         group.append(_node("distribution", _node("min", tails[1], 1)))
-        holder = group if self.problem.collapsed else SubElement(group, "factors")
-        for k in range(2, 3 if self.problem.collapsed else size + 1):
+        holder = group if self.model.collapsed else SubElement(group, "factors")
+        for k in range(2, 3 if self.model.collapsed else size + 1):
             factor = _node("factor", _node("min", _node("div", tails[k], _node("max", tails[k - 1], _NEVER_ZERO)), 1))
-            factor.set("level", str(size if self.problem.collapsed else k))
+            factor.set("level", str(size if self.model.collapsed else k))
             holder.append(factor)
         return group
 
@@ -160,12 +161,12 @@ def _cleaned(texts: Sequence[str], taken: dict[str, str]) -> list[str]:
     return [clean_name(text) for text in texts]
 
 
-def has_probabilities(fit: Fit) -> bool:
-    return "at_least[1]" in fit._table.index
+def has_probabilities(fit: Posterior) -> bool:
+    return "at_least[1]" in fit.table.index
 
 
 def write_open_psa(
-    fits: Mapping[str, Fit], path: PathLike, members: Sequence[str] | None, fails: int | None
+    fits: Mapping[str, Posterior], path: PathLike, members: Sequence[str] | None, fails: int | None
 ) -> list[str]:
     root, data, notes = Element("opsa-mef"), Element("model-data"), []
     events: dict[str, str] = {}
@@ -173,7 +174,7 @@ def write_open_psa(
     for name, (label, fit) in zip(_cleaned(list(fits), {}), fits.items()):
         if not has_probabilities(fit):
             raise InputError(f"{label}: {NO_SCALE}")
-        size = fit.group_size
+        size = fit.size
         given = [f"{name}-{k}" for k in range(1, size + 1)] if members is None else list(map(str, members))
         if len(given) != size:
             raise InputError(f"The fit is for a group of {size}, but {len(given)} members were named. Name {size}.")
@@ -187,7 +188,7 @@ def write_open_psa(
             notes.append(f"As Open-PSA names, {', '.join(renamed)}.")
             root[-1][0].text = f"{root[-1][0].text} {printable(' '.join(notes[-1].split()))}"
         notes.append(f"{label}: {group.accuracy}" if len(fits) > 1 else group.accuracy)
-        fit._compact()
+        fit.compact()
     root.append(data)
     ElementTree.indent(root)
     write_text(path, '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n")

@@ -1,8 +1,6 @@
-"""Plots. None of them touches pyplot or matplotlib's settings."""
+"""The plots of one fit, and of its checks and sensitivity."""
 
-import io
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,49 +9,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy import ndimage
 
 from bayes_ccf.errors import InputError
+from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.arrays import Array
-from bayes_ccf.inference import names
-from bayes_ccf.inference.problem import Sample
+from bayes_ccf.modelling import names
+from bayes_ccf.output.canvas import BLUE, GREY, ORANGE, canvas, legend, log_rows
 from bayes_ccf.output.text import printable
 
-if TYPE_CHECKING:
-    from bayes_ccf.inference.fit import Fit
-
-BLUE, GREY, ORANGE = "#1f5fa8", "#8a8a8a", "#c8500a"
 _MOST_ROWS = 12
 _MOST_PLANTS = 60
-
-
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Shows in a notebook that has not loaded pyplot."""
-        image = io.BytesIO()
-        self.savefig(image, format="png", dpi=90)
-        return image.getvalue()
-
-
-def _canvas(height: float, title: str, ok: bool = True) -> tuple[Figure, Any]:
-    figure = _Figure(figsize=(7.5, height), layout="constrained")
-    axes = figure.add_subplot()
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.set_axisbelow(True)
-    title = title if ok else f"FAILED DIAGNOSTICS: {title}"
-    figure.suptitle(printable(title), fontsize=11, color="black" if ok else "red", parse_math=False)
-    return figure, axes
-
-
-def _rows(axes: Any, labels: Sequence[object], scale_label: str) -> None:
-    """Labelled rows from the top down, over a log axis."""
-    texts = [text if len(text) <= 44 else text[:41] + "..." for text in map(printable, map(str, labels))]
-    axes.set_yticks(-np.arange(len(labels)), texts, parse_math=False)
-    axes.set_ylim(0.4 - len(labels), 0.9)
-    axes.set_xscale("log")
-    axes.set_xlabel(scale_label, parse_math=False)
-    axes.grid(axis="x", color="#e6e6e6")
-
-
-def _legend(figure: Figure) -> None:
-    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+VISIBLE_EFFECT = 1.02
 
 
 def _density(draws: Array, edges: Array) -> Array:
@@ -66,32 +30,33 @@ def _density(draws: Array, edges: Array) -> Array:
     return smooth / max(smooth.max(), 1e-300)
 
 
-def _telling(fit: "Fit") -> list[str]:
-    table, size = fit._table, fit.group_size
-    own = [label for label in fit._leading() if names.base(label) in fit.model._headline]
+def _telling(fit: Posterior) -> list[str]:
+    table = fit.table
+    own = [label for label in fit.leading() if names.base(label) in fit.recipe.kind.headline]
+    own = own or [label for label in table.index if names.base(label) == "Q"]
     own = [label for label in own if label != "alpha[1]" and names.base(label) != "lethal_probability"]
-    wanted = dict.fromkeys([*own[: _MOST_ROWS - 2], "Q_total", f"at_least[{size}]"])
+    wanted = dict.fromkeys([*own[: _MOST_ROWS - 2], "Q_total", fit.quantity()])
     return [label for label in wanted if label in table.index and table["sd"][label] > 0]
 
 
-def plot_fit(fit: "Fit", quantities: str | Sequence[str] | None) -> Figure:
+def plot_fit(fit: Posterior, quantities: str | Sequence[str] | None) -> Figure:
     quantities = [quantities] if isinstance(quantities, str) else quantities
-    labels = [fit._quantity(label) for label in quantities] if quantities else _telling(fit)
-    problem, table, after = fit._problem, fit._table.loc[labels], fit._labelled()
+    labels = [fit.quantity(label) for label in quantities] if quantities else _telling(fit)
+    model, table, after = fit.model, fit.table.loc[labels], fit.labelled()
     if not (table["mean"] > 0).any():
         raise InputError("These quantities are 0 in every draw, so a log axis cannot show them. Choose others.")
-    prior = Sample.of(problem.prior_draws(6000, np.random.default_rng(0)), problem.tally.mean)
+    prior = model.prior_draws(6000, np.random.default_rng(0))
     with np.errstate(all="ignore"):
-        before = dict(names.labelled(problem.quantities(prior), problem.coords()))
-    before = {label: before[label] for label in labels if np.isfinite(before[label]).all()}
+        before = dict(names.labelled(model.quantities(prior), model.coords))
+    before = {label: before[label] for label in labels if label in before and np.isfinite(before[label]).all()}
     low = max(table["p05"].min() / 10, table["mean"][table["mean"] > 0].min() / 3000)
     furthest = table[["p95", "mle"]].max().max()
     high = max([furthest, *(np.quantile(draws, 0.95) for draws in before.values())]) * 4
     edges = np.geomspace(low, min(high, 1.0) if furthest <= 1 else high, 400)
     middles = np.sqrt(edges[1:] * edges[:-1])
 
-    title = f"{fit.model._title}, group of {fit.group_size}"
-    figure, axes = _canvas(1.5 + 0.62 * len(labels), title, fit.diagnostics.ok)
+    title = f"{fit.recipe.kind.title}, group of {fit.size}"
+    figure, axes = canvas(1.5 + 0.62 * len(labels), title, fit.diagnostics.ok)
     for row, label in enumerate(labels):
         for draws, colour, name in ((before.get(label), GREY, "prior"), (after[label], BLUE, "posterior")):
             if draws is not None:
@@ -101,11 +66,12 @@ def plot_fit(fit: "Fit", quantities: str | Sequence[str] | None) -> Figure:
     rows = -np.arange(len(labels))
     axes.hlines(rows, np.maximum(table["p05"], low), table["p95"], color=BLUE, linewidth=2.5)
     axes.plot(table["mean"], rows, "o", color=BLUE, markeredgecolor="white", label="mean, 5% to 95%")
-    axes.plot(table["mle"].where(table["mle"] > 0), rows, "x", color=ORANGE, label="maximum likelihood")
+    if (table["mle"] > 0).any():
+        axes.plot(table["mle"].where(table["mle"] > 0), rows, "x", color=ORANGE, label="maximum likelihood")
     improper = "; an improper prior is not drawn" if len(before) < len(labels) else ""
-    _rows(axes, labels, f"value (each curve is scaled to its peak{improper})")
+    log_rows(axes, labels, f"value (each curve is scaled to its peak{improper})")
     axes.set_xlim(low, edges[-1] * 1.2)
-    _legend(figure)
+    legend(figure)
     return figure
 
 
@@ -115,7 +81,7 @@ def plot_plants(table: pd.DataFrame, ok: bool) -> Figure:
     plants = plants.iloc[np.unique(np.linspace(0, everyone - 1, _MOST_PLANTS).round().astype(int))]
     table = pd.concat([plants, table.iloc[-1:]])
     chosen = f" ({len(plants)} of {everyone} plants, evenly by rank)" if len(plants) < everyone else ""
-    figure, axes = _canvas(1.7 + 0.27 * len(table), f"Each plant, alone and partially pooled{chosen}", ok)
+    figure, axes = canvas(1.7 + 0.27 * len(table), f"Each plant, alone and partially pooled{chosen}", ok)
     rows, own = -np.arange(len(table)), table["mle"]
     low = min(max(table["p05"].min(), table["mean"].min() / 300), own[own > 0].min(skipna=True) or np.inf) / 2
     axes.axvline(new["mean"], color=GREY, linestyle="--", linewidth=1)
@@ -124,19 +90,19 @@ def plot_plants(table: pd.DataFrame, ok: bool) -> Figure:
     axes.plot(table["mean"], rows, "o", color=BLUE, markeredgecolor="white", label="pooled: mean, 5% to 95%")
     axes.plot(own.where(own > 0), rows + 0.22, "x", color=ORANGE, label="alone: maximum likelihood")
     axes.plot(np.where(own == 0, low, np.nan), rows + 0.22, "<", color=ORANGE, clip_on=False, label="alone: 0")
-    _rows(axes, list(table.index), quantity)
+    log_rows(axes, list(table.index), quantity)
     axes.set_xlim(left=low)
-    _legend(figure)
+    legend(figure)
     return figure
 
 
-def plot_shells(fit: "Fit") -> Figure:
-    if "shell_p" not in fit._draws:
+def plot_shells(fit: Posterior) -> Figure:
+    if "shell_p" not in fit.draws:
         raise InputError("Only the generalized-binomial model has shells. Fit that model, or use plot().")
-    figure, axes = _canvas(4.6, "Shells: posterior draws, and their medians", fit.diagnostics.ok)
-    step = max(1, len(fit._sample) // 1000)
-    weights, p = fit._draws["shell_weight"], fit._draws["shell_p"]
-    for index, shell in enumerate(fit._problem.coords()["shell"]):
+    figure, axes = canvas(4.6, "Shells: posterior draws, and their medians", fit.diagnostics.ok)
+    step = max(1, len(fit.sample) // 1000)
+    weights, p = fit.draws["shell_weight"], fit.draws["shell_p"]
+    for index, shell in enumerate(fit.model.coords["shell"]):
         if p[:, index].any():
             axes.plot(p[::step, index], weights[::step, index], ".", color=f"C{index}", alpha=0.2, rasterized=True)
             style = {"color": f"C{index}", "markeredgecolor": "black", "markersize": 9, "zorder": 3}
@@ -146,12 +112,12 @@ def plot_shells(fit: "Fit") -> Figure:
     axes.set_ylabel("shell_weight: the share of demands")
     axes.set_xlim(np.quantile(p[p > 0], 0.002) / 2, 1.6)
     axes.set_ylim(np.quantile(weights, 0.01) / 2, 2)
-    _legend(figure)
+    legend(figure)
     return figure
 
 
 def plot_check(table: pd.DataFrame, ok: bool) -> Figure:
-    figure, axes = _canvas(3.6, "Counts seen, against those that the posterior predicts", ok)
+    figure, axes = canvas(3.6, "Counts seen, against those that the posterior predicts", ok)
     k = np.arange(1, len(table) + 1)
     axes.bar(k, table["p95"] - table["p05"], 0.45, table["p05"], color=BLUE, alpha=0.3, label="predicted, 5% to 95%")
     axes.plot(k, table["expected"], "_", color=BLUE, markersize=22, markeredgewidth=2, label="predicted mean")
@@ -160,16 +126,19 @@ def plot_check(table: pd.DataFrame, ok: bool) -> Figure:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.set(xlabel="components failed", ylabel="events", xticks=k[:: -(-len(k) // 16)])
     axes.set_ylim(0, 2 * max(table[["observed", "p95"]].to_numpy().max(), 1))
-    _legend(figure)
+    legend(figure)
     return figure
 
 
 def plot_tornado(ranking: pd.DataFrame, ok: bool) -> Figure:
     quantity, base = ranking.attrs["quantity"], ranking.attrs["base"]
-    figure, axes = _canvas(1.3 + 0.55 * len(ranking), f"What moves the mean of {quantity}", ok)
+    tried, ranking = len(ranking), ranking[ranking["effect"] > VISIBLE_EFFECT]
+    figure, axes = canvas(1.3 + 0.55 * len(ranking), f"What moves the mean of {quantity}", ok)
     if ranking.empty:
         axes.set_axis_off()
-        axes.text(0.5, 0.5, "No case passed its diagnostics.", ha="center")
+        axes.text(
+            0.5, 0.5, "Nothing that was tried moves it." if tried else "No case passed its diagnostics.", ha="center"
+        )
         return figure
     rows = -np.arange(len(ranking))
     low, high = np.clip(ranking["low"], base * 1e-6, base), np.maximum(ranking["high"], base)
@@ -182,7 +151,7 @@ def plot_tornado(ranking: pd.DataFrame, ok: bool) -> Figure:
                 text = f"{printable(cases[f'{end}_case'])[:34]} (x{cases[end] / base:.3g})"
                 style = {"ha": side, "fontsize": 8, "parse_math": False, "textcoords": "offset points"}
                 axes.annotate(text, (base, row + 0.26), (shift, 0), **style)
-    _rows(axes, list(ranking.index), f"posterior mean of {quantity} (the line is the base case, {base:.3g})")
+    log_rows(axes, list(ranking.index), f"posterior mean of {quantity} (the line is the base case, {base:.3g})")
     reach = max(base / low.min(), high.max() / base, 1.2) ** 1.1
     axes.set_xlim(base / reach, base * reach)
     if reach < 30:

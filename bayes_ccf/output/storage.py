@@ -2,26 +2,30 @@
 
 import json
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ccf.errors import InputError, warn_all
+from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike, atomic
-from bayes_ccf.formulas.arrays import Array
+from bayes_ccf.fitting.idata import stored_groups
+from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.fitting.setup import bind
+from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.inference.diagnostics import Diagnostics
-from bayes_ccf.inference.fit import Fit
-from bayes_ccf.inference.problem import Sample
-from bayes_ccf.inference.settings import Settings
 from bayes_ccf.limits import MAX_CELLS
-from bayes_ccf.models.registry import model_named
+from bayes_ccf.modelling.model import Model, Recipe
+from bayes_ccf.modelling.records import Sample
+from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.models.own import OwnModel
+from bayes_ccf.models.table import recipe_for
 from bayes_ccf.priors.prior import Prior
 
-FORMAT = 1
+FORMAT = 2
 _MARK = "bayes_ccf_format"
 
 
@@ -33,41 +37,44 @@ def _prior_from(record: dict[str, Any] | None) -> Prior | None:
     return None if record is None else Prior.from_dict(record["content"], record["name"])
 
 
-def _record(fit: Fit) -> dict[str, Any]:
-    model = fit.model
+def _record(fit: Posterior) -> dict[str, Any]:
+    recipe, used = fit.recipe, fit.model.evidence
     return {
-        "model": {"name": model.name, "group_size": model.group_size, "prior_weight": model.prior_weight},
-        "model_options": model._options(),
-        "prior_given": _prior_record(model.prior),
-        "prior_used": _prior_record(fit.prior),
+        "model": {"name": recipe.kind.name, "group_size": recipe.group_size, "prior_weight": recipe.prior_weight},
+        "model_options": dict(recipe.options),
+        "prior_given": _prior_record(recipe.prior),
+        "prior_used": _prior_record(fit.model.prior),
+        "group_size": fit.size,
         "evidence": fit.evidence.to_dict(),
-        "settings": fit._settings.to_dict(),
+        "evidence_used": None if used is fit.evidence else used.to_dict(),
+        "settings": fit.settings.to_dict(),
         "diagnostics": asdict(fit.diagnostics),
-        "summary": fit._table.to_dict(orient="split"),
+        "summary": fit.table.to_dict(orient="split"),
         "warnings": fit.warnings,
-        "sampling_warnings": fit._warnings,
-        "quantities": list(fit._draws),
-        "roots": list(fit._sample.roots),
-        "stats": list(fit._sample.stats),
+        "sampling_warnings": fit.notes,
+        "quantities": list(fit.draws),
+        "roots": list(fit.sample.roots),
+        "stats": list(fit.sample.stats),
         "versions": fit.versions,
-        "command": fit._command,
+        "command": fit.command,
     }
 
 
-def save(fit: Fit, path: PathLike) -> None:
-    from bayes_ccf.inference.trees import data_tree
-
-    sample = fit._sample
+def save(fit: Posterior, path: PathLike) -> None:
+    sample = fit.sample
     arrays = {
         "record": np.frombuffer(json.dumps(_record(fit)).encode(), dtype=np.uint8),
         "data_sets": sample.data_sets,
         "data_set_of_draw": sample.data_set_of_draw,
     }
     # The other roots are in the posterior group, as they are.
-    arrays |= {f"root_{name}": values for name, values in sample.roots.items() if name in fit._draws or name[0] == "_"}
-    tree = data_tree(fit._problem, sample, fit._draws, fit.diagnostics)
+    hidden = [
+        name for name, x in sample.roots.items() if name[0] == "_" or not np.array_equal(fit.draws.get(name, x), x)
+    ]
+    arrays |= {f"root_{name}": sample.roots[name] for name in hidden}
+    tree = xr.DataTree.from_dict(stored_groups(fit))
     tree["bayes_ccf"] = xr.Dataset({name: ([f"{name}_{i}" for i in range(a.ndim)], a) for name, a in arrays.items()})
-    tree.attrs = {_MARK: FORMAT, "title": fit._heading().encode(errors="replace").decode().replace("\0", "")}
+    tree.attrs = {_MARK: FORMAT, "title": fit.heading().encode(errors="replace").decode().replace("\0", "")}
     encoding = {
         node.path: {name: {"fletcher32": True, "zlib": True, "complevel": 1} for name in node.data_vars}
         for node in tree.children.values()
@@ -76,8 +83,7 @@ def save(fit: Fit, path: PathLike) -> None:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
 
-def load(path: PathLike) -> Fit:
-    """Open a fit that `Fit.save` or `fit --out` wrote, in this release or an earlier one."""
+def load(path: PathLike) -> Posterior:
     if os.path.isdir(path):
         path = os.path.join(path, "fit.nc")
     if not os.path.isfile(path):
@@ -89,11 +95,10 @@ def load(path: PathLike) -> Fit:
         raise InputError(f"{path}: {error}") from None
     except Exception:  # damage can surface in any of the HDF5, netCDF and JSON layers
         raise InputError(f"{path}: not a saved fit, or cut short or damaged. Copy it again, or fit again.") from None
-    warn_all(fit._failure)
     return fit
 
 
-def _restored(tree: xr.DataTree) -> Fit:
+def _restored(tree: xr.DataTree) -> Posterior:
     if _MARK not in tree.attrs:
         raise InputError("a netCDF file, but not a fit saved by bayes-ccf. Give the fit.nc from 'bayes-ccf fit --out'.")
     if (version := int(tree.attrs[_MARK])) > FORMAT:
@@ -114,13 +119,35 @@ def _restored(tree: xr.DataTree) -> Fit:
     stats |= {name: values.astype(bool) for name, values in stats.items() if values.dtype == np.int8}
     roots = {name: root(name) for name in record["roots"]}
     sample = Sample(roots, state["data_sets"].values, state["data_set_of_draw"].values, stats)
-    model = model_named(**record["model"], prior=_prior_from(record["prior_given"]), **record["model_options"])
-    # The prior as it was used, whatever the catalogue and the defaults are now.
-    settled = model._with(prior=_prior_from(record["prior_used"]), prior_weight=1)
-    problem = settled._problem(Evidence.from_dict(record["evidence"]), Settings(**record["settings"]))
-    fit = Fit(model, problem, sample, Diagnostics(**record["diagnostics"]), record["sampling_warnings"])
-    fit.versions, fit._command = record["versions"], record["command"]
-    fit._draws = {name: flat("posterior", name) for name in record["quantities"]}
-    fit._table, fit.warnings = pd.DataFrame(**record["summary"], dtype=float), tuple(record["warnings"])
-    fit._posterior_table = fit._table.drop(columns="mle")
+    draws = {name: flat("posterior", name) for name in record["quantities"]}
+    evidence = Evidence.from_dict(record["evidence"])
+    recipe, model = _model(record, evidence)
+    if version == 1:
+        roots |= _roots_since_format_1(model, roots, draws)
+    diagnostics = Diagnostics(**record["diagnostics"])
+    fit = Posterior(
+        recipe, evidence, model, sample, diagnostics, record["sampling_warnings"], record["versions"], record["command"]
+    )
+    fit.draws, fit.warnings = draws, tuple(record["warnings"])
+    fit.table = pd.DataFrame(**record["summary"], dtype=float)
+    fit.statistics = fit.table.drop(columns="mle")
     return fit
+
+
+def _model(record: dict[str, Any], evidence: Evidence) -> tuple[Recipe, Model]:
+    """With the prior as it was used, whatever the catalogue and the defaults are now."""
+    settings = Settings(**record["settings"])
+    if record["model"]["name"] == OwnModel.name:
+        recipe = Recipe(OwnModel, record["group_size"])
+        return recipe, OwnModel(recipe, evidence, settings)
+    recipe = recipe_for(**record["model"], prior=_prior_from(record["prior_given"]), **record["model_options"])
+    prior = replace(_prior_from(record["prior_used"]), carried={})  # type: ignore[type-var]
+    used = Evidence.from_dict(record["evidence_used"]) if record.get("evidence_used") else evidence
+    settled = replace(recipe, group_size=record.get("group_size", recipe.group_size), prior=prior, prior_weight=1)
+    return recipe, bind(settled, used, settings)
+
+
+def _roots_since_format_1(model: Model, roots: Draws, draws: Draws) -> Draws:
+    """Format 1 has no draws of mu p, and has the shells and a fixed Q_total only among its results."""
+    found = {name: roots[name[:-2]] * roots["p"] for name in model.laws if name.endswith("mu_p")}
+    return found | {name: draws[name] for name in model.laws if name not in roots and name not in found}

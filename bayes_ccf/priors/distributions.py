@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayes_ccf.errors import InputError, check_number, check_numbers
-from bayes_ccf.formulas.arrays import TINY, Array, log_gamma_draws, softmax
+from bayes_ccf.formulas.arrays import NEARLY_ONE, TINY, Array, log_gamma_draws, softmax
 
 Z95 = float(special.ndtri(0.95))
 _SMALLEST_SHAPE, _LARGEST = 1e-12, 1e30
@@ -42,8 +42,14 @@ class Beta:
     def quantile(self, q: Any) -> Array:
         return special.betaincinv(self.a, self.b, q)
 
+    def mass_below(self, cut: float) -> float:
+        return float(special.betainc(self.a, self.b, min(cut, 1.0)))
+
+    def log_density(self, x: Array) -> Array:
+        return special.xlogy(self.a - 1, x) + special.xlog1py(self.b - 1, -x) - special.betaln(self.a, self.b)
+
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        return np.clip(rng.beta(self.a, self.b, count), TINY, 1 - 2.0**-53)
+        return np.clip(rng.beta(self.a, self.b, count), TINY, NEARLY_ONE)
 
     def weighted(self, weight: float) -> "Beta":
         return Beta(self.a * weight, self.b * weight)
@@ -53,7 +59,7 @@ class Beta:
         return self.a * np.log(np.maximum(x, TINY)) + self.b * np.log(np.maximum(1 - x, TINY))
 
     def link(self, x: Array) -> Array:
-        return special.logit(np.clip(x, TINY, 1 - 2.0**-53))
+        return special.logit(np.clip(x, TINY, NEARLY_ONE))
 
     @property
     def link_variance(self) -> float:
@@ -88,6 +94,14 @@ class Gamma:
 
     def quantile(self, q: Any) -> Array:
         return special.gammaincinv(self.shape, q) * (self.mean / self.shape)
+
+    def mass_below(self, cut: float) -> float:
+        return float(special.gammainc(self.shape, self.rate * cut))
+
+    def log_density(self, x: Array) -> Array:
+        """Up to a constant, if it is improper."""
+        constant = self.shape * math.log(self.rate) - special.gammaln(self.shape) if self.rate else 0.0
+        return self.log_kernel(x) - self.link(x) + constant
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return np.maximum(rng.standard_gamma(self.shape, count) / self.rate, TINY)
@@ -150,8 +164,11 @@ class LogNormal:
     def mass_below(self, cut: float) -> float:
         return float(special.ndtr(math.log(cut / self.median) / self.sigma))
 
-    def draw(self, count: int, rng: np.random.Generator, cut: float = math.inf) -> Array:
-        return np.maximum(self.quantile(rng.random(count) * self.mass_below(cut)), TINY)
+    def log_density(self, x: Array) -> Array:
+        return self.log_kernel(x) - self.link(x) - math.log(self.sigma * math.sqrt(2 * math.pi))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return draw_below(self, math.inf, count, rng)
 
     def weighted(self, weight: float) -> "LogNormal":
         """The variance is divided by the weight, as a Gamma's is."""
@@ -231,10 +248,8 @@ def is_proper(distribution: Distribution) -> bool:
     return not (isinstance(distribution, Gamma) and distribution.rate == 0)
 
 
-def draw_probability(distribution: Scalar, count: int, rng: np.random.Generator) -> Array:
-    if isinstance(distribution, LogNormal):
-        return distribution.draw(count, rng, cut=1.0)
-    return distribution.draw(count, rng)
+def draw_below(distribution: Scalar, cut: float, count: int, rng: np.random.Generator) -> Array:
+    return np.maximum(distribution.quantile(rng.random(count) * distribution.mass_below(cut)), TINY)
 
 
 def prior_share(distribution: Scalar, draws: Array) -> float:

@@ -44,6 +44,11 @@ FAMILIES = {
     "omega": ("gamma", "lognormal"),
     "shell_weight": ("dirichlet",),
     "shell_p": ("beta",),
+    "stream_share": ("dirichlet",),
+    "extreme_share": ("beta",),
+    "c_base": ("beta",),
+    "c_gap": ("beta",),
+    "cause": ("dirichlet",),
     "kappa": ("lognormal", "gamma"),
     "heterogeneity": ("beta",),
 }

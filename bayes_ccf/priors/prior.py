@@ -1,5 +1,6 @@
 """A prior: distributions by parameter, with the source that a reviewer will ask for."""
 
+import hashlib
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -27,9 +28,12 @@ from bayes_ccf.priors.entries import (
     members,
 )
 
-FORMAT = 1
+FORMAT = 2
+"""A file that carries no events is written as format 1."""
 _TEXTS = ("title", "source", "description", "period", "caution", "basis", "unit", "window")
 FIRST_HOUR, AFTER_HOUR = "first-hour", "after-first-hour"
+_MARGINALS_ONLY = "Fitted: an earlier posterior's marginals, without its events."
+_CARRIED = {"weight": int | float, "group_size": int, "impact": str, "pooling": str, "plant": str}
 _HISTORY = ("testing", "unit", "exposure", "events", "checksums")
 
 
@@ -56,6 +60,8 @@ class Prior:
     """What its `Q_total` is per: demands or hours."""
     window: str = ""
     """The part of a mission that its `Q_total` covers, if not all."""
+    carried: Mapping[str, Any] = field(default_factory=dict)
+    """Of a saved posterior that is not conjugate: its first prior and its evidence. `parameters` are its marginals."""
 
     def __post_init__(self) -> None:
         entries = {}
@@ -125,11 +131,17 @@ class Prior:
             for key, entry in self.parameters.items()
         }
         history = {k: v * weight if k in ("exposure", "events") else v for k, v in self.history.items()}
-        return replace(self, parameters=scaled, history=history, name=f"{self.label} x {weight:g}")
+        carried = {**self.carried, "weight": self.carried["weight"] * weight} if self.carried else {}
+        return replace(self, parameters=scaled, history=history, carried=carried, name=f"{self.label} x {weight:g}")
 
     def including(self, parameters: Mapping[str, Any]) -> "Prior":
         """With these parameters added or replaced, such as a generic `Q_total`."""
-        return replace(self, parameters={**self.parameters, **parameters}, name=f"{self.label}, changed")
+        changed = replace(self, parameters={**self.parameters, **parameters}, name=f"{self.label}, changed")
+        if "alpha" in parameters:
+            changed = replace(changed, basis="")
+        if "Q_total" in parameters and "Q_total" in self.parameters:
+            changed = replace(changed, unit="", window="")
+        return replace(changed, carried={}, description=_MARGINALS_ONLY) if self.carried else changed
 
     def filled(self, defaults: Mapping[str, Any]) -> "Prior":
         return replace(self, parameters={**defaults, **self.parameters})
@@ -175,13 +187,19 @@ class Prior:
     def to_dict(self) -> dict[str, Any]:
         head = {name: getattr(self, name) for name in (*_TEXTS, "group_size") if getattr(self, name)}
         tables = {key: entry_to_toml(entry) for key, entry in self.parameters.items()}
-        return {"format": FORMAT, **head, **tables, **({"history": dict(self.history)} if self.history else {})}
+        tables |= {"history": dict(self.history)} if self.history else {}
+        tables |= {"carried": {**self.carried, "marginals": self._digest()}} if self.carried else {}
+        return {"format": FORMAT if self.carried else 1, **head, **tables}
+
+    def _digest(self) -> str:
+        tables = {key: entry_to_toml(entry) for key, entry in sorted(self.parameters.items())}
+        return hashlib.sha256(repr(tables).encode()).hexdigest()[:16]
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], name: str = "") -> "Prior":
         content = dict(content)
         version = content.pop("format", None)
-        if version != FORMAT or isinstance(version, bool):
+        if version not in (1, FORMAT) or isinstance(version, bool):
             newer = isinstance(version, int) and version > FORMAT
             raise InputError(
                 f"It has format {version}, from a newer release. Upgrade bayes-ccf."
@@ -194,6 +212,7 @@ class Prior:
             if not catalogue.name_of(wanted):
                 raise catalogue.not_found(wanted)
             base = cls.load(wanted)
+            base = replace(base.including({k: v for k, v in content.items() if k in base.parameters}), name=base.name)
             content = {**base.parameters, **content}
             source = f"{head.get('source', 'Not stated')}; on top of {base.name}: {base.source}"
             head = {
@@ -201,7 +220,18 @@ class Prior:
                 **head,
                 "source": source,
             }
-        return cls(content, name=name, **head)
+        carried = content.pop("carried", {})
+        if not isinstance(carried, dict) or (
+            carried and not all(isinstance(carried.get(k), t) for k, t in _CARRIED.items())
+        ):
+            raise InputError("Its 'carried' table is damaged. Save it again from its fit.")
+        prior = cls(content, name=name, carried={k: v for k, v in carried.items() if k != "marginals"}, **head)
+        if carried and carried.get("marginals") != prior._digest():
+            raise InputError(
+                "Its distributions were edited, but an update starts from the events that it carries, and would not "
+                "use them. Undo the edit, or delete the [carried] tables."
+            )
+        return prior
 
     def lines(self) -> list[tuple[str, str]]:
         """What it says, for a person: a label and a text."""

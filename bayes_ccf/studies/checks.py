@@ -1,17 +1,14 @@
 """Posterior predictive counts by multiplicity."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayes_ccf.errors import InputError, listing
-from bayes_ccf.inference.fit import Fit
-from bayes_ccf.inference.predictive import tails
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from bayes_ccf.evidence.merging import is_absent
+from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.fitting.predictive import tails
 
 FALSE_ALARM = 0.05
 """Shared out over both tails of every multiplicity."""
@@ -24,24 +21,22 @@ class Check:
     table: pd.DataFrame
     ok: bool
     verdict: str
-    _sampled_well: bool = True
-
-    def plot(self) -> "Figure":
-        from bayes_ccf.output.plots import plot_check
-
-        return plot_check(self.table, self._sampled_well)
+    sampled_well: bool = True
 
     def __repr__(self) -> str:
         return f"{self.table.to_string(float_format='{:.4g}'.format)}\n{self.verdict}"
 
 
-def check(fit: Fit) -> Check:
-    observed = fit._problem.observed()
-    if not len(observed):
-        raise InputError("These records have no failures, or too many in one record, to check by multiplicity.")
-    expected, trials = fit._problem.expected(fit._sample.thinned(4000))
+def check(fit: Posterior) -> Check:
+    cells = fit.model.cells
+    if is_absent(fit.model.evidence):
+        raise InputError("There are no plant data to check the model against.")
+    if not cells.can_be_checked:
+        raise InputError("These records have no failures, or too many kinds of record, to check by multiplicity.")
+    observed = cells.by_order(cells.seen)
+    expected, trials, _ = fit.model.expected(fit.sample.thinned(4000))
     expected = np.ascontiguousarray(expected)  # so that a loaded fit's sums round as the original's do
-    rng = fit._settings.rng("check")
+    rng = fit.settings.rng("check")
     if np.isinf(trials):
         replicated = rng.poisson(expected)
     else:
@@ -61,4 +56,4 @@ def check(fit: Fit) -> Check:
     else:
         verdict = "The model fits: every count is within what the posterior predicts."
         verdict += " With so few multiple failures, this is a weak test." * bool(observed[1:].sum() < 10)
-    return Check(table, not (len(off) or len(impossible)), " ".join([*fit._failure, verdict]), fit.diagnostics.ok)
+    return Check(table, not (len(off) or len(impossible)), " ".join([*fit.failure, verdict]), fit.diagnostics.ok)

@@ -4,7 +4,7 @@ A score can only compare models that saw the same data. So all are scored on the
 target size, without the events' causes.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_ccf.errors import InputError, listing, warn_all
+from bayes_ccf.errors import InputError, listing
+from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.fitting import posterior
+from bayes_ccf.fitting.posterior import Posterior, sampled
 from bayes_ccf.formulas.arrays import TINY, Array, normalise
-from bayes_ccf.inference.estimate import plain
-from bayes_ccf.inference.fit import Fit
-from bayes_ccf.inference.settings import Settings
-from bayes_ccf.models.base import Model
-from bayes_ccf.models.registry import MODELS, model_named
-from bayes_ccf.priors.distributions import Scalar
+from bayes_ccf.modelling.model import Recipe
+from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.studies.checks import check
 from bayes_ccf.studies.tasks import run_all
 
 RELIABLE_PARETO_K = 0.7
@@ -35,7 +35,7 @@ class Comparison:
 
     table: pd.DataFrame
     verdict: str
-    fits: dict[str, Fit]
+    fits: dict[str, Any]
     warnings: tuple[str, ...]
     ok: bool
 
@@ -51,7 +51,7 @@ class Comparison:
 @dataclass
 class _Scored:
     status: str = "ok"
-    fit: Fit | None = None
+    fit: Posterior | None = None
     scores: Array | None = None
     """The log score of one event of each multiplicity."""
     pareto_k: float = np.nan
@@ -59,29 +59,29 @@ class _Scored:
     notes: list[str] = field(default_factory=list)
 
 
-def _chances(fit: Fit) -> tuple[Array, Array]:
+def _chances(fit: Posterior) -> tuple[Array, Array]:
     """For each draw, an event's chance of each multiplicity, and the expected number of events."""
-    expected, total = fit._problem.expected(fit._sample)[0], fit._problem.expected_total(fit._sample)
+    expected, _, total = fit.model.expected(fit.sample)
     return normalise(expected), expected.sum(axis=1) if total is None else total
 
 
-def _score(model: Model, evidence: Evidence, counts: Array, settings: Settings) -> _Scored:
+def _score(recipe: Recipe, evidence: Evidence, counts: Array, settings: Settings) -> _Scored:
     from arviz_stats.base import array_stats
 
     try:
-        scored = model._fit(evidence.as_counts(counts), settings)
+        scored = sampled(recipe, evidence.as_counts(counts), settings)
     except InputError as error:
         cannot = "cannot give these data" in str(error)
         return _Scored("cannot produce the data" if cannot else "not fitted", notes=[str(error)])
-    result = _Scored(fit=scored, passes_check=scored.check().ok)
+    result = _Scored(fit=scored, passes_check=check(scored).ok)
     try:
-        result.fit = model._fit(evidence, settings)
+        result.fit = posterior.fit(recipe, evidence, settings)
     except InputError:
         result.notes.append("its system figures are from the mapped counts, as it lacks the exposure of each size.")
     assert result.fit is not None
     chances, sampled_well = _chances(scored)[0], scored.diagnostics.ok and result.fit.diagnostics.ok
     if counts @ ~chances.any(axis=0):
-        return replace(result, status="cannot produce the data", notes=[scored.check().verdict])
+        return replace(result, status="cannot produce the data", notes=[check(scored).verdict])
     scores, shapes, refitted = np.zeros(len(counts)), list[float](), list[int]()
     for k in np.flatnonzero(counts):
         left_out, logs = min(counts[k], 1.0), np.log(chances[:, k] + TINY)
@@ -91,7 +91,7 @@ def _score(model: Model, evidence: Evidence, counts: Array, settings: Settings) 
             weights, shape = array_stats.psislw(left_out * logs, r_eff=efficiency)
         shapes.append(float(shape))
         if not shape <= RELIABLE_PARETO_K:
-            again = model._fit(evidence.as_counts(counts - left_out * (np.arange(len(counts)) == k)), settings)
+            again = sampled(recipe, evidence.as_counts(counts - left_out * (np.arange(len(counts)) == k)), settings)
             without, total = _chances(again)
             # That the event happened is still known; only its multiplicity is left out.
             logs, weights = np.log(without[:, k] + TINY), np.log(normalise((total + TINY) ** left_out))
@@ -112,48 +112,31 @@ def _total(counts: Array, scores: Array) -> tuple[float, float]:
     return total, float(np.sqrt(counts @ (scores - total / max(counts.sum(), TINY)) ** 2))
 
 
-def _named(models: Sequence[Model | str] | Mapping[str, Model] | None) -> dict[str, Model]:
-    if isinstance(models, Mapping):
-        return dict(models)
-    found: dict[str, Model] = {}
-    for entry in list(MODELS) if models is None else models:
-        model = model_named(entry) if isinstance(entry, str) else entry
-        found[f"{model.name} ({len(found) + 1})" if model.name in found else model.name] = model
-    return found
-
-
 def compare(
     evidence: Evidence,
-    models: Sequence[Model | str] | Mapping[str, Model] | None = None,
-    *,
-    group_size: int | None = None,
-    q_total: float | Scalar | None = None,
-    mission_time: float | None = None,
-    draws: int | None = None,
-    seed: int | None = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    named: Mapping[str, Recipe],
+    group_size: int | None,
+    settings: Settings,
+    executor: Executor | None,
+    progress: bool | None,
 ) -> Comparison:
-    """Rank `models` (all seven by default) on the average impact vectors, with what each says about the system."""
-    named = _named(models)
     if len(named) < 2:
         raise InputError("A comparison needs at least two models. Give --model twice or more, or not at all.")
     sizes = {size for size in (group_size, *(model.group_size for model in named.values())) if size is not None}
     if len(sizes) > 1:
         raise InputError(f"The models are for groups of {listing(sorted(sizes))}. Give them one size.")
     size = evidence.target_size(next(iter(sizes), None))
+    evidence = evidence.for_size(size)
     counts = evidence.mapped(size).mean
-    settings = Settings(draws=draws, seed=seed, q_total=q_total, mission_time=mission_time).seeded()
-    tasks = [(model._with(group_size=size), evidence, counts, settings) for model in named.values()]
+    tasks = [(replace(model, group_size=size), evidence, counts, settings) for model in named.values()]
     results = dict(zip(named, run_all(_score, tasks, executor, "Models", progress)))
     fits = {name: result.fit for name, result in results.items() if result.fit is not None}
     warnings = [f"{name}: {note}" for name, result in results.items() for note in result.notes]
     if not fits:
         raise InputError(*warnings)
-    warnings += dict.fromkeys(note for fit in fits.values() for note in fit._problem.notes)
+    warnings += dict.fromkeys(note for fit in fits.values() for note in fit.model.notes)
     table = _table(results, counts)
     ok = all(fit.diagnostics.ok for fit in fits.values()) and not table["status"].str.contains("unreliable").any()
-    warn_all(warnings)
     return Comparison(table, _verdict(table, counts), fits, tuple(warnings), ok)
 
 
@@ -167,9 +150,9 @@ def _table(results: dict[str, _Scored], counts: Array) -> pd.DataFrame:
             totals = (*_total(counts, scores[name]), *_total(counts, scores[order[0]] - scores[name]))
             row = dict(zip(row, (order.index(name) + 1, *totals)))
         rows[name] = row | {"pareto_k": result.pareto_k, "passes_check": result.passes_check, "status": result.status}
-        for label in result.fit._table.index if result.fit else ():
+        for label in result.fit.statistics.index if result.fit else ():
             if label.startswith("at_least[") and result.fit:
-                rows[name] |= {f"{label} {column}": result.fit._table[column][label] for column in ("mean", "p95")}
+                rows[name] |= {f"{label} {column}": result.fit.statistics[column][label] for column in ("mean", "p95")}
     return pd.DataFrame.from_dict(rows, orient="index").loc[list(rows)].rename_axis("model")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,27 +10,30 @@ import pandas as pd
 
 from bayes_ccf.errors import InputError, check_choice, check_whole, unknown
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.fitting.posterior import sampled
+from bayes_ccf.fitting.setup import classical
 from bayes_ccf.formulas import factors, mapping
-from bayes_ccf.formulas.arrays import Array, ratio
-from bayes_ccf.inference import names
-from bayes_ccf.inference.problem import Draws
-from bayes_ccf.inference.settings import Settings
+from bayes_ccf.formulas.arrays import Array, Draws, ratio
 from bayes_ccf.limits import MAX_ROWS
-from bayes_ccf.models.base import Model
-from bayes_ccf.models.simulation import Campaign
-from bayes_ccf.seeds import check_seed, derived_seed
+from bayes_ccf.modelling import names
+from bayes_ccf.modelling.campaign import Campaign
+from bayes_ccf.modelling.model import Recipe
+from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.seeds import derived_seed
 from bayes_ccf.studies.tasks import run_all
 
 POSTERIOR, BETA_FACTOR = "posterior", "beta-factor"
 LEVEL = 0.9
 
 
-def _one_by_one(model: Model, evidence: Evidence, estimator: str, labels: list[str], seed: int) -> tuple[Array, bool]:
+def _one_by_one(
+    recipe: Recipe, evidence: Evidence, estimator: str, labels: list[str], shrinkage: float, seed: int
+) -> tuple[Array, bool]:
     """Each quantity's estimate and the ends of its interval, and whether the method converged."""
     if estimator == POSTERIOR:
-        fit = model._fit(evidence, Settings(seed=seed))
-        return fit._posterior_table.reindex(labels)[["mean", "p05", "p95"]].to_numpy(), fit.diagnostics.ok
-    found = model._classical(model._without_prior()._problem(evidence, Settings()), estimator, LEVEL, 1)
+        fit = sampled(recipe, evidence, Settings(seed=seed))
+        return fit.statistics.reindex(labels)[["mean", "p05", "p95"]].to_numpy(), fit.diagnostics.ok
+    found = classical(recipe, evidence, Settings(), estimator, LEVEL, shrinkage if estimator == "em" else 1)
     rows = [(found.values.get(label, np.nan), *found.intervals.get(label, (np.nan, np.nan))) for label in labels]
     return np.array(rows), found.converged
 
@@ -60,43 +64,33 @@ def _row(truth: float, estimates: Array, converged: Array, intervals: Array) -> 
 
 
 def estimator_study(
-    model: Model,
+    recipe: Recipe,
     parameters: Mapping[str, Any],
+    campaign: Campaign,
     *,
-    estimators: Sequence[str] = ("ml", POSTERIOR),
-    quantities: Sequence[str] | None = None,
-    report_size: int | None = None,
-    demands: float | None = None,
-    hours: float | None = None,
-    events: int | None = None,
-    testing: str | None = None,
-    causes: bool = False,
-    shrinkage: float = 1,
-    data_sets: int = 10_000,
-    fitted_data_sets: int = 100,
-    seed: int | None = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    estimators: Sequence[str],
+    quantities: Sequence[str] | None,
+    report_size: int | None,
+    causes: bool,
+    shrinkage: float,
+    data_sets: int,
+    fitted_data_sets: int,
+    seed: int,
+    executor: Executor | None,
+    progress: bool | None,
 ) -> pd.DataFrame:
-    """A row for each estimator and quantity, on data that `model.simulate` would give.
-
-    Estimators are the model's classical ones, "beta-factor" and "posterior" (its mean). Vectorised ones see all
-    `data_sets`. The others, and the 90% intervals, see the first `fitted_data_sets`. `report_size` is the
-    group size that the quantities are for, if not the simulated one. With causes unknown, BFR's "moments" takes
-    every shock as non-lethal.
-    """
-    campaign, seed = Campaign.checked(demands, hours, events, testing), check_seed(seed)
+    kind = recipe.kind
     fitted = min(check_whole("fitted_data_sets", fitted_data_sets, 0, MAX_ROWS), data_sets)
     for estimator in estimators:
-        check_choice("estimator", estimator, (*model._estimators, BETA_FACTOR, POSTERIOR))
+        check_choice("estimator", estimator, (*kind.estimators, BETA_FACTOR, POSTERIOR))
     by_cause = campaign.repeat(
-        model._simulated, model._point(parameters, campaign), data_sets, np.random.default_rng(seed)
+        kind.simulate, kind.point(recipe, parameters, campaign), data_sets, np.random.default_rng(seed)
     )
     size = report_size or by_cause.shape[-1]
-    reporter = model._with(group_size=size)
-    point = reporter._point(parameters, campaign)
-    truth = names.of_point(point)
-    labels = list(quantities or [label for label in truth if names.base(label) in model._headline])
+    reporter = replace(recipe, group_size=size)
+    point = kind.point(reporter, parameters, campaign)
+    truth = names.of_point(point.values, point.coords)
+    labels = list(quantities or [label for label in truth if names.base(label) in kind.headline])
     if lacking := [label for label in labels if label not in truth]:
         raise unknown("quantity", lacking[0], truth)
 
@@ -106,12 +100,19 @@ def estimator_study(
         if estimator == BETA_FACTOR:
             quick = _beta_factor(by_cause.sum(axis=1), campaign, size), np.ones(data_sets, dtype=bool)
         elif estimator != POSTERIOR:
-            quick = reporter._vectorised(estimator, by_cause, campaign, causes, shrinkage)
+            quick = kind.estimate_many(reporter, estimator, by_cause, campaign, causes, shrinkage)
         slow, converged = np.zeros((0, len(labels), 3)), np.zeros(0, dtype=bool)
         if fitted and (quick is None or estimator == "ml"):
             distinct, index = np.unique(by_cause[:fitted], axis=0, return_inverse=True)
             tasks = [
-                (reporter, campaign.evidence(counts, causes), estimator, labels, derived_seed(seed, counts.tolist()))
+                (
+                    reporter,
+                    campaign.evidence(counts, causes, point.coords.get("cause", ())),
+                    estimator,
+                    labels,
+                    shrinkage,
+                    derived_seed(seed, counts.tolist()),
+                )
                 for counts in distinct
             ]
             results = run_all(_one_by_one, tasks, executor, f"Data sets ({estimator})", progress)

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.arrays import Array, softmax
-from bayes_ccf.inference import names
-from bayes_ccf.inference.fit import Fit
 from bayes_ccf.inference.summary import COLUMNS, LEVELS
+from bayes_ccf.modelling import names
 from bayes_ccf.studies.cases import tidy
 
 POWERS = (0.8, 1.25)
@@ -31,15 +31,16 @@ def _diagnosis(prior: float, likelihood: float) -> str:
     return "prior and data both matter, and may conflict" if likelihood >= SENSITIVE else "the prior decides"
 
 
-def power_scaling(fit: Fit, quantity: str) -> tuple[list[pd.DataFrame], pd.DataFrame]:
+def power_scaling(fit: Posterior, quantity: str) -> tuple[list[pd.DataFrame], pd.DataFrame]:
     """The summaries under each power, and ArviZ's sensitivity of the leading quantities."""
     from arviz_stats.base import array_stats
 
-    roots, base = fit._sample.roots, fit._posterior_table
-    logs = {"prior": fit._problem.log_prior(roots), "likelihood": fit._problem.log_likelihood(roots)}
+    roots, base = fit.sample.roots, fit.statistics
+    kernels = [law.log_kernel(roots[name]) for name, law in fit.model.laws.items() if not law.is_given]
+    logs = {"prior": np.sum(kernels, axis=0), "likelihood": fit.model.log_likelihood(roots)}
     weights = {(part, power): _smoothed(logs[part], power) for part in logs for power in POWERS}
     rows: dict[tuple[str, float], dict[str, list[float]]] = {key: {} for key in weights}
-    varying = {label: draws for label, draws in fit._labelled().items() if base["sd"][label] > 0}
+    varying = {label: draws for label, draws in fit.labelled().items() if base["sd"][label] > 0}
     for label, draws in varying.items():
         order = np.argsort(draws)
         # The ratio to the plain draws' mean takes most of the Monte Carlo error out.
@@ -56,7 +57,7 @@ def power_scaling(fit: Fit, quantity: str) -> tuple[list[pd.DataFrame], pd.DataF
 
     near = {part: [_smoothed(logs[part], (1 + _DELTA) ** sign)[0] for sign in (-1, 1)] for part in logs}
     diagnosed = {}
-    for label in dict.fromkeys([*fit._leading()[:_MOST_DIAGNOSED], quantity]):
+    for label in dict.fromkeys([*fit.leading()[:_MOST_DIAGNOSED], quantity]):
         if label in varying and names.base(label) != "n":
             draws = varying[label][None] / varying[label].max()
             powers = {"lower_alpha": 1 / (1 + _DELTA), "upper_alpha": 1 + _DELTA}

@@ -3,22 +3,20 @@
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_ccf.errors import InputError, listing, unknown, warn_all
-from bayes_ccf.inference.estimate import plain
-from bayes_ccf.inference.fit import Fit
+from bayes_ccf.errors import InputError, listing, unknown
+from bayes_ccf.estimators.estimate import plain
+from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.fitting.setup import bind
 from bayes_ccf.priors.prior import PriorLike, as_prior
 from bayes_ccf.studies import imprecise
 from bayes_ccf.studies.cases import Case, assumptions, events_left_out, run_case, tidy
 from bayes_ccf.studies.power_scaling import power_scaling
 from bayes_ccf.studies.tasks import run_all
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,12 +68,6 @@ class Sensitivity:
             f"{base:.3g} to {top[end]:.3g} ({top[end] / base:.3g} times)."
         )
 
-    def plot(self, quantity: str | None = None) -> "Figure":
-        """A tornado plot of the ranking."""
-        from bayes_ccf.output.plots import plot_tornado
-
-        return plot_tornado(self.ranking(quantity), bool(self.table["ok"].iloc[0]))
-
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         found = {
@@ -92,27 +84,16 @@ class Sensitivity:
         return f"{self.ranking().to_string(float_format='{:.4g}'.format)}\n{self.verdict}"
 
 
-def _base(fit: Fit) -> Case:
-    if not isinstance(fit, Fit):
-        raise InputError(f"A study starts from a fit, as in model.fit(evidence); got {type(fit).__name__}.")
-    return Case.of(fit)
-
-
-def _failed(table: pd.DataFrame) -> list[str]:
+def failed_cases(table: pd.DataFrame) -> list[str]:
     cases = table.loc[~table["ok"], ["factor", "case"]].drop_duplicates()
     named = listing(f"{factor} '{case}'" for factor, case in cases.itertuples(index=False))
     return [f"These cases FAILED their diagnostics, so do not use them: {named}."] if len(cases) else []
 
 
 def sweep(
-    fit: Fit, over: str, values: Iterable[Any], *, executor: Executor | None = None, progress: bool | None = None
+    fit: Posterior, over: str, values: Iterable[Any], executor: Executor | None, progress: bool | None
 ) -> pd.DataFrame:
-    """Fit again at each of `values`, and return the summaries as one tidy table.
-
-    `over` is "prior", "prior_weight", "rho", or a prior parameter such as "p.a", "beta.error_factor",
-    "alpha.strength" or "alpha.concentration[2]".
-    """
-    base = _base(fit)
+    base = Case.of(fit)
     tasks = [(base.along(over, value),) for value in values]
     if not tasks:
         raise InputError("A sweep needs at least one value.")
@@ -122,12 +103,11 @@ def sweep(
             raise result
         tables.append(result)
     table = pd.concat(tables, ignore_index=True)
-    warn_all(_failed(table))
     return table
 
 
 def sensitivity(
-    fit: Fit,
+    fit: Posterior,
     quantity: str | None = None,
     *,
     priors: Sequence[PriorLike] | None = None,
@@ -137,24 +117,20 @@ def sensitivity(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Sensitivity:
-    """Vary one thing at a time around a fit, and rank the effects on `quantity`.
-
-    `priors` replaces the usual rivals, `strength` is the range for the imprecise bounds, and `sweeps` adds
-    cases as `sweep` does. `quick` leaves out the impact treatments that need NUTS, and tries fewer events.
-    """
-    base, quantity = _base(fit), fit._quantity(quantity)
+    rivals = fit.model.rival_priors()
+    base, quantity = Case.of(fit), fit.quantity(quantity)
     given = [as_prior(prior) for prior in ([priors] if isinstance(priors, str) else priors or ())]
     asked = [base.with_rival(prior) for prior in given]
     asked += [base.along(over, value) for over, values in (sweeps or {}).items() for value in values]
     for case in asked:
-        case.model._problem(case.evidence, case.settings)  # refuse bad input before any sampling
-    usual = [base.with_rival(prior) for prior in ([] if given else fit.model._rival_priors(fit.prior, fit.group_size))]
+        bind(case.recipe, case.evidence, case.settings)  # refuse bad input before any sampling
+    usual = [base.with_rival(prior) for prior in ([] if given else rivals)]
     usual += [base.with_prior("prior weight", f"weight {w}", base.prior.weighted(w)) for w in (0.5, 2)]
     bounds, at_the_ends = _imprecise(fit, base, [case for case in asked if case.factor == "prior"], strength)
     is_exact, warnings = fit.diagnostics.method == "exact", []
     for case in assumptions(base, fit):
-        needs_nuts = case.settings.impact == "likelihood" or (case.settings.impact == "hypotheses" and not is_exact)
-        if quick and case.factor == "impact treatment" and needs_nuts:
+        is_slow = case.settings.impact == "likelihood" or (case.settings.impact == "hypotheses" and not is_exact)
+        if quick and case.factor == "impact treatment" and is_slow:
             warnings.append(
                 f"The '{case.name}' treatment is slow, and was not tried. 'bayes-ccf sensitivity' tries it."
             )
@@ -165,38 +141,39 @@ def sensitivity(
         warnings.append(f"Of {kinds} kinds of event, the {len(left_out)} with the most failures were left out in turn.")
 
     cases = [*asked, *usual, *at_the_ends, *left_out]
-    tables = [tidy("base", "base", fit._posterior_table, fit.diagnostics.ok)]
+    tables = [tidy("base", "base", fit.statistics, fit.diagnostics.ok)]
     for case, result in zip(cases, run_all(run_case, [(case,) for case in cases], executor, "Cases", progress)):
         if isinstance(result, InputError):
             warnings.append(f"The case {case.factor} '{case.name}' could not be tried: {result}")
         else:
             tables.append(result)
     ok = all(table["ok"].all() for table in tables)
-    if len(fit._sample.data_sets) > 1:  # a mixture over data sets has no one likelihood to raise to a power
-        fit = base.model._fit(base.evidence, replace(base.settings, impact="average"))
+    if len(fit.sample.data_sets) > 1:  # a mixture over data sets has no one likelihood to raise to a power
+        fit = base.changed("base", "base", settings=replace(base.settings, impact="average")).fitted()
         warnings.append("Power-scaling is of the fit to the average impact vectors.")
     powers, diagnosed = power_scaling(fit, quantity)
     table = pd.concat(tables + powers, ignore_index=True)
-    warnings += _failed(table)
-    warn_all(warnings)
+    warnings += failed_cases(table)
     return Sensitivity(table, quantity, diagnosed, bounds, tuple(warnings), ok)
 
 
 def _imprecise(
-    fit: Fit, base: Case, rivals: list[Case], strength: Sequence[float] | None
+    fit: Posterior, base: Case, rivals: list[Case], strength: Sequence[float] | None
 ) -> tuple[pd.DataFrame | None, list[Case]]:
     """The bounds over the range of strengths and all the priors' means, and the cases at the range's ends."""
-    if "alpha" not in fit.prior.parameters or base.settings.pooling == "partial":
+    if "alpha" not in fit.model.prior.parameters or base.settings.pooling == "partial":
         if strength is not None:
             raise InputError(
                 "Imprecise bounds need a Dirichlet prior on alpha, and no partial pooling. Drop --strength."
             )
         return None, []
     priors = [case.prior for case in (base, *rivals) if "alpha" in case.prior.parameters]
-    dirichlets = [prior.dirichlet("alpha", fit.group_size) for prior in priors]
+    dirichlets = [prior.dirichlet("alpha", fit.size) for prior in priors]
     ends = imprecise.check_strength((1, max(10, dirichlets[0].strength)) if strength is None else strength)
     means = np.array([dirichlet.mean for dirichlet in dirichlets])
-    bounds = imprecise.bounds(fit._problem.observed(), means.min(axis=0), means.max(axis=0), ends)
+    bounds = imprecise.bounds(
+        fit.model.cells.by_order(fit.model.cells.seen), means.min(axis=0), means.max(axis=0), ends
+    )
     bounds.attrs["strength"] = ends
     cases = [base.along("alpha.strength", end) for end in ends]
     return bounds, [replace(case, factor="imprecise strength", name=f"strength {case.name:.4g}") for case in cases]

@@ -1,0 +1,1 @@
+"""Maximum likelihood, EM and moments."""

@@ -1,0 +1,90 @@
+"""A posterior as the DataTree that ArviZ takes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.formulas.arrays import Draws
+from bayes_ccf.inference.runs import CHAINS
+from bayes_ccf.modelling import names
+from bayes_ccf.modelling.model import Model
+from bayes_ccf.version import __version__
+
+_PRIOR_DRAWS = 4000
+
+
+def _dimensions(model: Model, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+    found = model.laws[name].dims if name in model.laws else names.dimensions(name)[: len(shape)]
+    fits = shape == tuple(len(model.coords.get(dimension, ())) for dimension in found)
+    return found if fits else tuple(f"{name}_dim_{axis}" for axis in range(len(shape)))
+
+
+def _dataset(draws: Draws, model: Model, dims: Mapping[str, tuple[str, ...]] | None = None) -> xr.Dataset:
+    count = len(next(iter(draws.values())))
+    chains = next(n for n in (CHAINS, 2, 1) if count % n == 0)  # independent draws are dealt out as chains too
+    variables = {
+        name: (
+            ("chain", "draw", *(dims or {}).get(name, _dimensions(model, name, x.shape[1:]))),
+            x.reshape(chains, -1, *x.shape[1:]),
+        )
+        for name, x in draws.items()
+        if not name.startswith("_")
+    }
+    used = {dimension for dimensions, _ in variables.values() for dimension in dimensions}
+    coords = {"chain": range(chains), "draw": range(count // chains), **model.coords, **model.cells.coords}
+    return xr.Dataset(variables, {name: list(values) for name, values in coords.items() if name in used})
+
+
+def stored_groups(fit: Posterior) -> dict[str, xr.Dataset]:
+    """Those that a saved fit holds."""
+    model, sample, cells = fit.model, fit.sample, fit.model.cells
+    posterior = _dataset(sample.roots | fit.draws, model)
+    posterior.attrs = {
+        "bayes_ccf_version": __version__,
+        "method": fit.diagnostics.method,
+        "diagnostics": str(fit.diagnostics),
+    }
+    counts = cells.seen.reshape(cells.shape)
+    observed = {"counts": (tuple(cells.coords), counts if (counts % 1).any() else counts.astype(np.int64))}
+    return {
+        "posterior": posterior,
+        "sample_stats": _dataset(sample.stats or {"diverging": np.zeros(len(sample), dtype=bool)}, model),
+        "observed_data": xr.Dataset(observed, {name: list(values) for name, values in cells.coords.items()}),
+    }
+
+
+def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
+    """With the groups that follow from the model; and a note for each that it cannot have."""
+    model, groups = fit.model, stored_groups(fit)
+    roots = {name: np.ascontiguousarray(x) for name, x in fit.sample.roots.items()}  # to round as a loaded fit does
+    free = {name: law for name, law in model.laws.items() if np.ptp(roots[name], axis=0).any()}
+    if not free:
+        return xr.DataTree.from_dict({name: groups[name] for name in ("posterior", "sample_stats")}), []
+    rng, table, notes = fit.settings.rng("predictive"), {"counts": tuple(model.cells.coords)}, []
+    densities = {name: law.log_density(roots[name]) for name, law in free.items()}
+    groups["log_prior"] = _dataset(
+        densities, model, {name: free[name].dims[: x.ndim - 1] for name, x in densities.items()}
+    )
+    prior = model.prior_draws(_PRIOR_DRAWS, rng)
+    with np.errstate(all="ignore"):
+        drawn = {
+            name: x for name, x in (prior.roots | model.quantities(prior)).items() if not np.isnan(x).all(axis=0).all()
+        }
+    if proper := {name: x for name, x in drawn.items() if name != "n" and not np.isnan(x).all(axis=0).any()}:
+        groups["prior"] = _dataset(proper, model)
+    if improper := [name for name in free if name not in proper]:
+        notes.append(
+            f"The prior of {', '.join(improper)} is improper, so it has no prior draws. The prior group lacks it and "
+            "what depends on it, and there is no prior predictive group. Give a proper prior to have them."
+        )
+    if model.cells.is_poisson or model.cells.seen.any():
+        kind, logs = model.pointwise(roots)
+        groups["log_likelihood"] = _dataset({"counts": logs}, model, {"counts": (kind,)})
+        groups["posterior_predictive"] = _dataset({"counts": model.predict(roots, rng)}, model, table)
+        if not improper:
+            groups["prior_predictive"] = _dataset({"counts": model.predict(prior.roots, rng)}, model, table)
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {"note": notes[0]} if notes else {}
+    return tree, notes

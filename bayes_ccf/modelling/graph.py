@@ -1,0 +1,103 @@
+"""A model's story as a `pm.Model`: the one that a user is given, and the one that is sampled."""
+
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_ccf.errors import InputError
+from bayes_ccf.formulas import factors
+from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor, normalise, orders, tail_sums
+from bayes_ccf.inference.backend import building, pm, pt
+from bayes_ccf.likelihoods.counts import dim
+from bayes_ccf.modelling.laws import Known, Law
+from bayes_ccf.modelling.model import Model
+
+
+@dataclass(frozen=True)
+class Variables:
+    """What a story calls `prior`: it makes each named variable, with the distribution that the analyst chose."""
+
+    laws: Mapping[str, Law]
+    numbers: Mapping[str, Tensor]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.laws
+
+    def count(self, name: str) -> int:
+        return len(self.laws[name].typical())
+
+    def variable(self, name: str) -> Tensor:
+        law = self.laws[name]
+        return law.variable(name, {key: self.numbers[f"{name}_{key}"] for key in law.numbers()})
+
+
+@dataclass(frozen=True)
+class Graph:
+    """The variables in `held` are kept at a typical value, as they are drawn apart from the rest."""
+
+    model: Model
+    held: Collection[str] = ()
+
+    @property
+    def laws(self) -> dict[str, Law]:
+        laws = self.model.laws
+        return {name: Known(law.typical(), dims=law.dims) if name in self.held else law for name, law in laws.items()}
+
+    def observed(self, counts: Array) -> Draws:
+        return {f"data_{key}": x for key, x in self.model.cells.numbers(counts).items()}
+
+    def numbers(self, counts: Array) -> Draws:
+        stated = {f"{name}_{key}": x for name, law in self.laws.items() for key, x in law.numbers().items()}
+        return stated | self.observed(counts)
+
+    def structure(self) -> Hashable:
+        """Graphs of one structure differ only in their numbers."""
+        model, numbers = self.model, self.numbers(self.model.cells.tally.mean)
+        shapes = tuple((key, np.shape(x), np.asarray(x).dtype.kind) for key, x in numbers.items())
+        laws = tuple(law.structure() for law in self.laws.values())
+        kind = (type(model).__name__, model.recipe.kind.name, repr(model.recipe.options))
+        return kind, model.size, model.cells.structure(), shapes, laws
+
+    def _tell(self, numbers: Mapping[str, Tensor]) -> None:
+        graph = pm.modelcontext(None)
+        for name, labels in (self.model.coords | self.model.cells.coords).items():
+            clashes = name in graph.coords and list(graph.coords[name]) != list(labels)
+            if clashes and not graph.name:
+                raise InputError(f"The enclosing PyMC model has another dimension '{name}'. Give this one a name.")
+            graph.add_coord(f"{graph.name}_{name}" if clashes else name, list(labels))
+        data = {key.removeprefix("data_"): x for key, x in numbers.items() if key.startswith("data_")}
+        self.model.build(Variables(self.laws, numbers), self.model.cells.using(data), self.model.size)
+
+    def for_sampling(self) -> Any:
+        """Every number is `pm.Data`, so that it serves all data and priors of its structure."""
+        with building, pm.Model(model=None, check_bounds=False) as graph:
+            numbers = self.numbers(self.model.cells.tally.mean)
+            self._tell({key: pm.Data(key, np.array(x), shape=np.shape(x)) for key, x in numbers.items()})
+        return graph
+
+    def for_user(self, name: str) -> Any:
+        """Every number is a constant, and the other result names follow from Q_k."""
+        with building, pm.Model(name=name) as graph:
+            self._tell(self.numbers(self.model.cells.tally.mean))
+            if graph.name_for("Q") in graph.named_vars:
+                contributions = graph["Q"] * factors.sets_containing_one(self.model.size)
+                name_results(normalise(contributions), self.model.weights, contributions.sum())
+        return graph
+
+
+def name_results(share: Tensor, weights: Tensor | None, q_total: Tensor | None = None) -> None:
+    """Add the factors that the current model does not have yet."""
+    graph, rho = pm.modelcontext(None), tail_sums(share)
+    found = {
+        "alpha": None if weights is None else factors.alpha_from_shares(share, weights),
+        "alpha_non_staggered": normalise(share / orders(len(graph.coords[dim("k")]))),
+        "beta": rho[1],
+        "mgl": pt.concatenate([rho[:1], rho[1:] / (rho[:-1] + TINY)]),
+        "rho": rho,
+        "Q_total": q_total,
+    }
+    for name, value in found.items():
+        if value is not None and graph.name_for(name) not in graph.named_vars:
+            pm.Deterministic(name, value, dims=dim("k") if value.ndim else None)

@@ -1,0 +1,69 @@
+"""A user's own PyMC model, known by its draws of Q_1..Q_m."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_ccf.errors import InputError
+from bayes_ccf.estimators.estimate import Estimate
+from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.formulas import factors
+from bayes_ccf.formulas.arrays import Array, Draws
+from bayes_ccf.likelihoods.mapped import MappedCells
+from bayes_ccf.modelling.campaign import Campaign
+from bayes_ccf.modelling.model import Model, Recipe
+from bayes_ccf.modelling.records import Point, Sample
+from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.priors.distributions import JEFFREYS_RATE
+from bayes_ccf.priors.prior import Prior
+
+SOURCE = "your own PyMC model"
+NOT_KNOWN = (
+    "That needs a model's evidence and prior, and this fit is of your own PyMC model. Use PyMC and ArviZ for it."
+)
+
+
+class OwnModel(Model):
+    name, title, headline, prior_keys = "own", "Your own model", (), ()
+
+    def __init__(self, recipe: Recipe, evidence: Evidence, settings: Settings) -> None:
+        super().__init__(recipe, evidence, settings)
+        self.prior, self.laws = self.vague_prior(recipe), {}
+        self.cells = MappedCells(evidence, self.size, "average", False, {})
+        self.weights = self.cells.weights_after(0.0)
+
+    def build(self, prior: Any, data: Any, m: int) -> None:
+        raise InputError(NOT_KNOWN)
+
+    @classmethod
+    def vague_prior(cls, recipe: Recipe) -> Prior:
+        return Prior({"Q": JEFFREYS_RATE}, title="your own", source="Stated in the PyMC model")
+
+    @classmethod
+    def point(cls, recipe: Recipe, parameters: Mapping[str, Any], campaign: Campaign) -> Point:
+        raise InputError(NOT_KNOWN)
+
+    @classmethod
+    def simulate(cls, point: Point, campaign: Campaign, copies: int, rng: np.random.Generator) -> Array:
+        raise InputError(NOT_KNOWN)
+
+    def prior_draws(self, draws: int, rng: np.random.Generator) -> Sample:
+        return Sample.of({"Q": np.full((draws, self.size), np.nan)}, self.cells.tally.mean)
+
+    def derive(self, sample: Sample) -> Draws:
+        """The user's scalar variables too, unless a result has their name."""
+        scalars = {name: values for name, values in sample.roots.items() if values.ndim == 1}
+        return scalars | factors.factors_from_basic(sample.roots["Q"], self.weights)
+
+    def log_means(self, roots: Draws) -> Array:
+        raise InputError(NOT_KNOWN)
+
+    def estimate(self, level: float | None = None, estimator: str = "ml", shrinkage: float = 1) -> Estimate:
+        return Estimate({})
+
+    def rival_priors(self) -> list[Prior]:
+        raise InputError(NOT_KNOWN)
+
+    def marginals(self, sample: Sample) -> tuple[dict[str, Any], bool]:
+        raise InputError(NOT_KNOWN)
