@@ -49,7 +49,10 @@ def test_the_forms_that_analysts_type(pump_fit, tmp_path):
     pump_fit.export(tmp_path / "ccf.csv")
     pump_fit.export(tmp_path / "ccf.xlsx")
     pump_fit.export(tmp_path / "draws.csv", "draws")
-    table, sheets = pd.read_csv(tmp_path / "ccf.csv"), pd.read_excel(tmp_path / "ccf.xlsx", sheet_name=None)
+    table, sheets = (
+        pd.read_csv(tmp_path / "ccf.csv"),
+        pd.read_excel(tmp_path / "ccf.xlsx", sheet_name=None, engine="openpyxl"),
+    )
     pd.testing.assert_frame_equal(table, sheets["parameters"], rtol=1e-12, atol=0)
     alpha, q = (table.set_index("quantity").loc[label] for label in ("alpha[4]", "Q[4]"))
     a = pump_fit.prior.dirichlet("alpha", 4).vector + pump_fit.evidence.counts(4).to_numpy()
