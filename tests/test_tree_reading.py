@@ -1,13 +1,18 @@
 """Open-PSA as SCRAM reads it, and what is refused."""
 
+import contextlib
+import copy
 import math
+import random
 
 import numpy as np
 import pytest
+from lxml import etree
 from pytest import approx
 from scipy import stats
 
 from bayes_ccf.errors import InputError
+from bayes_ccf.examples import example
 from bayes_ccf.trees.expressions import probabilities
 from bayes_ccf.trees.reader import read_model
 from tests.tree_support import ccf_group, event, events, gate, group_of, model_of, run, scram, scram_tops, tag, xml
@@ -180,7 +185,7 @@ def test_sequences_agree_with_scram(tmp_path):
     )
     text = xml(*SYSTEMS, outside=outside)
     expected = {own.get("name"): float(own.get("value")) for own in scram(tmp_path, text).iter("sequence")}
-    assert points(run(text)) == approx(expected | {"I": 1}, rel=5e-6)
+    assert points(run(text)) == approx(expected | {"I": 1, "F": 1 - 0.9 * 0.99, "G": 1 - 0.8 * 0.99}, rel=5e-6)
 
 
 def test_frequencies_multiply_and_sequences_add_up_draw_by_draw():
@@ -316,3 +321,34 @@ def test_bombs_and_deep_nesting_are_refused():
 def test_other_files_are_refused(text):
     with pytest.raises(InputError, match="tree.xml, line 1: .*Give an Open-PSA file"):
         model_of(text)
+
+
+def test_damaged_models_give_a_result_or_an_input_error():
+    whole = etree.parse(example("two_trains")).getroot()
+    whole.extend(etree.parse(example("two_trains_sequences")).getroot())
+    more = [event(f"X{i}", body) for i, body in enumerate(EXPRESSIONS[-10:])]
+    more += [
+        ccf_group("G", "alpha-factor", "UV", 0.01, {1: 0.9, 2: 0.1}),
+        gate("MORE", tag("atleast", "U", "V", "X3", "X9", min=2)),
+    ]
+    whole.extend(etree.fromstring(xml(*more)))
+    rng, solved = random.Random(1), 0
+    for _ in range(60):
+        root = copy.deepcopy(whole)
+        one, other = rng.sample(list(root.iterdescendants(etree.Element)), 2)
+        damage = rng.randrange(5)
+        if damage == 0:
+            one.getparent().remove(one)
+        elif damage == 1:
+            one.append(copy.deepcopy(other))
+        elif damage == 2:
+            one.tag = other.tag
+        elif damage == 3:
+            one.getparent().replace(one, copy.deepcopy(other))
+        for key in one.attrib if damage == 4 else ():
+            one.set(key, rng.choice(["", "0", "-1", "1e300", "1e-320", "nan", "TRIP", other.get("name", "x")]))
+        with contextlib.suppress(InputError):
+            tops = run(etree.tostring(root, encoding="unicode"), draws=16).tops.values()
+            assert all(np.isfinite(top.draws).all() and top.point >= 0 for top in tops)
+            solved += 1
+    assert 0 < solved < 60

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from bayes_ccf import files
-from bayes_ccf.cli import commands, estimating, handling, printing, studying
+from bayes_ccf.cli import commands, estimating, handling, printing, studying, tree
 from bayes_ccf.errors import CCFWarning, InputError
 from bayes_ccf.version import __version__
 
@@ -36,6 +36,7 @@ for _command in (
     studying.sensitivity,
     studying.compare,
     studying.simulate,
+    tree.tree,
     handling.report,
     handling.export,
     handling.priors,

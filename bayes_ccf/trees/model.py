@@ -122,11 +122,8 @@ class Model:
         return (Term(((Collected(Node("gate", name=gate)),),)),)
 
     def default_tops(self) -> list[str]:
-        """The gates that nothing uses, then the sequences and their sums."""
-        formulas = [gate.body for gate in self.gates.values() if gate.body]
-        terms = [term for terms in self.sequences.values() for term in terms]
-        formulas += [step.formula for term in terms for path in term.paths for step in path]
-        used = {name for formula in formulas for name in formula.references("gate")}
+        """The gates that no other gate uses, then the sequences and their sums."""
+        used = {name for gate in self.gates.values() if gate.body for name in gate.body.references("gate")}
         taken = {*self.sequences, *self.aliases}
         unused = [gate.path if name in taken else name for name, gate in self.gates.items() if name not in used]
         return [*unused, *self.sequences]

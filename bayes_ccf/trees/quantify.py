@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_ccf.errors import MAX_FAULTS_SHOWN, check_whole, listing
+from bayes_ccf.errors import MAX_FAULTS_SHOWN, InputError, check_whole, listing
 from bayes_ccf.formulas.arrays import Array, ratio
 from bayes_ccf.limits import check_cells
 from bayes_ccf.progress import track
 from bayes_ccf.seeds import derived_seed
-from bayes_ccf.trees.compiled import MANY_DIAGRAMS, CompiledTree
+from bayes_ccf.trees.compiled import MANY_DIAGRAMS, CompiledTree, compile_tree
 from bayes_ccf.trees.cut_sets import MAX_CUT_SETS, cut_set_table, leading
 from bayes_ccf.trees.diagram import Diagram, Evaluation
 from bayes_ccf.trees.groups import Group
@@ -113,6 +113,25 @@ def quantify(
     if noisy := [name for name, top in tops.items() if top.draws.std() > _NOISY_MEAN * top.draws.mean() * count**0.5]:
         warnings.append(f"The mean of {listing(noisy, 6)} has a Monte Carlo error above 10%. Ask for more draws.")
     return Quantified(tops, (*tree.warnings, *warnings))
+
+
+def as_written(tree: CompiledTree) -> dict[str, float]:
+    """Each top's point value in the files alone: with no group put on them, and nothing switched off.
+
+    It is empty if the files alone give none, as when a member has no probability there.
+    """
+    try:
+        plain = compile_tree(
+            tree.model,
+            list(tree.tops),
+            assessment=tree.assessment,
+            mission_time=tree.mission_time,
+            max_nodes=tree.max_nodes,
+            progress=False,
+        )
+        return {name: top.point for name, top in quantify(plain, seed=0, draws=1, details=False).tops.items()}
+    except InputError:
+        return {}
 
 
 def _other_rows(count: int, seed: int) -> Array:
