@@ -99,3 +99,19 @@ def scram(path, trials=0):
     report = ElementTree.fromstring(done.stdout)
     moments = [float(report.find(f".//{tag}").get("value")) for tag in ("mean", "standard-deviation") if trials]
     return float(report.find(".//sum-of-products").get("probability")), *moments
+
+
+_RATE = {"event_rate": ccf.Gamma(4, 400)}
+PROPER = {
+    "alpha": (ccf.AlphaFactor(4, {"alpha": ccf.Dirichlet([16, 2, 1, 1]), **_RATE}), "alpha"),
+    "beta": (ccf.BetaFactor(4, {"beta": ccf.Beta(2, 8), **_RATE}), "beta"),
+    "mgl": (ccf.MultipleGreekLetter(4, {"mgl": ccf.Beta(2, 5), **_RATE}), "mgl"),
+    "rho": (ccf.RhoFactor(4, {"phi": ccf.Dirichlet([12, 2, 1, 1]), **_RATE}), "rho"),
+    "basic-parameter": (ccf.BasicParameter(4, {"Q": ccf.Gamma(1, 600)}), "Q"),
+    "bfr": (ccf.BinomialFailureRate(4, dict.fromkeys(("lambda", "mu", "omega"), ccf.Gamma(2, 400))), "mu"),
+    "shells": (
+        ccf.GeneralizedBinomial(4, {"shell_weight": ccf.Dirichlet([0.5, 3, 400]), "shell_p": ccf.Beta(1, 9)}),
+        "shell_weight",
+    ),
+}
+"""Each model with a proper prior on its own parameters, and one of those."""

@@ -10,6 +10,7 @@ import typer
 from typer.core import TyperCommand
 
 from bayes_ccf.cli.options import number
+from bayes_ccf.errors import InputError
 
 _HEADINGS = {"Model and prior": ("model", "models", "prior", "priors", "prior_weight")}
 _LEAST_FOR_HEADINGS = 12
@@ -21,7 +22,14 @@ def _as_written(parameter: inspect.Parameter) -> inspect.Parameter:
     if kind not in (float, float | None) or not notes:
         return parameter
     flag = "--" + parameter.name.rstrip("_").replace("_", "-")
-    option = typer.Option(flag, help=notes[0].help, metavar="NUMBER", parser=lambda text: number(str(text), flag))
+
+    def parse(text: Any) -> float:
+        try:
+            return number(str(text), "it")
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    option = typer.Option(flag, help=notes[0].help, metavar="NUMBER", parser=parse)
     return parameter.replace(annotation=Annotated[kind, option])
 
 

@@ -24,9 +24,7 @@ _MOST_THREADS = 4
 
 def fit(
     context: Context,
-    file: Annotated[
-        str | None, Argument(metavar="[FILE]", help="A table. Without one, the result is the prior's.")
-    ] = None,
+    file: Annotated[str | None, Argument(help="A table. Without one, the result is the prior's.")] = None,
     *,
     model: ModelName = "alpha",
     prior: Annotated[str | None, Option(help="A name from 'bayes-ccf priors', or a TOML file.")] = None,
@@ -96,7 +94,7 @@ def _print_fit(result: "Fit") -> None:
     printing.say(record.heading(), *record.failure)
     table = record.table.loc[[label for label in record.leading() if not label.startswith(("average_", "meets_"))]]
     from_prior = [f"{parts[label]:.0%}" if label in parts else "-" for label in table.index]
-    printing.table(table.assign(prior=from_prior) if parts else table)
+    printing.table(table.assign(from_prior=from_prior) if set(parts.values()) - {1} else table)
     if record.settings.pooling == "partial":
         plants = result.plants()
         printing.say(f"{plants.attrs['quantity']}, plant by plant:")

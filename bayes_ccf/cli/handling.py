@@ -54,7 +54,7 @@ def export(
 
 
 def priors(
-    words: Annotated[list[str] | None, Argument(metavar="[NAME]", help="A name, a file, or words to look for.")] = None,
+    words: Annotated[list[str] | None, Argument(help="A name, a file, or words to look for.")] = None,
     toml: Annotated[bool, Option("--toml", help="Print a named prior as a prior file.")] = False,
     json: Json = False,
 ) -> None:
@@ -109,7 +109,7 @@ def make_prior(
 
 
 def example(
-    name: Annotated[str | None, Argument(metavar="[NAME]")] = None,
+    name: Annotated[str | None, Argument()] = None,
     out: Annotated[Path | None, Option(help="A file, in place of standard output.")] = None,
 ) -> None:
     """List the examples and templates, or print one."""

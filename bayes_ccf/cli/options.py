@@ -7,7 +7,9 @@ from typer import Argument, Option
 
 from bayes_ccf.errors import InputError
 
-File = Annotated[str, Argument(metavar="FILE", help="A CSV, TSV or XLSX table, or - for standard input.")]
+File = Annotated[
+    str, Argument(metavar="FILE", help="A table (CSV, TSV, Markdown, XLSX, XLS or ODS), or - for standard input.")
+]
 SavedFit = Annotated[str, Argument(metavar="FIT", help="A fit.nc, or the folder that holds it.")]
 Json = Annotated[bool, Option("--json", help="Print only JSON.")]
 ModelName = Annotated[

@@ -15,7 +15,7 @@ Priors = Annotated[list[str] | None, Option("--prior", help="A name or a TOML fi
 
 
 def quantify(
-    fit: Annotated[str | None, Argument(metavar="[FIT]", help="A saved fit, in place of point values.")] = None,
+    fit: Annotated[str | None, Argument(help="A saved fit, in place of point values.")] = None,
     *,
     parameters: Parameters,
     group_size: options.GroupSize = None,

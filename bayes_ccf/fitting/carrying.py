@@ -18,12 +18,17 @@ from bayes_ccf.priors.prior import Prior
 HOLDS_EVENTS = "This file holds plant events and exposure, from which the next update starts again."
 _UNNAMED = "(this plant)"
 _COUNTED = re.compile(r"n[0-9]+|independent|")
+_FOLDERS = re.compile(r"(?:^|(?<=\()|(?<=updating ))[^,()]*[/\\](?=[^/\\,()]*\.[A-Za-z]{2,4}(?:,| \(| x ))")
 _MOST_MARKED = 500
 
 
-def without_folders(text: str) -> str:
-    """A path, or paths joined by "and", by file name alone."""
-    return " and ".join(re.split(r"[/\\]", part)[-1] for part in text.split(" and "))
+def without_folders(path: str) -> str:
+    return re.split(r"[/\\]", path)[-1]
+
+
+def source_of(prior: Prior) -> str:
+    """A posterior saved in format 1 has the folders of its files in its source."""
+    return _FOLDERS.sub("", prior.source) if prior.history else prior.source
 
 
 def short_name(prior: Prior) -> str:
@@ -80,7 +85,10 @@ def carried_by(model: Model) -> dict[str, Any]:
     evidence = replace(evidence, events=events, source=without_folders(evidence.source), warnings=(), table_prior=None)
     found = {"note": HOLDS_EVENTS, "weight": 1.0, "group_size": model.size, "impact": settings.impact}
     found |= {"pooling": settings.pooling, "plant": settings.plant or "", "prior_name": short_name(model.prior)}
-    return found | {"prior": model.prior.to_dict(), "evidence": json.dumps(evidence.to_dict())}
+    return found | {
+        "prior": model.prior.to_dict() | {"source": source_of(model.prior)},
+        "evidence": json.dumps(evidence.to_dict()),
+    }
 
 
 def _opened(prior: Prior) -> tuple[Prior, Evidence]:
@@ -103,6 +111,7 @@ def resumed(recipe: Recipe, evidence: Evidence, settings: Settings) -> tuple[Rec
     if reason := merging.why_apart(earlier, evidence):
         return recipe, evidence, settings, [_approximate(prior, f"its events and these cannot be pooled: {reason}")]
     weight, later = carried["weight"] * recipe.prior_weight, merging.with_sizes(evidence, size)
+    later = replace(later, source=without_folders(later.source))
     notes = [
         f"Prior '{prior.label}' carries the events of {earlier.source}"
         f"{f', at a weight of {weight:g}' * (weight != 1)}. They are fitted again with these, from the first prior "

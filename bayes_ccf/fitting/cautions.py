@@ -17,6 +17,7 @@ from bayes_ccf.priors.distributions import is_proper
 _UNLIKELY = 0.005
 _REPLICATES = 2000
 _IMMOVABLE = 0.1
+_MOSTLY = 0.6
 
 
 def _chi_square(seen: Array, expected: Array) -> Array:
@@ -95,9 +96,11 @@ def rests_on_prior(model: Model, diagnostics: Diagnostics, answer: str) -> list[
     loose, reason = model.unidentified()
     found = [f"These data cannot identify the model ({reason}): {listing(loose)} rest on the prior."] * bool(loose)
     own = [
-        label for label in parts if names.base(label) in kind.headline and parts[label] > 0.5 and label != "alpha[1]"
+        label
+        for label in parts
+        if names.base(label) in kind.headline and parts[label] > _MOSTLY and label != "alpha[1]"
     ]
-    if own and parts.get(answer, 0) > 0.5:
+    if own and parts.get(answer, 0) > _MOSTLY:
         most = int(cells.order[cells.seen > 0].max(initial=0))
         unseen = "no multiple failure" if most < 2 else f"no failure of more than {most}" if most < model.size else ""
         others = [label for label in own if label != answer or len(own) == 1 or kind.headline[0] == names.base(answer)]

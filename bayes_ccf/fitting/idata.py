@@ -1,6 +1,7 @@
 """A posterior as the DataTree that ArviZ takes."""
 
 from collections.abc import Mapping
+from importlib.metadata import version
 
 import numpy as np
 import xarray as xr
@@ -55,13 +56,21 @@ def stored_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     }
 
 
+def for_arviz(groups: Mapping[str, xr.Dataset]) -> xr.DataTree:
+    if not version("arviz").startswith("0."):
+        return xr.DataTree.from_dict(groups)
+    from bayes_ccf.fitting.old_arviz import Tree
+
+    return Tree(children={name: xr.DataTree(group) for name, group in groups.items()})
+
+
 def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
     """With the groups that follow from the model; and a note for each that it cannot have."""
     model, groups = fit.model, stored_groups(fit)
     roots = {name: np.ascontiguousarray(x) for name, x in fit.sample.roots.items()}  # to round as a loaded fit does
     free = {name: law for name, law in model.laws.items() if np.ptp(roots[name], axis=0).any()}
     if not free:
-        return xr.DataTree.from_dict({name: groups[name] for name in ("posterior", "sample_stats")}), []
+        return for_arviz({name: groups[name] for name in ("posterior", "sample_stats")}), []
     rng, table, notes = fit.settings.rng("predictive"), {"counts": tuple(model.cells.coords)}, []
     densities = {name: law.log_density(roots[name]) for name, law in free.items()}
     groups["log_prior"] = _dataset(
@@ -85,6 +94,8 @@ def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
         groups["posterior_predictive"] = _dataset({"counts": model.predict(roots, rng)}, model, table)
         if not improper:
             groups["prior_predictive"] = _dataset({"counts": model.predict(prior.roots, rng)}, model, table)
-    tree = xr.DataTree.from_dict(groups)
+    # Several of ArviZ's predictive plots take one dimension only.
+    lone = [name for name, labels in model.cells.coords.items() if len(labels) == 1 and len(model.cells.coords) > 1]
+    tree = for_arviz({name: group.squeeze([d for d in lone if d in group.dims]) for name, group in groups.items()})
     tree.attrs = {"note": notes[0]} if notes else {}
     return tree, notes

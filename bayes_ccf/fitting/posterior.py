@@ -148,9 +148,7 @@ class Posterior:
         means = {name: x.mean(axis=0, keepdims=True) for name, x in self.sample.roots.items() if name != "_log_simplex"}
         for name in set(means) & set(self.draws):
             labels = [label for label, _ in names.labelled({name: means[name]}, self.model.coords)]
-            if all("mean" in self._closed.get(label, {}) for label in labels) and not self.recipe.options.get(
-                "defence"
-            ):
+            if all("mean" in self._closed.get(label, {}) for label in labels) and not self.recipe.defence:
                 means[name] = np.array([self._closed[label]["mean"] for label in labels]).reshape(means[name].shape)
         found = self.model.exactly(self.model.derive(Sample.of(means, self.model.cells.tally.mean)))
         return self.exactly()[0] if found is None else found[0]
@@ -174,7 +172,7 @@ class Posterior:
         parts += [f"{evidence.testing} testing"] if evidence.testing else []
         parts += [f"{evidence.exposure:g} {evidence.unit}"] if evidence.unit else []
         parts += [f"mission time {settings.mission_time:g}"] if settings.mission_time else []
-        parts += [f"{part:.0%} of '{cause}' removed" for cause, part in self.recipe.options.get("defence", {}).items()]
+        parts += [f"{part:.0%} of '{cause}' removed" for cause, part in self.recipe.defence.items()]
         if settings.pooling == "partial":
             parts.append(f"{len(evidence.plants)} plants partially pooled, for {settings.plant or 'a new plant'}")
         elif settings.plant:

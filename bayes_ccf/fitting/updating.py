@@ -26,7 +26,7 @@ def posterior_as_prior(fit: Posterior) -> Prior:
         parameters,
         title=f"Posterior of the {fit.recipe.kind.title.lower()} for a group of {fit.size}",
         source=f"{carrying.without_folders(evidence.source)}{checksum}, "
-        f"updating {carrying.short_name(first)} ({first.source})",
+        f"updating {carrying.short_name(first)} ({carrying.source_of(first)})",
         description="Exact: the posterior is conjugate.",
         caution=first.caution,
         group_size=fit.size if model.maps_events else None,

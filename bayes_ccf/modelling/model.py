@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -38,6 +38,15 @@ class Recipe:
     def __str__(self) -> str:
         stated = {"group_size": self.group_size, "prior": self.prior and self.prior.label, **self.options}
         return f"{self.kind.__name__}({', '.join(f'{key}={value!r}' for key, value in stated.items())})"
+
+    @property
+    def defence(self) -> Mapping[str, float]:
+        """The fraction of each cause that the results leave out."""
+        return self.options.get("defence", {})
+
+    def as_observed(self) -> "Recipe":
+        """With no defence, as the data were."""
+        return replace(self, options={**self.options, "defence": {}}) if self.defence else self
 
     def size_needed(self) -> int:
         if self.group_size is None:

@@ -26,8 +26,7 @@ def not_rare(draws: Draws) -> list[str]:
     if not abs(chance - stated) > 0.01 * stated:
         return []
     return [
-        f"One component fails with probability {chance:.4g}, "
-        f"not Q_total's {stated:.4g}: the Q_k add up to Q_total only "
-        "while failures are rare. The system probabilities are too low by about as much for each component, and "
-        "can fall below those of independent failures. The generalized-binomial model has no such limit."
+        f"One component fails with probability {chance:.4g}, not Q_total's {stated:.4g}: the Q_k add up to Q_total "
+        "only while failures are rare. So the system probabilities are too low, and can fall below those of "
+        "independent failures. The generalized-binomial model has no such limit."
     ]

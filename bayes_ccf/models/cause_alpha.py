@@ -57,7 +57,7 @@ class CauseAlpha(Multiplicity):
         if not any(evidence.events.cause_name):
             self.notes.append("No event names its cause, so these are plain alpha factors. Add a 'cause' column.")
         self.kept = np.ones(len(causes))
-        for cause, removed in recipe.options["defence"].items():
+        for cause, removed in recipe.defence.items():
             self.kept[self._number(cause)] = 1 - removed
         if not self.kept.any():
             raise InputError("These defences remove every failure, so there are no factors. Leave part of one cause.")

@@ -1,6 +1,7 @@
 """The report: one HTML file that needs nothing else."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 from bayes_ccf.errors import CCFWarning, InputError
@@ -64,7 +65,7 @@ def _prior_lines(fit: Posterior) -> list[tuple[str, str]]:
     """Of a catalogue entry's Dirichlets, only the one that was used."""
     prior = fit.model.prior
     if len(members(prior.parameters.get("alpha", ()))) > 1:
-        prior = prior.including({"alpha": prior.dirichlet("alpha", fit.size)})
+        prior = replace(prior, parameters={**prior.parameters, "alpha": prior.dirichlet("alpha", fit.size)})
     lines = [("Name", fit.model.prior.label), *prior.lines()]
     lines += [
         (name, f"{law} (the default)")
@@ -103,14 +104,12 @@ def write_report(fit: Posterior, path: PathLike, with_sensitivity: bool, progres
         figures |= {"shells": plots.plot_shells(fit)} if "shell_p" in fit.draws else {}
         figures |= {} if plants is None else {"plants": plots.plot_plants(plants, ok)}
         figures |= {} if tests is None else {"tests": interval_plots.plot_test_interval(tests, ok)}
-        table = fit.table
+        table, elsewhere = fit.table, {"Q", "average_at_least", "meets_target"} - set(fit.recipe.kind.headline)
         page = render(
             "report.html",
             fit=fit,
             headline=fit.quantity(None),
-            leading=table.loc[
-                [label for label in fit.leading() if names.base(label) != "Q" or "Q" in fit.recipe.kind.headline]
-            ],
+            leading=table.loc[[label for label in fit.leading() if names.base(label) not in elsewhere]],
             posterior=table.loc[
                 [label for label in table.index if not label.startswith(("at_least", "average_", "meets_"))]
             ],

@@ -68,8 +68,9 @@ def _chances(fit: Posterior) -> tuple[Array, Array]:
 def _score(recipe: Recipe, evidence: Evidence, counts: Array, settings: Settings) -> _Scored:
     from arviz_stats.base import array_stats
 
+    observed = recipe.as_observed()
     try:
-        scored = sampled(recipe, evidence.as_counts(counts), settings)
+        scored = sampled(observed, evidence.as_counts(counts), settings)
     except InputError as error:
         cannot = "cannot give these data" in str(error)
         return _Scored("cannot produce the data" if cannot else "not fitted", notes=[str(error)])
@@ -91,7 +92,7 @@ def _score(recipe: Recipe, evidence: Evidence, counts: Array, settings: Settings
             weights, shape = array_stats.psislw(left_out * logs, r_eff=efficiency)
         shapes.append(float(shape))
         if not shape <= RELIABLE_PARETO_K:
-            again = sampled(recipe, evidence.as_counts(counts - left_out * (np.arange(len(counts)) == k)), settings)
+            again = sampled(observed, evidence.as_counts(counts - left_out * (np.arange(len(counts)) == k)), settings)
             without, total = _chances(again)
             # That the event happened is still known; only its multiplicity is left out.
             logs, weights = np.log(without[:, k] + TINY), np.log(normalise((total + TINY) ** left_out))

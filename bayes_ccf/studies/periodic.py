@@ -81,16 +81,15 @@ class Periodic:
     def shown(self) -> dict[str, pd.DataFrame]:
         """For a person: tables by their captions, with a row for each voting."""
         table = self.table().set_index("voting")
-        bands, certain = list(periodic.SIL_BANDS), len(self.rates) == 1
-        main = table.drop(columns=bands)
-        if certain:
-            main = main.drop(columns=["sd", "p05", "p50", "p95"]).rename(columns={"mean": "PFDavg"})
+        bands = list(periodic.SIL_BANDS)
+        shares = [name for name in (*bands, "common_cause_share", "meets_target") if name in table]
+        worded = table.assign(**{name: table[name].map("{:.1%}".format) for name in shares})
+        main = worded.drop(columns=[*bands, "sd", "p50"]).rename(columns=lambda name: name.replace("_", " "))
+        if len(self.rates) == 1:
+            main = main.drop(columns=["p05", "p95"]).rename(columns={"mean": "PFDavg"})
             return {f"{self.heading()}:": main.assign(band=table[bands].idxmax(axis=1))}
-        longest = f" longest_interval meets it with {CONFIDENCE:.0%} probability." * ("meets_target" in table)
-        return {
-            f"{self.heading()}.{longest}": main.drop(columns="sd"),
-            "The probability of each SIL band:": table[bands].round(4),
-        }
+        longest = f" The longest interval meets it with {CONFIDENCE:.0%} probability." * ("meets_target" in table)
+        return {f"{self.heading()}.{longest}": main, "The probability of each SIL band:": worded[bands]}
 
     def notes(self) -> list[str]:
         twice = "No gain from staggering is shown: these rates come from the staggered form, which has credited it."
