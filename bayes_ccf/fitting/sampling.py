@@ -10,12 +10,14 @@ from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.formulas.arrays import Array, Draws, settle
 from bayes_ccf.inference import population, runs
-from bayes_ccf.inference.backend import building
+from bayes_ccf.inference.backend import building, pm
 from bayes_ccf.inference.density import Density
 from bayes_ccf.inference.diagnostics import Diagnostics
-from bayes_ccf.inference.nuts import Compiled
+from bayes_ccf.inference.nuts import Compiled, in_coordinates
 from bayes_ccf.limits import check_cells
-from bayes_ccf.modelling.graph import Graph
+from bayes_ccf.modelling.fleet import Fleet, Integrated
+from bayes_ccf.modelling.graph import Graph, Variables
+from bayes_ccf.modelling.laws import joint_coordinates
 from bayes_ccf.modelling.model import Model
 from bayes_ccf.modelling.records import Sample
 from bayes_ccf.progress import busy, track
@@ -48,14 +50,18 @@ def _density(graph: Graph, per_point: tuple[str, ...] = ()) -> Density:
 
 
 def _compiled(graph: Graph, progress: bool | None) -> Compiled:
+    joint = joint_coordinates(graph.laws)
+
     def make() -> Compiled:
         model = graph.for_sampling()
         free = [rv.name for rv in model.free_RVs]
+        if joint is not None:
+            return Compiled(in_coordinates(model, list(graph.laws), joint), free, {}, progress)
         return Compiled(
             model, free, {name: law.typical() for name, law in graph.laws.items() if name in free}, progress
         )
 
-    return _once((graph.structure(), "nuts"), make)
+    return _once((graph.structure(), "nuts", joint and joint.powers.tobytes()), make)
 
 
 def choose_sampler(method: str, dimensions: int) -> str:
@@ -75,23 +81,27 @@ def sample(model: Model, progress: bool | None, near: Draws | None = None) -> tu
     conjugate = model.conjugate * may_be_exact
     no_data = may_be_exact and is_absent(model.evidence)
     apart = [name for name, law in model.laws.items() if (law.is_given or no_data) and name not in conjugate]
-    graph, method, dimensions = Graph(model, (*conjugate, *apart)), "exact", 0
-    if len(graph.held) < len(model.laws):
-        with busy("Building the model", progress):
-            dimensions = len(_density(graph).start)
-        method = choose_sampler(settings.method, dimensions)
-    exact_draws = 20_000 if model.size <= 16 else 10_000 if model.size <= 64 else 2000
-    draws = settings.draws or (runs.DEFAULT_DRAWS // (2 if dimensions > 1000 else 1) if dimensions else exact_draws)
-    draws += -draws % runs.CHAINS if dimensions else 0
-    check_cells(
-        draws, QUANTITIES_PER_ORDER * model.size + dimensions, "Draws x quantities", "Ask for fewer with --draws."
-    )
+    graph, plants = Graph(model, (*conjugate, *apart)), None
+    if isinstance(model, Fleet) and not graph.held and settings.method in ("auto", "population"):
+        dimensions = len(model.evidence.plants) * len(model.coords.get("stream", ()))
+        found, independent = _data_sets(model, _draw_count(model, dimensions), "population")
+        typical = found.data_sets[np.bincount(found.data_set_of_draw).argmax()]
+        plants = model.integrated(np.vstack([typical, found.data_sets]))
+    if plants is not None:
+        method = "population"
+    else:
+        with busy("Building the model", progress and len(graph.held) < len(model.laws)):
+            dimensions = len(_density(graph).start) if len(graph.held) < len(model.laws) else 0
+        method = choose_sampler(settings.method, dimensions) if dimensions else "exact"
+        found, independent = _data_sets(model, _draw_count(model, dimensions), method)
 
-    found, independent = _data_sets(model, draws, method)
-    diagnostics, notes = Diagnostics("exact", 0, independent), list[str]()
-    if dimensions:
+    draws, diagnostics, notes = len(found), Diagnostics("exact", 0, independent), list[str]()
+    if method != "exact":
         with busy("Sampling", progress and method == "population"):
-            run = _by_population(graph, found, near) if method == "population" else _by_nuts(graph, found, progress)
+            if plants is not None:
+                run = _without_plants(model, plants, found, near)
+            else:
+                run = _by_nuts(graph, found, progress) if method == "nuts" else _by_population(graph, found, near)
         found, diagnostics, notes = of_run(run, method, found, independent if len(found.data_sets) > 1 else np.inf)
     found.roots.update(model.exact(found.each(found.data_sets), draws) if conjugate else {})
     found.roots.update({name: model.laws[name].draw(draws, settings.rng(name)) for name in apart})
@@ -102,6 +112,19 @@ def sample(model: Model, progress: bool | None, near: Draws | None = None) -> tu
         )
     found.roots.update(model.complete(found))
     return found, diagnostics, notes
+
+
+def _draw_count(model: Model, dimensions: int) -> int:
+    """`dimensions` is 0 for exact draws."""
+    exact_draws = 20_000 if model.size <= 16 else 10_000 if model.size <= 64 else 2000
+    draws = model.settings.draws or (
+        runs.DEFAULT_DRAWS // (2 if dimensions > 1000 else 1) if dimensions else exact_draws
+    )
+    draws += -draws % runs.CHAINS if dimensions else 0
+    check_cells(
+        draws, QUANTITIES_PER_ORDER * model.size + dimensions, "Draws x quantities", "Ask for fewer with --draws."
+    )
+    return draws
 
 
 def of_run(run: runs.Run, method: str, empty: Sample, most_ess: float) -> tuple[Sample, Diagnostics, list[str]]:
@@ -155,6 +178,28 @@ def _by_population(graph: Graph, empty: Sample, near: Draws | None) -> runs.Run:
     return runs.by_population(
         density, numbers | varying, len(empty), seed, centre=0 * density.start, near=near, rows=rows
     )
+
+
+def _without_plants(model: Model, plants: Integrated, empty: Sample, near: Draws | None) -> runs.Run:
+    """The fleet's variables by the population sampler, and then each plant's exactly."""
+    stated = {f"{name}_{key}": settle(x) for name, law in model.laws.items() for key, x in law.numbers().items()}
+    with building, pm.Model(coords=model.coords, model=None, check_bounds=False) as prior:
+        for name in model.laws:
+            Variables(model.laws, stated).variable(name)
+    density, seed = Density(prior, list(model.laws)), derived_seed(model.settings.seed or 0, "population")
+    rows, is_certain = empty.data_set_of_draw + 1, len(empty.data_sets) == 1
+    run = runs.by_population(
+        density,
+        {},
+        len(empty),
+        seed,
+        centre=0 * density.start,
+        near=near if is_certain and set(model.laws) <= set(near or ()) else None,
+        rows=None if is_certain else rows,
+        likelihood=plants.log_likelihood,
+    )
+    drawn = plants.draw_plants({name: x.reshape(-1, *x.shape[2:]) for name, x in run.draws.items()}, rows)
+    return replace(run, draws=run.draws | {name: x.reshape(runs.CHAINS, -1, x.shape[1]) for name, x in drawn.items()})
 
 
 def _by_nuts(graph: Graph, empty: Sample, progress: bool | None) -> runs.Run:

@@ -2,8 +2,9 @@
 
 Each population starts from a wide normal, and is resampled while the density's power rises to 1. A sweep is an
 independence proposal from a mixture of Student t's fitted to the population, then a differential-evolution step.
-Both are frozen for the sweeps that are kept, so the draws need no weights. Populations share nothing, so they
-serve as chains. Arrays are populations x dimensions x points.
+Both are frozen for the sweeps that are kept, so the draws need no weights. Each half of a population takes its
+proposals from the other half: one fitted to the very points that it moves would thin the tails.
+Populations share nothing, so they serve as chains. Arrays are populations x dimensions x points.
 """
 
 import math
@@ -26,6 +27,9 @@ _FREEDOM = 5.0
 _MOST_COMPONENTS = 8
 _MOST_STAGES = 100
 _MOST_SWEEPS = 12
+_MOST_WIDENINGS = 20
+_SETTLED_GROWTH = 1.07
+_UNREACHED = "The sampler could not reach the posterior, which may be improper. Check the prior."
 _UNMOVED = 0.2
 """The share of points that may go from one kept draw to the next without an independence move."""
 
@@ -99,6 +103,19 @@ class _Mixture:
         return mixture
 
 
+def _halved(x: Array) -> Array:
+    """Each half as a population of its own."""
+    return x.reshape(*x.shape[:2], 2, -1).swapaxes(1, 2).reshape(2 * len(x), x.shape[1], -1)
+
+
+def _joined(x: Array) -> Array:
+    return x.reshape(-1, 2, *x.shape[1:]).swapaxes(1, 2).reshape(len(x) // 2, x.shape[1], -1)
+
+
+def _other_halves(x: Array) -> Array:
+    return _halved(np.roll(x, x.shape[2] // 2, axis=2))
+
+
 class _Populations:
     """Their target is the start's density to the power 1 - `power`, times the wanted one to `power`."""
 
@@ -132,11 +149,15 @@ class _Populations:
         self.resample(gain * room * np.exp(log_step))
         self.power = np.where(log_step == 0, 1.0, self.power + room * np.exp(log_step))
 
+    def spread(self) -> Array:
+        return np.abs(self.x - self.x.mean(axis=2, keepdims=True)).mean(axis=(0, 2))
+
     def refit(self, steps: int, start: _Mixture | None = None) -> None:
-        self.propose_from(_Mixture.fitted(self.x, steps, self.rng, start))
+        self.propose_from(_Mixture.fitted(_other_halves(self.x), steps, self.rng, start))
 
     def propose_from(self, mixture: _Mixture) -> None:
-        self.mixture, self.archive = mixture, self.x
+        """It has a population for each half."""
+        self.mixture, self.archive = mixture, _other_halves(self.x)
 
     def _try(self, x: Array, log_odds: Array | float) -> Array:
         wanted = self._wanted(x)
@@ -149,12 +170,13 @@ class _Populations:
 
     def sweep(self) -> Array:
         """Returns which points took their independence proposal."""
-        _, dimensions, count = self.x.shape
+        _, dimensions, count = self.archive.shape
         fresh = self.mixture.draw(count, self.rng)
-        moved = self._try(fresh, self.mixture.log_density(self.x) - self.mixture.log_density(fresh))
+        log_odds = self.mixture.log_density(_halved(self.x)) - self.mixture.log_density(fresh)
+        moved = self._try(_joined(fresh), log_odds.reshape(self.wanted.shape))
         one, other = self.rng.integers(count, size=(2, count))
         reach = 1.7 / math.sqrt(dimensions) * np.exp(self.rng.uniform(-2.5, 0, self.wanted.shape))
-        self._try(self.x + reach[:, None] * (self.archive[..., one] - self.archive[..., other]), 0.0)
+        self._try(self.x + reach[:, None] * _joined(self.archive[..., one] - self.archive[..., other]), 0.0)
         return moved
 
     def mix(self, unmoved: float) -> int:
@@ -171,32 +193,50 @@ def _effective_share(logs: Array) -> Array:
     return weights.mean(axis=1, keepdims=True) ** 2 / (weights**2).mean(axis=1, keepdims=True)
 
 
-def _tempered(log_density: LogDensity, centre: Array, shape: tuple[int, ...], rng: np.random.Generator) -> _Populations:
-    found = _Populations(log_density, centre[:, None] + _START_SD * rng.standard_normal(shape), centre, rng)
+def _tempered(
+    log_density: LogDensity, centre: Array, shape: tuple[int, ...], copies: int, rng: np.random.Generator
+) -> _Populations:
+    """Each point stands for so many `copies`, until the power is 1."""
+    wide = _START_SD * rng.standard_normal((*shape[:2], shape[2] // copies))
+    found = _Populations(log_density, centre[:, None] + wide, centre, rng)
     found.power = 0 * found.power
     for _ in range(_MOST_STAGES):
         found.heat()
         found.refit(4)
         found.mix(0.4)
         if (found.power == 1).all():
-            found.refit(8, found.mixture)
-            found.mix(_UNMOVED)
-            found.refit(4, found.mixture)
-            return found
-    raise InputError("The sampler could not reach the posterior, which may be improper. Check the prior.")
+            break
+    else:
+        raise InputError(_UNREACHED)
+    if copies > 1:
+        found.x, found.wanted = (np.repeat(x, copies, axis=-1) for x in (found.x, found.wanted))
+        found.propose_from(found.mixture)
+        found.mix(0.4)
+        found.refit(0)  # anew, as more points can fit more components
+    # A tail far wider than the start fills slowly, and alike in all populations, so R-hat would not see it.
+    widened, rounds = 0, 0
+    while rounds <= 3 * widened:
+        spread = found.spread()
+        found.refit(8, found.mixture)
+        found.mix(_UNMOVED)
+        widened, rounds = widened + any(found.spread() > _SETTLED_GROWTH * spread), rounds + 1
+        if widened > _MOST_WIDENINGS:
+            raise InputError(_UNREACHED)
+    found.refit(4, found.mixture)
+    return found
 
 
 def _from_nearby(log_density: LogDensity, near: Array, count: int, rng: np.random.Generator) -> _Populations | None:
     """By importance sampling from a mixture fitted to draws of a like density, unless it is too unlike."""
     if not np.isfinite(near).all():
         return None
-    mixture = _Mixture.fitted(near.swapaxes(1, 2)[..., :: -(-near.shape[1] // count)], 8, rng)
-    found = _Populations(log_density, mixture.draw(count, rng), near[0, 0], rng)
-    logs = found.wanted - mixture.log_density(found.x)
+    whole = _Mixture.fitted(near.swapaxes(1, 2)[..., :: -(-near.shape[1] // count)], 8, rng)
+    found = _Populations(log_density, whole.draw(count, rng), near[0, 0], rng)
+    logs = found.wanted - whole.log_density(found.x)
     if _effective_share(logs).min() < _EFFECTIVE_SHARE:
         return None
     found.resample(logs)
-    found.propose_from(mixture)
+    found.propose_from(_Mixture(*(np.repeat(x, 2, axis=0) for x in (whole.weight, whole.mean, whole.scatter))))
     return found
 
 
@@ -208,11 +248,15 @@ def sample(
     rng: np.random.Generator,
     effort: int = 1,
     near: Array | None = None,
+    is_costly: bool = False,
 ) -> Array:
-    """Chains x draws x dimensions. `effort` multiplies the points. `near` is such a sample of a like density."""
-    count = effort * max(1000, 100 * len(centre))
+    """Chains x draws x dimensions. `effort` multiplies the points. `near` is such a sample of a like density.
+
+    A costly density is tempered with a quarter of the points.
+    """
+    count = effort * max(1000, 104 * len(centre))  # a quarter of it has two halves
     found = None if near is None else _from_nearby(log_density, near, count, rng)
-    found = found or _tempered(log_density, centre, (chains, len(centre), count), rng)
+    found = found or _tempered(log_density, centre, (chains, len(centre), count), 4 if is_costly else 1, rng)
     sweeps, kept = found.mix(_UNMOVED / effort), [found.x]
     while len(kept) * count < draws:
         for _ in range(sweeps):

@@ -1,6 +1,6 @@
 """A sampler's run, repeated with more effort while its diagnostics fail."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayes_ccf.seeds import derived_seed
 CHAINS = 4
 DEFAULT_DRAWS = 8000
 _EFFORTS = (1, 4, 16)
+_HOPELESS_R_HAT = 1.3
 _TARGETS = (0.95, 0.99, 0.998, 0.9998)
 _MOST_THINNING = 16
 _MOST_TRACE_CELLS = 25_000_000
@@ -58,28 +59,35 @@ def by_population(
     centre: Array,
     near: Draws | None = None,
     rows: Array | None = None,
+    likelihood: Callable[[Draws, Array], Array] | None = None,
 ) -> Run:
     """`near` holds draws of a like posterior, to start from.
 
     With `rows`, each draw is from the posterior of its own row of the per-point data. Row 0 is a typical one.
+    `likelihood`, of the variables and the rows, is a costly log term that the graph lacks.
     """
     start = None if near is None else density.points(near, data).reshape(CHAINS, -1, len(centre))
     retries = list[str]()
 
+    def own(points: Array, rows: Array) -> Array:
+        logs = density.log_density(points, data, rows)
+        return logs if likelihood is None else logs + likelihood(density.values(points, data, rows), rows)
+
     def typical(points: Array) -> Array:
-        return density.log_density(points, data, np.zeros(len(points), dtype=int))
+        return own(points, np.zeros(len(points), dtype=int))
 
     for effort in _EFFORTS:
         rng = np.random.default_rng(derived_seed(seed, effort))
-        length = draws // CHAINS if rows is None else max(draws // CHAINS, 1000)
-        points = population.sample(typical, centre, CHAINS, length, rng, effort, start if effort == 1 else None)
+        length = draws // CHAINS if rows is None else max(2 * -(-draws // (2 * CHAINS)), 1000)
+        points = population.sample(typical, centre, CHAINS, length, rng, effort, start, likelihood is not None)
         run = _judged(density, points, data, np.zeros(CHAINS * length, dtype=int))
-        if run.mixes(draws, 1 / 4) or effort == _EFFORTS[-1]:
+        if run.mixes(draws, 1 / 4) or effort == _EFFORTS[-1] or (retries and not run.r_hat < _HOPELESS_R_HAT):
             break
         retries.append(str(run))
+        start = None
     if rows is not None:
-        padded = np.array([np.resize(own, length) for own in rows.reshape(CHAINS, -1)]).ravel()
-        points, settled = population.retarget(lambda points: density.log_density(points, data, padded), points, rng)
+        padded = np.array([np.resize(chain, length) for chain in rows.reshape(CHAINS, -1)]).ravel()
+        points, settled = population.retarget(lambda points: own(points, padded), points, rng)
         moved = _judged(density, points[:, : draws // CHAINS], data, rows)
         run = replace(moved, ess=min(run.ess, moved.ess) * settled, r_hat=max(run.r_hat, moved.r_hat))
     return replace(run, retries=tuple(retries))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ccf.formulas.arrays import NEARLY_ONE, Tensor, ones_like
+from bayes_ccf.formulas.arrays import NEARLY_ONE, Tensor, log_add, ones_like
 from bayes_ccf.inference.backend import load, pt
 
 Transform: Any = load("pymc.distributions.transforms").Transform
@@ -149,6 +149,48 @@ class Falling(_Stretched):
         rising = value[..., self.ones :][..., ::-1]
         below = pt.concatenate([0 * rising[..., :1], rising[..., :-1]], axis=-1)
         return self.stretch.inverse(pt.log((rising - below) / (1 - rising)))
+
+
+class MeanFirst:
+    """Joint coordinates for a mixture's weights and its falling probabilities, after `ones` (0 or 1) fixed at 1.
+
+    Data fix the mixture's mean far better than any one part, so the mean comes first. Each part then takes a
+    probability between the mean and the part before, and a share of the mean. The last part is what is left.
+    `powers` are the weights' at zero, and `power` is the probabilities'.
+    """
+
+    def __init__(self, powers: Any, power: float, ones: int) -> None:
+        self.powers, self.power, self.ones = np.asarray(powers, dtype=float), np.float64(power), ones
+        self.size = 2 * (len(powers) - ones) - 1 + ones
+
+    def both(self, u: Tensor) -> tuple[tuple[Tensor, Tensor], Tensor]:
+        """The weights and the probabilities, and the log of the Jacobian."""
+        free = self.powers[self.ones :]
+        log_mean, log_room, jacobian = _split(u[0], self.power, 1.0)
+        log_left, log_weights, log_p = pt.zeros(()), [], []
+        if self.ones:
+            log_first, log_left, slope = _split(u[-1], self.powers[0], 1.0)
+            log_weights, jacobian = [log_first], jacobian + slope
+        for part, power in enumerate(free[:-1]):
+            log_place, _, place_slope = _split(u[1 + 2 * part], 1.0, 1.0)
+            log_share, log_kept, share_slope = _split(u[2 + 2 * part], power, min(self.power, *free[part + 1 :]))
+            log_gap = log_room + log_place
+            log_p.append(log_add(log_mean, log_gap, pt))
+            log_rest = log_add(log_gap, log_mean + log_kept, pt) - log_p[-1]
+            log_weights.append(log_left + log_share + log_mean - log_p[-1])
+            jacobian += log_room + place_slope + share_slope + log_left + log_mean - log_p[-1] - log_rest
+            log_left, log_mean, log_room = log_left + log_rest, log_mean + log_kept - log_rest, log_gap - log_rest
+        weights, lost = _floored(pt.stack([*log_weights, log_left]), self.powers)
+        p, lost_by_p = _floored(pt.stack([*log_p, log_mean]), self.power)
+        p = pt.concatenate([np.ones(self.ones), pt.minimum(p, NEARLY_ONE)])
+        return (weights, p), jacobian + lost.sum() + lost_by_p.sum()
+
+
+def _split(u: Tensor, a: float, b: float) -> tuple[Tensor, Tensor, Tensor]:
+    """The logs of a fraction, of its complement, and of its slope."""
+    t, log_slope = _Stretch(a, b, 0.0).at(u)
+    log_x = _log_sigmoid(t)
+    return log_x, log_x - t, 2 * log_x - t + log_slope
 
 
 class CubeRoot(Transform):

@@ -1,12 +1,13 @@
 """What the partially pooled models share."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayes_ccf.formulas.arrays import Tensor
+from bayes_ccf.formulas.arrays import Array, Draws, Tensor
 from bayes_ccf.modelling.laws import Each
 from bayes_ccf.modelling.model import Model
 from bayes_ccf.priors.distributions import Beta, LogNormal
@@ -19,8 +20,19 @@ def gamma_shape(heterogeneity: Tensor) -> Tensor:
     return 0.5 / (heterogeneity + 1e-10)  # a vaster shape has a density that is rounding error
 
 
+class Integrated(NamedTuple):
+    """A graph's plants, integrated out by the sampler. Both take the fleet's variables, and each draw's data set."""
+
+    log_likelihood: Callable[[Draws, Array], Array]
+    draw_plants: Callable[[Draws, Array], Draws]
+
+
 class Fleet(Model):
     """Its result is for one of its plants, or for a new one."""
+
+    def integrated(self, data_sets: Array) -> Integrated | None:
+        """If the graph has the plants as variables, and these data let them be integrated out."""
+        return None
 
     @property
     def plant(self) -> int | None:

@@ -341,3 +341,11 @@ class SortedBetas(Law):
 
     def to_free(self, x: Array) -> Array:
         return special.logit(x[self.ones :])
+
+
+def joint_coordinates(laws: Mapping[str, Law]) -> Any:
+    """For NUTS, if the laws are just a mixture's weights and then its probabilities. Their posterior is a ridge."""
+    match list(laws.values()):
+        case [Simplex() as weights, SortedBetas() as p] if weights.dims == p.dims and len(p.members) > 1:
+            return _transforms().MeanFirst(_power(weights.concentration), _power(p.numbers()["a"].min()), p.ones)
+    return None

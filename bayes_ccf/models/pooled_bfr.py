@@ -7,8 +7,9 @@ from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.formulas.arrays import TINY, Array, Draws
 from bayes_ccf.inference.backend import load, pm
 from bayes_ccf.likelihoods.counts import dim
+from bayes_ccf.likelihoods.plants import FleetRates, PlantSums
 from bayes_ccf.likelihoods.streams import ShockCells
-from bayes_ccf.modelling.fleet import Fleet, gamma_shape
+from bayes_ccf.modelling.fleet import Fleet, Integrated, gamma_shape
 from bayes_ccf.modelling.graph import Variables
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.records import Expected, Sample
@@ -42,6 +43,23 @@ class PooledBinomialFailureRate(Fleet, BinomialFailureRate):
 
     def choose_plant(self) -> None:
         self.weights = self.cells.weights_of(self.plant)
+
+    def integrated(self, data_sets: Array) -> Integrated | None:
+        sums = PlantSums.of(self.cells, data_sets)
+        if sums is None:
+            return None
+
+        def fleet(roots: Draws) -> FleetRates:
+            with np.errstate(all="ignore"):
+                roots = roots | BinomialFailureRate.complete(self, Sample.of(roots, data_sets[0]))
+            means = np.array([roots["fleet_" + name] for name in self.rate_names])
+            return FleetRates(roots["p"], means, gamma_shape(roots["heterogeneity"]).T)
+
+        def plants(roots: Draws, rows: Array) -> Draws:
+            drawn = sums.draw(fleet(roots), rows, self.settings.rng("plants"))
+            return {"plant_" + name: x for name, x in zip(self.rate_names, drawn)}
+
+        return Integrated(lambda roots, rows: sums.log_likelihood(fleet(roots), rows), plants)
 
     def _new_plants(self, roots: Draws, count: int, rng: np.random.Generator) -> Draws:
         shapes = gamma_shape(roots["heterogeneity"]).T[..., None]
