@@ -33,6 +33,12 @@ class Batch:
             raise InputError("No group was fitted, so there is nothing to export.")
         return export(self.record.fits, path, to, fails=fails, errors=self.errors)
 
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML file for a reviewer, as a study does."""
+        from bayes_ccf.output.study_report import write_study_report
+
+        write_study_report(path, self.record)
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return self.record.to_dict()

@@ -1,0 +1,1 @@
+"""A whole study: its file, its run, and what changed since the last one."""
