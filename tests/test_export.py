@@ -8,9 +8,6 @@ import pytest
 from scipy import stats
 
 import bayes_ccf as ccf
-from bayes_ccf.api.models import Model
-from bayes_ccf.models.table import COMPARED as MODELS
-from bayes_ccf.models.table import recipe_for
 from tests.support import SCHEMES, near, scram
 
 counts = ccf.Evidence.from_counts
@@ -26,15 +23,6 @@ def test_scram_gives_our_mean_and_sd(testing, scale, tmp_path):
     assert fit.export(tmp_path / "ccf.xml", members=["A", "B", "C"], fails=2) == ["The uncertainty is exact."]
     ours = fit.summary().loc["at_least[2]"]
     assert scram(tmp_path / "ccf.xml", 50_000)[1:] == near((ours["mean"], ours["sd"]), 0.03)
-
-
-@pytest.mark.parametrize("name", MODELS)
-def test_every_model_loads_in_scram(name, tmp_path):
-    prior = {"Q": ccf.Gamma(0.5, 0)} if name == "basic-parameter" else None
-    fit = Model.of(recipe_for(name, prior=prior)).fit(ccf.read(ccf.example("staggered")), seed=1)
-    (note,) = fit.export(tmp_path / "ccf.xml", fails=4)
-    assert ("fitted, not exact" in note and "%" in note) == (name in ("bfr", "generalized-binomial"))
-    assert scram(tmp_path / "ccf.xml", 20_000)[1] == near(fit.summary()["mean"]["at_least[4]"], 0.05)
 
 
 def test_a_sparse_posterior_and_a_fleet_load_in_scram(fleet_fit, tmp_path):

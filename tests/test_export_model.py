@@ -146,3 +146,5 @@ def test_what_cannot_be_shared_is_said(tmp_path):
         "y: The uncertainty is exact. Its Q_total is not shared"
         in two_groups(first, own, {"Q_total": 1}, path, top)[1][1]
     )
+    matched = fitted([9, 0, 0], ccf.BinomialFailureRate)
+    assert "Its alpha is not shared with x" in two_groups(first, matched, {"alpha": 1}, path, top)[1][1]

@@ -26,6 +26,10 @@ _FORMS = (
     "error of its 95th percentile. They are marginals: only the draws and the Open-PSA file keep the dependence."
 )
 _SCHEME = "alpha belongs to the stated testing scheme. A tool that assumes non-staggered needs alpha_non_staggered."
+_AVERAGES = (
+    "average_at_least holds time averages. Do not give them to a fault tree: the average of a product is not "
+    "the product of the averages."
+)
 
 
 def export(
@@ -51,10 +55,10 @@ def export(
     if to == "draws":
         write_csv(path, _draws_table(fits))
         return failures
+    notes = [_FORMS, _SCHEME] + [_AVERAGES] * any(fit.settings.test_interval for fit in fits.values())
     if to == "csv":
         write_csv(path, parameter_table(fits))
-        return [*failures, _FORMS, _SCHEME, "--to draws writes the joint draws."]
-    notes = [_FORMS, _SCHEME]
+        return [*failures, *notes, "--to draws writes the joint draws."]
     sheets = {"parameters": parameter_table(fits)}
     if len(fits) == 1:
         draws = _draws_table(fits)

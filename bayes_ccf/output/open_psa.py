@@ -92,11 +92,11 @@ def _check(group: ExportedGroup, has_tree: bool, fails: int | None) -> None:
 
 def _bound(document: Model, groups: Sequence[ExportedGroup]) -> Binding:
     """With the checks that quantifying the tree makes."""
-    stand_ins = [
-        Group(group.name, tuple(group.members), blank, blank, blank, tuple(group.replaces))
-        for group in groups
-        if group.members is not None and (blank := np.zeros((1, group.fit.size + 1))).size
-    ]
+    stand_ins = []
+    for group in groups:
+        if group.members is not None:
+            blank = np.zeros((1, group.fit.size + 1))
+            stand_ins.append(Group(group.name, tuple(group.members), blank, blank, blank, tuple(group.replaces)))
     return bind(document, stand_ins)
 
 
@@ -234,5 +234,6 @@ def write_model(
 def write_open_psa(
     fits: Mapping[str, Posterior], path: PathLike, members: Sequence[str] | None, fails: int | None
 ) -> list[str]:
-    members = members.split(",") if isinstance(members, str) else members
+    if members is not None:
+        members = members.split(",") if isinstance(members, str) else list(members)
     return write_model([ExportedGroup(name, fit, members) for name, fit in fits.items()], path, fails=fails)

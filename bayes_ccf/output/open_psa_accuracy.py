@@ -34,11 +34,11 @@ def assess(fit: Posterior, basic: Basic, fails: int | None) -> Accuracy:
     ours = table.to_numpy()[first : first + fit.size]
     means = np.maximum(ours[:, 0], 1e-300)
     draws = simulated(basic.q, _CELLS // fit.size, {}) if basic.fitted else None
-    loss = _loss_to_cap(fit, basic, means, draws)
+    loss = np.minimum(_loss_to_cap(fit, basic, means, draws), 1)
     worst = int(loss.argmax())
     expanded = loss[worst] > _WORTH_EXPANDING and (fit.size <= _LARGEST_EXPANDED or fit.model.collapsed)
-    lost = f"the mean of at_least[{worst + 1}] {'by ' if loss[worst] >= 0.001 else 'by less than '}"
-    lost += f"{max(loss[worst], 0.001):.1%}"
+    amount = f"{loss[worst]:.1%}" if loss[worst] >= 0.001 else "less than 0.1%"
+    lost = f"the mean of at_least[{worst + 1}] by {amount}"
     lines = []
     if expanded:
         lines.append(
@@ -110,7 +110,8 @@ def _point(ratios: Array, fails: int | None) -> str:
     listed = ", ".join(
         f"{ratios[i]:.3g} for at_least[{i + 1}]" for i in sorted({*far, *([fails - 1] if fails else [])})
     )
+    others = ", and nearer 1 for the rest" * bool((gaps > _CLOSE).sum() > _MOST_RATIOS)
     return (
-        f"The point value, with each parameter at its mean, is not the fit's mean: their ratio is {listed}. "
+        f"The point value, with each parameter at its mean, is not the fit's mean: their ratio is {listed}{others}. "
         "Run an uncertainty analysis for the mean."
     )

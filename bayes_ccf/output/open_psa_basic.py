@@ -12,12 +12,13 @@ from bayes_ccf.formulas import factors, systems
 from bayes_ccf.formulas.arrays import TINY, Array, binomials
 from bayes_ccf.modelling.laws import Each
 from bayes_ccf.modelling.model import Model
-from bayes_ccf.output.open_psa_terms import Parameters, Term, clean_name, op
+from bayes_ccf.output.open_psa_terms import Parameters, Term, at_means, clean_name, op
 from bayes_ccf.priors import fitting
 from bayes_ccf.priors.distributions import Beta, Gamma, LogNormal, Scalar
 
 ENTRIES = ("Q_total", "alpha")
 _NEGLIGIBLE = 1e-100
+_TINY_HAZARD = 1e-9
 _Made = TypeVar("_Made")
 
 
@@ -47,6 +48,7 @@ class Entries:
 
     def __init__(self) -> None:
         self._made: dict[Hashable, tuple[str, Any, Any]] = {}
+        self.first_forms: dict[Hashable, tuple[str, Hashable]] = {}
 
     def get(self, key: Hashable, group: str, law: Any, make: Callable[[], _Made]) -> _Made:
         if key not in self._made:
@@ -73,21 +75,36 @@ class _Builder:
             values = [self.parameters.random(f"{self.name}-basic{k}", gamma) for k, gamma in enumerate(closed.basic, 1)]
         else:
             values = self._fitted()
-        for k, value in enumerate(values, 1):
-            q = value if time is None else op("exponential", value, time)
-            basic.q.append(0.0 if value == 0 else self._define(f"Q{k}", q))
+        if time is not None:
+            means = at_means(values)[0]
+            values = [self._over(time, k, value, mean) for k, (value, mean) in enumerate(zip(values, means), 1)]
+        basic.q = [0.0 if value == 0 else self._define(f"Q{k}", value) for k, value in enumerate(values, 1)]
+        if self.model.settings.test_interval is not None:
+            basic.remarks.append("These are the mission's probabilities. The averages between tests are not written.")
         for entry in self.unshared:
-            basic.remarks.append(f"Its {entry} is not shared with other groups, as this fit has none apart.")
+            basic.remarks.append(f"Its {entry} is not shared with other groups, as it is no separate part of this fit.")
         return basic
 
     def _define(self, suffix: str, term: Term) -> Term:
         return self.parameters.define(f"{self.name}-{suffix}", term)
+
+    def _over(self, time: float, k: int, rate: Term, mean: float) -> Term:
+        """SCRAM takes 1 - exp(-x), which loses the digits of a tiny x."""
+        if mean * time > _TINY_HAZARD:
+            return op("exponential", rate, time)
+        if rate == 0:
+            return 0.0
+        hazard = self._define(f"hazard{k}", op("mul", rate, time))
+        return op("ite", op("lt", hazard, 10 * _TINY_HAZARD), hazard, op("exponential", hazard, 1))
 
     def _entry(self, entry: str, form: Hashable, law: Any, make: Callable[[str], _Made]) -> _Made:
         """`make` defines the entry's parameters under a prefix. Groups share them if key and `form` are equal."""
         if entry not in self.unshared:
             return make(self.name)
         key = self.unshared.pop(entry)
+        first, its_form = self.entries.first_forms.setdefault((entry, key), (self.name, form))
+        if form != its_form:
+            self.basic.remarks.append(f"Its {entry} is not shared with {first}, whose fit has it in another form.")
         return self.entries.get((entry, key, form), self.name, law, lambda: make(clean_name(f"shared-{key}")))
 
     def _scale(self, kind: str, law: Scalar | float) -> Term:
