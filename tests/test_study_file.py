@@ -1,5 +1,6 @@
 """Reading and checking a study file, and writing a new one."""
 
+import math
 import re
 import tomllib
 
@@ -21,7 +22,7 @@ def faults(path):
 def test_format_1_gives_the_value_worked_by_hand_and_its_recorded_results():
     found = Study.read(FIXTURE / "study.toml").run(against=FIXTURE)
     pumps = 1 - (1 - 2e-3 * 3 / 50) * (1 - (2e-3 * 47 / 50) ** 2)
-    survives = [pow(2.718281828459045, -24 * 2 / 48000 * share) for share in (0.95, 0.05)]
+    survives = [math.exp(-24 * 2 / 48000 * share) for share in (0.95, 0.05)]
     valves = 1 - survives[1] * (1 - (1 - survives[0]) ** 2)
     assert found.tops()["point"].item() == near(pumps + valves - pumps * valves, 1e-9)
     assert found.to_dict()["values"] == near(results(FIXTURE)["values"], 1e-9)
@@ -105,6 +106,12 @@ def test_a_sheet_gives_the_same_numbers_as_toml(copied):  # noqa: F811
     assert "Did you mean 'impact'" in column and "row 5, group 'fans', column 'group_size'" in cell
 
 
+def test_thousands_beside_decimal_commas_are_not_guessed(table):
+    text = "name;group_size;testing;q_total;mission_time\npumps;2;staggered;0,0001;{}\n"
+    assert "column 'mission_time'" in faults(table(text.format("1.200")))[0]
+    assert Study.read(table(text.format("1200"))).record.groups["pumps"].options["q_total"] == 1e-4
+
+
 def test_a_table_of_groups_comes_before_the_defaults(tmp_path, table):
     table("group,group_size,n1,n2,demands,testing,prior\na,2,9,1,500,non-staggered,jeffreys\nb,2,4,0,900,,\n")
     defaults = {"testing": "staggered", "prior": "uniform", "data": "table.csv", "by": "group", "mission_time": 24}
@@ -113,6 +120,26 @@ def test_a_table_of_groups_comes_before_the_defaults(tmp_path, table):
     assert (a.evidence.testing, a.table.loc["alpha[2]", "mean"]) == ("non-staggered", near(1.5 / 11))
     assert (b.evidence.testing, b.table.loc["alpha[2]", "mean"]) == ("staggered", near(1 / 6))
     assert list(found.errors) == ["c"]
+
+
+def test_a_probability_from_the_tree_says_what_it_leaves_out(copied):  # noqa: F811
+    deviate = '<lognormal-deviate><float value="1e-6"/><float value="3"/><float value="0.95"/></lognormal-deviate>'
+    for _ in "AB":
+        edit(
+            copied.with_name("tree.xml"),
+            '<float value="2e-3"/>',
+            f"<exponential>{deviate}<system-mission-time/></exponential>",
+        )
+    found = Study.read(copied).run(draws=100)
+    assert "only the mean" in found.warnings[0] and "8,760 hours" in found.warnings[1]
+    assert found.fits["pumps"].summary().loc["Q_total", "mean"] == near(-math.expm1(-8760e-6))
+
+
+def test_a_default_mission_time_applies_only_to_rates(tmp_path):
+    groups = {"no scale": {}, "per demand": {"q_total": "nrc-2020/EDG-FTS"}, "rate": {"q_total": 1e-4}}
+    found = run_study(tmp_path, groups, defaults={"testing": "staggered", "group_size": 2, "mission_time": 24})
+    assert [fit.record.settings.mission_time for fit in found.fits.values()] == [None, None, 24]
+    assert any(warning.startswith("rate: Its q_total is taken as a rate") for warning in found.warnings)
 
 
 def test_new_proposes_groups_that_run(cli, tmp_path):

@@ -18,6 +18,8 @@ from bayes_ccf.tables.workbook import is_workbook
 _SECTIONS = ("defaults", "tree", "group")
 _HEADER = re.compile(r"\s*(\[\[?)\s*(\w+)\s*(?:\.\s*(\w+)[^\]]*)?\]")
 _KEY = re.compile(r"""\s*["']?([\w-]+)["']?\s*[=.]""")
+_EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL_COMMA = re.compile(r"\d+,\d+([eE][+-]?\d+)?")
 _TREE_COLUMNS = {(f"tree_{key}" if key in keys.GROUP else key): key for key in keys.TREE} | {"tree": "files"}
 _HEAD_COLUMNS = [key for key in keys.HEAD if key not in keys.GROUP]
 
@@ -135,6 +137,13 @@ def _cell_text(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
 
 
+def _unclear_numbers(rows: list[list[Any]]) -> set[str]:
+    """Such as 1.200, in a sheet that has decimal commas."""
+    texts = {cell.strip() for row in rows for cell in row if isinstance(cell, str)}
+    unclear = set(filter(_EITHER_MARK.fullmatch, texts))
+    return unclear if any(map(_DECIMAL_COMMA.fullmatch, texts - unclear)) else set()
+
+
 def _from_sheet(document: Document) -> None:
     """A row named `defaults` holds them. The study's own columns and the tree's may be filled in any row."""
     columns = [*keys.GROUP, *_HEAD_COLUMNS, *_TREE_COLUMNS]
@@ -148,7 +157,7 @@ def _from_sheet(document: Document) -> None:
             document.faults.append(f"{grid.name}, column '{header or index + 1}': Unknown key. {hint}")
         elif name is not None and name in names[:index]:
             document.faults.append(f"{grid.name}: there are two columns '{name}'. Keep one.")
-    tree = Table(grid.name)
+    tree, unclear = Table(grid.name), _unclear_numbers(grid.rows)
     for label, row in zip(grid.labels, grid.rows):
         cells = {name: text for name, text in zip(names, map(_cell_text, row)) if name and text}
         title = f", group '{cells['name']}'" if "name" in cells else ""
@@ -165,5 +174,9 @@ def _from_sheet(document: Document) -> None:
             elif column in _HEAD_COLUMNS:
                 table, known = document.head, keys.HEAD
             table.places[key] = f"{grid.name}, row {label}{title * (table is group)}, column '{column}'"
-            document.put(table, known, key, text, is_cell=True)
+            if text in unclear and known[key].parse is not str:
+                table.refused.add(key)
+                document.faults.append(f"{table.at(key)}: '{text}' may or may not be thousands. Write it with no mark.")
+            else:
+                document.put(table, known, key, text, is_cell=True)
     document.tree = tree if tree.places else None

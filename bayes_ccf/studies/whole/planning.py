@@ -6,7 +6,7 @@ that group.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayes_ccf.errors import InputError, listing
@@ -24,7 +24,7 @@ from bayes_ccf.studies.whole.document import Document, Table, read_document
 from bayes_ccf.studies.whole.inputs import Shelf
 from bayes_ccf.studies.whole.records import GroupPlan, Job, Plan, TreePlan
 from bayes_ccf.trees.binding import Assessment, bind
-from bayes_ccf.trees.expressions import Expressions
+from bayes_ccf.trees.expressions import DEFAULT_MISSION_TIME, MISSION_TIME, Expressions
 from bayes_ccf.trees.reader import read_model
 
 _STATES = ("failed", "working", "out_of_service")
@@ -53,6 +53,24 @@ def read_plan(path: PathLike) -> Plan:
     run = head.get("seed"), head.get("draws"), head.get("fails")
     title = head.get("title", document.path.stem)
     return Plan(document.path, title, groups, checker.tree, files, *run, warnings=tuple(document.warnings))
+
+
+@dataclass
+class _Options:
+    """A group's `own` keys, and the defaults. A default applies only where it means something."""
+
+    values: dict[str, Any]
+    own: set[str]
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def get(self, key: str) -> Any:
+        return self.values.get(key)
+
+    def drop_defaults(self, *names: str) -> None:
+        for name in set(names) - self.own:
+            self.values.pop(name, None)
 
 
 class _Checker:
@@ -140,84 +158,90 @@ class _Checker:
 
     def _group(self, table: Table, plan: GroupPlan) -> GroupPlan | None:
         """None if the study file is at fault here."""
-        defaults, own = self.document.defaults, table.values
-        options = {k: v for k, v in defaults.values.items() if k not in keys.RUN} | own
-        options |= {"group_size": len(plan.members)} if plan.members else {}
-
-        def unless_own(*names: str) -> None:
-            """A default applies only where it means something."""
-            for name in set(names) - set(own):
-                options.pop(name, None)
-
+        options = self._options(table, plan)
         prior = entry = None
         with self.at(table, "prior"):
-            prior = self.shelf.prior(options["prior"]) if "prior" in options else None
+            prior = self.shelf.prior(options.get("prior")) if "prior" in options else None
         with self.at(table, "q_total"):
             if isinstance(options.get("q_total"), str):
-                entry = setup.generic_q_total(self.shelf.entry(options["q_total"]))
-        for key in ("data", "exposure"):
+                entry = setup.generic_q_total(self.shelf.entry(options.get("q_total")))
+        for key in [key for key in ("data", "exposure") if key in options]:
             with self.at(table, key):
-                _ = key in options and self.shelf.path(options[key])
-        if "data" not in options and "data" not in table.refused | defaults.refused:
-            unless_own("by", "pooling", "plant", *keys.READING)
-            for key in [key for key in ("by", *keys.READING) if key in own]:
-                self.refuse(table, key, "It belongs to a table. Give data (with counts of 0 if nothing failed).")
-        if own.keys() & {"demands", "hours", "exposure"}:
-            unless_own("demands", "hours", "exposure", "exposure_sheet")
-        is_bound = bool(plan.members and self.document.tree)
-        if is_bound and "test_interval" in own:
-            self.refuse(table, "test_interval", _NO_AVERAGES)
-        elif is_bound and "test_interval" in options:
-            self.refuse(table, "members", _NO_AVERAGES)
-        unless_own(*("schedule", "target") * ("test_interval" not in options))
-        kind = kind_named(options.get("model", "alpha"))
-        unless_own(*(key for key in ("no_lethal", "shells", "defence") if key.removeprefix("no_") not in kind.options))
-        if table.refused or defaults.refused - set(own) or (is_bound and self.tree is None):
+                self.shelf.path(options.get(key))
+        lacks_tree = plan.members and self.document.tree and not self.tree
+        if table.refused or self.document.defaults.refused - options.own or lacks_tree:
             return None
-
-        evidence: Evidence | InputError = no_evidence(options.get("testing"))
-        if "data" in options:
-            evidence = self._evidence(plan.name, options, "testing" in own)
+        plan = replace(plan, options=options.values)
+        evidence = self._evidence(plan.name, options) if "data" in options else no_evidence(options.get("testing"))
         if isinstance(evidence, InputError):
-            return replace(plan, options=options, job=evidence)
-        if evidence.table_prior and "prior" not in own:
+            return replace(plan, job=evidence)
+        if evidence.table_prior and "prior" not in options.own:
             prior = None
-            unless_own("prior")
-        unless_own(*("update_q_total",) * (not evidence.exposure))
-        if evidence.unit == DEMANDS or (entry and entry.unit == DEMANDS):
-            unless_own("mission_time", "test_interval", "schedule", "target")
-        notes: list[str] = []
+            options.drop_defaults("prior")
         with self.at(table):
-            if is_bound and not _has_scale(options, prior, evidence):
-                if "mission_time" in own:
-                    raise InputError("A mission time needs a rate, and the tree has probabilities. Give q_total.")
-                unless_own("mission_time")
-                options["q_total"], notes = self._from_tree(plan.members)
-            unless_own(*("q_error_factor",) * (not isinstance(options.get("q_total"), float)))
-            job = self._job(options, prior, evidence)
-            if (
-                "data" not in options
-                and (key := repr([x for x in options.items() if x[0] not in keys.OWN])) not in self.checked
-            ):
+            notes = self._settle_scale(plan, options, prior, entry, evidence)
+            job = self._job(options.values, prior, evidence)
+            key = repr([pair for pair in options.values.items() if pair[0] not in keys.OWN])
+            if "data" not in options and key not in self.checked:
                 setup.bind(*job)
                 self.checked.add(key)
-            if is_bound and evidence.testing is None and not evidence.unit and not len(evidence.records):
+            if self.tree and plan.members and not (evidence.testing or evidence.unit or len(evidence.records)):
                 raise InputError(SCHEME_NEEDED)
-            return replace(plan, options=options, job=job, notes=tuple(notes))
+            return replace(plan, job=job, notes=notes)
         return None
 
-    def _evidence(self, name: str, options: dict[str, Any], is_own_scheme: bool) -> Evidence | InputError:
+    def _options(self, table: Table, plan: GroupPlan) -> _Options:
+        defaults = self.document.defaults
+        stated = {key: value for key, value in defaults.values.items() if key not in keys.RUN} | table.values
+        options = _Options(stated | ({"group_size": len(plan.members)} if plan.members else {}), set(table.values))
+        if "data" not in options and "data" not in table.refused | defaults.refused:
+            options.drop_defaults("by", "pooling", "plant", *keys.READING)
+            for key in [key for key in ("by", *keys.READING) if key in options]:
+                self.refuse(table, key, "It belongs to a table. Give data (with counts of 0 if nothing failed).")
+        if options.own & {"demands", "hours", "exposure"}:
+            options.drop_defaults("demands", "hours", "exposure")
+        if "test_interval" not in options:
+            options.drop_defaults("schedule", "target")
+        elif plan.members and self.document.tree:
+            self.refuse(table, "test_interval" if "test_interval" in options.own else "members", _NO_AVERAGES)
+        taken = kind_named(options.get("model") or "alpha").options
+        options.drop_defaults(*(k for k in ("no_lethal", "shells", "defence") if k.removeprefix("no_") not in taken))
+        return options
+
+    def _settle_scale(
+        self, plan: GroupPlan, options: _Options, prior: Prior | None, entry: Prior | None, evidence: Evidence
+    ) -> tuple[str, ...]:
+        """Where Q_total comes from, and whether it is a rate. Returns what the analyst should know of that."""
+        has_scale, scale, notes = _has_scale(options.values, prior, evidence), entry or prior, []
+        if not has_scale or len(evidence.records) or DEMANDS in (evidence.unit, scale and scale.unit):
+            options.drop_defaults("mission_time", "test_interval", "schedule", "target")
+        if self.tree and plan.members and not has_scale:
+            if "mission_time" in options:
+                raise InputError("A mission time needs a rate, and the tree has probabilities. Give q_total.")
+            options.values["q_total"] = self._from_tree(plan)
+            notes.append("Q_total is the members' probability in the tree.")
+        elif (
+            "q_total" in options and not (entry or evidence.unit) and "mission_time" in {*options.values} - options.own
+        ):
+            notes.append("Its q_total is taken as a rate, since the default mission_time applies to it.")
+        if not evidence.exposure:
+            options.drop_defaults("update_q_total")
+        if not isinstance(options.get("q_total"), float):
+            options.drop_defaults("q_error_factor")
+        return tuple(notes)
+
+    def _evidence(self, name: str, options: _Options) -> Evidence | InputError:
         """A table's own testing scheme comes before the default."""
         try:
-            return self.shelf.evidence(name, options, options.get("testing"))
+            return self.shelf.evidence(name, options.values, options.get("testing"))
         except InputError as error:
-            if is_own_scheme or "testing" not in options:
+            if "testing" in options.own or "testing" not in options:
                 return error
             try:
-                evidence = self.shelf.evidence(name, options, None)
+                evidence = self.shelf.evidence(name, options.values, None)
             except InputError:
                 return error
-            options["testing"] = evidence.testing
+            options.values["testing"] = evidence.testing
             return evidence if evidence.testing else error
 
     def _job(self, options: dict[str, Any], prior: Prior | None, evidence: Evidence) -> Job:
@@ -233,9 +257,9 @@ class _Checker:
         model, size, weight = options.get("model", "alpha"), options.get("group_size"), options.get("prior_weight", 1)
         return recipe_for(model, size, prior, weight, **shape), evidence, Settings(**chosen)
 
-    def _from_tree(self, members: tuple[str, ...]) -> tuple[float, list[str]]:
+    def _from_tree(self, plan: GroupPlan) -> float:
         assert self.tree is not None
-        model = self.tree.model
+        model, members = self.tree.model, plan.members
         expressions = Expressions(model.parameters, self.tree.options.get("mission_time"))
         in_groups = {name: group.distribution for group in model.groups.values() for name in group.members}
         nodes = {model.shown(name): model.basic_events[name].body or in_groups.get(name) for name in members}
@@ -247,10 +271,18 @@ class _Checker:
                 f"With no q_total and no exposure, the members need one probability in the tree, between 0 and 1. "
                 f"They have: {listed}. Give q_total."
             )
-        note = f"Q_total is the members' probability in the tree, {high:.4g}."
-        if any(node and expressions.uncertain(node) for node in nodes.values()):
-            note += " That is the mean of a deviate, whose spread is NOT carried. Give q_error_factor or q_total."
-        return float(high), [note]
+        used = [node for node in nodes.values() if node]
+        if "q_error_factor" not in plan.options and any(map(expressions.uncertain, used)):
+            self.document.warnings.append(
+                f"Group '{plan.name}' takes only the mean of its members' deviate in the tree, so its uncertainty is "
+                "understated. Give it q_error_factor or q_total."
+            )
+        if "mission_time" not in self.tree.options and any(MISSION_TIME in expressions.inputs(node) for node in used):
+            self.document.warnings.append(
+                f"Group '{plan.name}' takes its members' probability over {DEFAULT_MISSION_TIME:,.0f} hours, as the "
+                "tree has no mission_time."
+            )
+        return float(high)
 
 
 def _has_scale(options: dict[str, Any], prior: Prior | None, evidence: Evidence) -> bool:
