@@ -1,6 +1,5 @@
 """One run of a study: every group's fit, the tree, and the tree under other assumptions."""
 
-from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -29,7 +28,7 @@ DEFAULT_DRAWS = 10_000
 AS_STATED, OTHER_SCHEME = "As stated", "The other test scheme"
 _MOST_KEPT_WHOLE = 100
 _DRAWS_KEPT = 200
-_MOST_RIVALS = 5
+_MOST_RIVALS = 8
 
 
 class Fitted(NamedTuple):
@@ -187,7 +186,7 @@ def _through_tree(run: Run, executor: Executor | None, progress: bool | None) ->
     result = quantify(tree, groups, seed=run.groups.seed, draws=run.draws, cut_sets=cut_sets, progress=progress)
     run.notes.extend([*result.warnings, *_cautions(tree, fits, run.plan)])
     rows = _rows(AS_STATED, 0, result, result)
-    for title, own in _variations(fits).items():
+    for title, own in _variations(fits, result, run.notes).items():
         tasks = [(run.plan.groups[name], fits[name], case, run.groups.seed, run.draws) for name, case in own.items()]
         changed = dict(zip(own, run_all(_vary, tasks, executor, title, progress)))
         if faults := [f"'{name}': {one}" for name, one in changed.items() if isinstance(one, InputError)]:
@@ -217,17 +216,25 @@ def _cautions(tree: CompiledTree, fits: Mapping[str, Posterior], plan: Plan) -> 
     ]
 
 
-def _variations(fits: Mapping[str, Posterior]) -> dict[str, dict[str, cases.Case]]:
-    """Each rival prior in all the groups that it suits, and the other scheme in all that have one."""
+def _variations(fits: Mapping[str, Posterior], base: Quantified, notes: list[str]) -> dict[str, dict[str, cases.Case]]:
+    """Each rival prior in all the groups that it suits, and the other scheme in all that have one.
+
+    Of many rivals, those are tried whose groups add most to the tops.
+    """
     priors, schemes = dict[str, dict[str, cases.Case]](), {}
     for name, fit in fits.items():
-        base = cases.Case.of(fit)
+        stated = cases.Case.of(fit)
         for rival in fit.model.rival_priors():
-            priors.setdefault(f"Prior {rival.label}", {})[name] = base.with_rival(rival)
-        if (case := next(cases.assumptions(base, fit), None)) and case.factor == "testing scheme":
+            priors.setdefault(f"Prior {rival.label}", {})[name] = stated.with_rival(rival)
+        if (case := next(cases.assumptions(stated, fit), None)) and case.factor == "testing scheme":
             schemes[name] = case
-    widest = Counter({title: len(own) for title, own in priors.items()}).most_common(_MOST_RIVALS)
-    return {title: priors[title] for title, _ in widest} | ({OTHER_SCHEME: schemes} if schemes else {})
+    shares = [top.contributions["share"].abs() for top in base.tops.values()]
+    ranked = sorted(priors, key=lambda title: -max(own[own.index.isin(priors[title])].sum() for own in shares))
+    if untried := ranked[_MOST_RIVALS:]:
+        notes.append(f"The sensitivity study leaves out the cases whose groups add least: {listing(untried, 6)}.")
+    return {title: priors[title] for title in sorted(ranked[:_MOST_RIVALS])} | (
+        {OTHER_SCHEME: schemes} if schemes else {}
+    )
 
 
 def _vary(group: GroupPlan, base: Posterior, case: cases.Case, seed: int, draws: int) -> Group | InputError:
