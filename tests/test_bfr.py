@@ -50,10 +50,11 @@ def test_an_estimate_on_the_boundary_says_so():
     assert found.intervals["lambda"][1] > 0
 
 
-def test_em_that_does_not_converge_says_so():
+def test_em_reaches_the_boundary_that_it_creeps_toward():
     only_singles = pd.DataFrame({"group_size": [4], "failed": 1, "shock": "nonlethal", "count": 5})
     found = ccf.BinomialFailureRate().mle(ccf.read(only_singles, hours=1e4), estimator="em")
-    assert not found.converged and "did not converge" in found.warnings[-1]
+    assert found.converged and found["p"] == 0 and np.isnan(found["mu"]) and "p" in found.on_boundary
+    assert found["Q_total"] == near(5 / 4e4)
 
 
 def test_profile_intervals_against_a_grid():

@@ -29,14 +29,20 @@ def unidentified(cells: ShockCells, plants: list[int] | slice) -> tuple[list[str
     return [name for name, loading in zip(names, loadings) if loading > 1e-4], reason
 
 
+def _without_traces(values: Array, streams: Streams) -> Array:
+    """EM only ever approaches a boundary, so a stream that gives next to no events is set to 0."""
+    lone, shock, lethal = np.sum(streams.by_cause(*values), axis=-1) > 1e-6
+    return values * [lone, shock, np.ones_like(shock), lethal]
+
+
 def _by_em(cells: ShockCells, shrinkage: float) -> tuple[Array, bool]:
     per_set, streams = cells.per_set(cells.seen[None])[0], cells.streams
     hours = np.array([per_set[cells.stratum == stratum].max() for stratum in range(len(cells.strata.sizes))])
     found, converged = shocks.em(cells.seen[None], streams, cells.strata.sizes, hours, shrinkage)
-    values = np.array(found)[:, 0]
-    expected = np.array([part.sum() for part in streams.by_cause(*values)])
-    values[[0, 1, 3]] *= expected > 1e-6  # EM only ever approaches a boundary
-    return values, bool(converged[0])
+    if not converged[0]:
+        fitted = ShockLikelihood(cells.seen, streams, cells.has_lethal, shrinkage, hours.sum())
+        return fitted.parameters(fitted.best.x), fitted.best.converged
+    return _without_traces(np.array(found), streams)[:, 0], True
 
 
 def _by_moments(cells: ShockCells) -> Array:
@@ -97,6 +103,16 @@ def estimate(
     )
 
 
+def _many_by_em(counts: Array, size: int, hours: float, causes: bool, lethal: bool, shrinkage: float) -> Array:
+    streams = Streams.of_one_size(size, hours, causes, lethal)
+    found, converged = shocks.em(counts, streams, np.array([size]), np.array([hours]), shrinkage)
+    if causes:
+        limit = shocks.ml_causes_known(counts[:, 0], counts[:, 1:-1], counts[:, -1], hours, shrinkage)
+    else:
+        limit = shocks.ml_causes_unknown(counts, hours, lethal, shrinkage)
+    return _without_traces(np.where(converged, found, limit), streams)
+
+
 def of_simulated(
     estimator: str, by_cause: Array, hours: float, causes: bool, lethal: bool, shrinkage: float
 ) -> tuple[Shocks, Draws, Array]:
@@ -105,12 +121,10 @@ def of_simulated(
     `by_cause` is data sets x (independent, non-lethal, lethal) x multiplicity.
     """
     size, known = by_cause.shape[-1], (by_cause[:, 0, 0], by_cause[:, 1], by_cause[:, 2, -1])
-    counts, converged = np.column_stack(known) if causes else by_cause.sum(axis=1), np.ones(len(by_cause), dtype=bool)
+    counts = np.column_stack(known) if causes else by_cause.sum(axis=1)
     if estimator == "em":
         distinct, like = np.unique(counts, axis=0, return_inverse=True)
-        streams = Streams.of_one_size(size, hours, causes, lethal)
-        found, converged = shocks.em(distinct, streams, np.array([size]), np.array([hours]), shrinkage)
-        found, converged = Shocks(*np.array(found)[:, like.ravel()]), converged[like.ravel()]
+        found = Shocks(*_many_by_em(distinct, size, hours, causes, lethal, shrinkage)[:, like.ravel()])
     elif causes:
         found = (shocks.ml_causes_known if estimator == "ml" else shocks.moments_causes_known)(*known, hours)
     elif estimator == "ml":
@@ -121,4 +135,4 @@ def of_simulated(
         found = shocks.moments_causes_unknown(counts, hours)
     is_finite = (found.p > 10 * SMALLEST_P) | (found.mu == 0)
     p, mu = np.where(found.mu > 0, found.p, np.nan), np.where(is_finite, found.mu, np.nan)
-    return found, {"lambda": found.lam, "mu": mu, "p": p, "omega": found.omega}, converged
+    return found, {"lambda": found.lam, "mu": mu, "p": p, "omega": found.omega}, np.ones(len(p), dtype=bool)

@@ -16,10 +16,13 @@ _NEGLIGIBLE = 1e-7
 
 
 class ShockLikelihood:
-    """Coordinates are p, and the square roots of the expected counts from lambda, mu p and omega."""
+    """Coordinates are p, and the square roots of the expected counts from lambda, mu p and omega.
 
-    def __init__(self, counts: Array, streams: Streams, lethal: bool) -> None:
-        self.counts, self.streams, self.lethal = counts, streams, lethal
+    With `shrinkage`, the maximum is the limit of EM: see `shocks.em`. `hours` is all the time that shocks had.
+    """
+
+    def __init__(self, counts: Array, streams: Streams, lethal: bool, shrinkage: float = 1, hours: float = 0) -> None:
+        self.counts, self.streams, self.lethal, self.shrinkage, self.hours = counts, streams, lethal, shrinkage, hours
         half = streams.by_cause(*np.array([1.0, 2.0, 0.5, 1.0]))
         self.scale = np.array([max(half[0].sum(), 1e-300), half[1].sum(), 1.0, half[2].sum() or 1.0])
         self.free = np.array([True, True, True, lethal])
@@ -40,7 +43,10 @@ class ShockLikelihood:
             return x
 
         def residuals(values: Array) -> Array:
-            return search.deviance_residuals(self.counts, self.streams.means(*self.parameters(filled(values))))
+            parameters = self.parameters(filled(values))
+            lone, shock, lethal = self.streams.by_cause(*parameters)
+            penalty = (1 - self.shrinkage) * max(parameters[1] * self.hours - shock.sum(), 0)
+            return np.append(search.deviance_residuals(self.counts, lone + shock + lethal), np.sqrt(2 * penalty))
 
         found = search.maximise(residuals, (start[free] for start in starts), _LOW[free], _HIGH[free], tolerance)
         return found._replace(x=filled(found.x))

@@ -26,14 +26,19 @@ def _quotient(top: Array, bottom: Array | float, otherwise: float = 0.0) -> Arra
     return np.divide(top, bottom, out=np.full(np.shape(top), otherwise), where=np.asarray(bottom) > 0)
 
 
-def _truncated(counts: Array, hours: float, seen: Array) -> tuple[Array, Array]:
-    """mu and p from the shocks of the multiplicities `seen`: p matches their mean, by bisection on its logit."""
+def _truncated(counts: Array, hours: float, seen: Array, shrinkage: float) -> tuple[Array, Array]:
+    """mu and p from the shocks of the multiplicities `seen`: p matches their mean, by bisection on its logit.
+
+    Shrinkage is the same as having watched for harmless shocks for 1 - `shrinkage` of the time, and seen none.
+    """
     size = counts.shape[-1]
     k, ways = orders(size)[seen], binomials(size)[1:][seen]
     shocks = counts[:, seen].sum(axis=1)
     if not seen.any():
         return np.zeros(len(counts)), np.full(len(counts), 0.5)
     means, like = np.unique(_quotient(counts[:, seen] @ k, shocks, k.mean()), return_inverse=True)
+    if shrinkage < 1:
+        k, ways = np.append(0, k), np.append(1 - shrinkage, ways)
     logit, step = np.zeros(len(means)), -np.log(SMALLEST_P) / 2
     for _ in range(55):
         logs = np.log(ways) + logit[:, None] * k
@@ -43,29 +48,26 @@ def _truncated(counts: Array, hours: float, seen: Array) -> tuple[Array, Array]:
     return _quotient(shocks, hours * (ways * named_set_chance(p[:, None], size, k)).sum(axis=1)), p
 
 
-def ml_causes_known(lone: Array, shocks: Array, lethal: Array, hours: float, harmless: Array | None = None) -> Shocks:
-    """`shocks` holds b_1..b_m. With the `harmless` ones recorded, the data are complete."""
+def ml_causes_known(lone: Array, shocks: Array, lethal: Array, hours: float, shrinkage: float = 1) -> Shocks:
+    """`shocks` holds b_1..b_m."""
     size = shocks.shape[-1]
-    if harmless is None:
-        mu, p = _truncated(shocks, hours, np.ones(size, dtype=bool))
-    else:
-        total = shocks.sum(axis=1) + harmless
-        mu, p = total / hours, _quotient(shocks @ orders(size), size * total, 0.5)
+    mu, p = _truncated(shocks, hours, np.ones(size, dtype=bool), shrinkage)
     return Shocks(lone / (size * hours), mu, p, lethal / hours)
 
 
-def ml_causes_unknown(counts: Array, hours: float, lethal: bool) -> Shocks:
+def ml_causes_unknown(counts: Array, hours: float, lethal: bool, shrinkage: float = 1) -> Shocks:
     """The best of the fits with lambda and omega each free or 0, among those in which neither is negative."""
     size, k = counts.shape[-1], orders(counts.shape[-1])
     streams = Streams.of_one_size(size, hours, False, lethal)
     best, most = np.zeros((4, len(counts))), np.full(len(counts), -np.inf)
     for lone_free, lethal_free in [(True, lethal), (True, False), (False, lethal), (False, False)]:
-        mu, p = _truncated(counts, hours, ~((k == 1) & lone_free) & ~((k == size) & lethal_free))
+        mu, p = _truncated(counts, hours, ~((k == 1) & lone_free) & ~((k == size) & lethal_free), shrinkage)
         from_shocks = streams.by_cause(mu * 0, mu, p, mu * 0)[1]
         lam = lone_free * (counts[:, 0] - from_shocks[:, 0]) / (size * hours)
         omega = lethal_free * (counts[:, -1] - from_shocks[:, -1]) / hours
         means = np.maximum(streams.means(lam, mu, p, omega), 0)
-        score = np.where((lam >= 0) & (omega >= 0), -special.kl_div(counts, means).sum(axis=1), -np.inf)
+        misfit = special.kl_div(counts, means).sum(axis=1) + (1 - shrinkage) * hours * mu * (1 - p) ** size
+        score = np.where((lam >= 0) & (omega >= 0), -misfit, -np.inf)
         better = score > most + 1e-9
         best[:, better], most[better] = np.array([lam, mu, p, omega])[:, better], score[better]
     return Shocks(*best)
@@ -94,13 +96,14 @@ def em(
     sizes: Array,
     hours: Array,
     shrinkage: float = 1,
-    most: int = 50_000,
+    most: int = 300,
     tolerance: float = 1e-10,
 ) -> tuple[Shocks, Array]:
     """The estimates, and whether each converged. `hours` is the time that shocks had, in groups of each of `sizes`.
 
     The E step shares each cell out among the causes that could give it, and adds the shocks that were
-    not seen, times `shrinkage`.
+    not seen, times `shrinkage`. So the steps climb the log-likelihood less 1 - `shrinkage` times the expected
+    number of unseen shocks. Toward a boundary they only creep: callers finish those by maximising that directly.
     """
     time, component_time = hours.sum(), hours @ sizes
     exposures = np.array([streams.lone.sum(), component_time, streams.lethal.sum()])
