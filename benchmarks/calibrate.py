@@ -27,6 +27,8 @@ BASIC = [(4, 800), (1, 5000), (0.5, 5000), (0.5, 2000)]
 SHOCKS = {"lambda": (4, 800), "mu": (2, 500), "omega": (0.5, 1000)}
 SHOCK_PRIOR = {name: ccf.Gamma(*numbers) for name, numbers in SHOCKS.items()} | {"p": ccf.Beta(2, 2)}
 SHELL_WEIGHTS, SHELL_P = [0.5, 3, 400], [(2, 5), (2, 400)]
+COMMON_LOAD = {"Q_total": (4, 600), "extreme_share": (1, 19), "c_base": (2, 3), "c_gap": (4, 2)}
+CAUSES, CAUSE_WEIGHT = ("design", "wear"), 4.0
 
 Truth = dict[str, float]
 Drawn = tuple[Truth, list[tuple[Any, dict[str, Any]]]]
@@ -95,6 +97,28 @@ def draw_shells(rng: np.random.Generator, scheme: str) -> Drawn:
     return truth, [(ccf.GeneralizedBinomial(SIZE), {"shell_weight": weight, "shell_p": [1, *p]})]
 
 
+def draw_common_load(rng: np.random.Generator, scheme: str) -> Drawn:
+    q_total, share, c_base, gap = (rng.beta(*shapes) for shapes in COMMON_LOAD.values())
+    truth = {
+        "Q_total": q_total,
+        "p_extreme": q_total * share,
+        "c_base": c_base,
+        "c_extreme": c_base + (1 - c_base) * gap,
+    }
+    return truth, [(ccf.CommonLoad(SIZE), truth)]
+
+
+def draw_causes(rng: np.random.Generator, scheme: str) -> Drawn:
+    """With many events, so that every cause is seen: the model knows only the causes that its table names."""
+    alpha, given_k = rng.dirichlet(ALPHA), rng.dirichlet([CAUSE_WEIGHT] * len(CAUSES), SIZE)
+    cell = (alpha[:, None] * given_k).T
+    shares, alphas = dict(zip(CAUSES, cell.sum(axis=1))), dict(zip(CAUSES, cell / cell.sum(axis=1, keepdims=True)))
+    q_total = rng.gamma(40, 1 / 1000) * alpha @ weights(scheme)
+    truth = {f"cause_share[{cause}]": shares[cause] for cause in CAUSES} | {"Q_total": q_total}
+    truth |= {f"cause_alpha[design,{k}]": value for k, value in enumerate(alphas["design"], 1)}
+    return truth, [(ccf.CauseAlpha(), {"cause_share": shares, "cause_alpha": alphas, "Q_total": q_total})]
+
+
 def varied(mean: float, heterogeneity: float, rng: np.random.Generator) -> np.ndarray:
     return mean * rng.gamma(0.5 / heterogeneity, 2 * heterogeneity, PLANTS)
 
@@ -124,10 +148,20 @@ class Case:
     schemes: tuple[str, ...] = (STAGGERED, NON_STAGGERED, RUNNING)
     counts_components: bool = False
     """A deliberately wrong likelihood, which takes every failed component as an event."""
+    singles_only: bool = False
+    """Keeps only the data sets with no multiple failure. Ranks stay uniform, as the choice looks at the data alone."""
+    share: float = 1.0
+    """Of the data sets asked for, where a fit is slow."""
 
 
 _ALPHA = ccf.AlphaFactor(prior={"alpha": ccf.Dirichlet(ALPHA), **RATE})
 _SHELLS = {"shell_weight": ccf.Dirichlet(SHELL_WEIGHTS), "shell_p": [ccf.Beta(*shapes) for shapes in SHELL_P]}
+_COMMON_LOAD = ccf.CommonLoad(prior={name: ccf.Beta(*shapes) for name, shapes in COMMON_LOAD.items()})
+_BY_CAUSE = {
+    "alpha": ccf.Dirichlet(ALPHA),
+    "cause": ccf.Dirichlet([CAUSE_WEIGHT] * 2),
+    "event_rate": ccf.Gamma(40, 1000),
+}
 CASES = {
     "alpha": Case(_ALPHA, draw_alpha),
     "beta": Case(ccf.BetaFactor(prior={"beta": ccf.Beta(*LETTERS[0]), **RATE}), draw_beta),
@@ -136,8 +170,16 @@ CASES = {
     "basic-parameter": Case(ccf.BasicParameter(prior={"Q": [ccf.Gamma(*numbers) for numbers in BASIC]}), draw_basic),
     "bfr": Case(ccf.BinomialFailureRate(prior=SHOCK_PRIOR), draw_bfr),
     "generalized-binomial": Case(ccf.GeneralizedBinomial(prior=_SHELLS), draw_shells, (STAGGERED, NON_STAGGERED)),
-    "pooled alpha": Case(_ALPHA, draw_pooled_alpha),
-    "pooled bfr": Case(ccf.BinomialFailureRate(prior=SHOCK_PRIOR), draw_pooled_bfr),
+    "common-load": Case(_COMMON_LOAD, draw_common_load, (STAGGERED, NON_STAGGERED), share=0.5),
+    "cause-alpha": Case(ccf.CauseAlpha(prior=_BY_CAUSE), draw_causes),
+    "bfr, no multiple failure": Case(
+        ccf.BinomialFailureRate(prior=SHOCK_PRIOR), draw_bfr, (NON_STAGGERED,), singles_only=True
+    ),
+    "shells, no multiple failure": Case(
+        ccf.GeneralizedBinomial(prior=_SHELLS), draw_shells, (NON_STAGGERED,), singles_only=True
+    ),
+    "pooled alpha": Case(_ALPHA, draw_pooled_alpha, share=0.5),
+    "pooled bfr": Case(ccf.BinomialFailureRate(prior=SHOCK_PRIOR), draw_pooled_bfr, share=0.5),
     "wrong likelihood": Case(_ALPHA, draw_alpha, (STAGGERED,), counts_components=True),
 }
 
@@ -150,10 +192,13 @@ def one_data_set(case: Case, scheme: str, seed: list[int]) -> tuple[dict[str, fl
     exposure = {"hours": amount} if scheme == RUNNING else {"demands": amount, "testing": scheme}
     tables = [model.simulate(values, **exposure, seed=int(rng.integers(2**31))) for model, values in plants]
     table = pd.concat([rows.assign(plant=f"P{number}") for number, rows in enumerate(tables)], ignore_index=True)
+    if case.singles_only and table[[f"n{k}" for k in range(2, SIZE + 1)]].to_numpy().any():
+        return one_data_set(case, scheme, [*seed[:-1], int(rng.integers(2**31))])
     for k in range(1, SIZE + 1) if case.counts_components else ():
         table[f"n{k}"] *= k
     pooling = {"pooling": "partial", "plant": "P0"} if len(plants) > 1 else {}
-    fit = case.model.fit(ccf.read(table), draws=DRAWS, seed=int(rng.integers(2**31)), progress=False, **pooling)
+    evidence = ccf.read(table, **({} if {"demands", "hours"} & set(table) else exposure))
+    fit = case.model.fit(evidence, draws=DRAWS, seed=int(rng.integers(2**31)), progress=False, **pooling)
     draws = fit.draws()
     return {name: float((draws[name] < value).mean()) for name, value in truth.items()}, fit.diagnostics
 
@@ -182,13 +227,16 @@ def main() -> None:
     rows, surprises, shares = [], 0, ("retried", "failed")
     for name in arguments.cases:
         for scheme in CASES[name].schemes:
-            found = calibrate(name, scheme, arguments.data_sets, arguments.seed)
+            data_sets = round(arguments.data_sets * CASES[name].share)
+            found = calibrate(name, scheme, data_sets, arguments.seed)
             coverage = "{mean:.1%} ({min:.1%} to {max:.1%})".format(**found["coverage"].agg(["mean", "min", "max"]))
-            rows.append((name, scheme, f"{found['p']:.2g}", coverage, *(f"{found[k]:.1%}" for k in shares)))
+            rows.append(
+                (name, scheme, str(data_sets), f"{found['p']:.2g}", coverage, *(f"{found[k]:.1%}" for k in shares))
+            )
             surprises += (found["p"] < ALARM) != CASES[name].counts_components
             print(*rows[-1], found["worst"], sep="; ", file=sys.stderr)
-    header = ("Model", "Scheme", "Rank uniformity, p", "90% coverage: mean (range)", "Retried", "Failed")
-    print_table(f"{arguments.data_sets} data sets each", header, rows)
+    header = ("Model", "Scheme", "Data sets", "Rank uniformity, p", "90% coverage: mean (range)", "Retried", "Failed")
+    print_table("Calibration", header, rows)
     sys.exit(1 if surprises else 0)
 
 

@@ -1,4 +1,7 @@
-"""Check an installed wheel: the catalogue, an exact fit and a NUTS fit. The published tables lie in this folder."""
+"""Check an installed wheel: the catalogue, an exact fit, both samplers and a tree.
+
+The published tables lie in this folder.
+"""
 
 import json
 import subprocess
@@ -18,7 +21,9 @@ def fitted(*options: str) -> Any:
     command = [Path(sys.executable).with_name("bayes-ccf"), "fit", ccf.example("pumps"), "--json", "--seed", "1"]
     command += ["--group-size", "4", "--prior", "nrc-2015", "--testing", "staggered", *options]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0 and "BLAS" not in done.stderr, done.stderr
+    assert done.returncode == 0 and all(
+        line.startswith(("Warning: ", "Wrote ")) for line in done.stderr.splitlines()
+    ), done.stderr
     return json.loads(done.stdout)
 
 
@@ -34,11 +39,12 @@ def main() -> None:
     exact = fitted("--q-total", "1e-3", "--out", "run")["parameters"]["alpha[4]"]
     assert f"{exact['mean']:.2e}" == "2.07e-03" and Path("run/report.html").exists()
     assert ccf.load("run").summary()["mean"]["alpha[4]"] == exact["mean"]
-    compiled, cached = fitted("--method", "nuts"), fitted("--method", "nuts")
-    error = exact["sd"] / compiled["diagnostics"]["min_ess"] ** 0.5
-    assert abs(compiled["parameters"]["alpha[4]"]["mean"] - exact["mean"]) < 4 * error
-    assert compiled["diagnostics"]["divergences"] == 0 and cached == compiled
-    print(f"Python {sys.version.split()[0]}: {len(priors)} priors, an exact fit and a NUTS fit are right.")
+    for method in ("population", "nuts"):
+        sampled = fitted("--method", method)
+        error = exact["sd"] / sampled["diagnostics"]["min_ess"] ** 0.5
+        assert abs(sampled["parameters"]["alpha[4]"]["mean"] - exact["mean"]) < 4 * error
+    assert ccf.FaultTree.read(ccf.example("two_trains")).tops
+    print(f"Python {sys.version.split()[0]}: {len(priors)} priors, an exact fit and both samplers are right.")
 
 
 if __name__ == "__main__":

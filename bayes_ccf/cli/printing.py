@@ -32,7 +32,8 @@ def table(frame: "pd.DataFrame", index: bool = True) -> None:
     columns = []
     for name, values in frame.items():
         cells = [str(name), *(shown(value).replace("\n", " ") for value in values)]
-        align, width = str.rjust if values.dtype.kind in "fi" else str.ljust, max(map(len, cells))
+        is_numeric = values.dtype.kind in "fi" or all(cell.endswith(("%", "-")) for cell in cells[1:])
+        align, width = str.rjust if is_numeric else str.ljust, max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
     say("", *("  ".join(row).rstrip() for row in zip(*columns)), "")
 

@@ -20,6 +20,8 @@ DESCRIPTIONS = {
     "shells.csv": "Count table: with n0, for the generalized binomial model. Invented data.",
     "fleet.csv": "Count table: eight plants, for --pooling partial. Invented data.",
     "groups.csv": "Count table: a plant's groups, each with its prior, for --by group. Invented data.",
+    "causes.csv": "Event table: each event's cause, for the cause-alpha model. Invented data.",
+    "transmitters.csv": "Count table: hidden failures of pressure transmitters, for --test-interval. Invented data.",
     "subpopulations.csv": "Subpopulation records: a template. Invented data.",
     "log_staggered.csv": "Test log: a template, with staggered tests. An illustration, not plant data.",
     "log_together.csv": "Test log: both components tested together. An illustration, not plant data.",

@@ -89,6 +89,11 @@ def _ranges(labels: Sequence[str]) -> str:
     return listing((run[0] if len(run) == 1 else f"{run[0][:-1]}..{run[-1].partition('[')[2]}" for run in runs), 8)
 
 
+def _is_minor(label: str) -> bool:
+    """alpha[1] only mirrors the others, and a table by cause has too many cells to list."""
+    return label == "alpha[1]" or "," in label
+
+
 def rests_on_prior(model: Model, diagnostics: Diagnostics, answer: str) -> list[str]:
     if is_absent(model.evidence):
         return ["There are no plant data, so the result is the prior's."]
@@ -98,7 +103,7 @@ def rests_on_prior(model: Model, diagnostics: Diagnostics, answer: str) -> list[
     own = [
         label
         for label in parts
-        if names.base(label) in kind.headline and parts[label] > _MOSTLY and label != "alpha[1]"
+        if names.base(label) in kind.headline and parts[label] > _MOSTLY and not _is_minor(label)
     ]
     if own and parts.get(answer, 0) > _MOSTLY:
         most = int(cells.order[cells.seen > 0].max(initial=0))

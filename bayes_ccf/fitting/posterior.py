@@ -183,6 +183,7 @@ class Posterior:
         """The prior's part, starting with that of the answer; and the diagnostics."""
         parts = self.diagnostics.prior_part
         own = [label for label in self.leading() if names.base(label) in (*self.recipe.kind.headline, "Q_total")]
+        own = [label for label in own if "," not in label]
         shares = {label: parts[label] for label in (self.quantity(), *own[-_MOST_SHARES_SHOWN:]) if label in parts}
         listed = ", ".join(f"{name} {share:.0%}" for name, share in (shares or self.diagnostics.prior_share).items())
         return [f"Share of the answer that comes from the prior: {listed}."] * bool(listed) + [str(self.diagnostics)]
