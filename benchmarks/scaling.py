@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 import bayes_ccf as ccf
+from bayes_ccf.formulas import systems
 from benchmarks.tables import print_table
-from benchmarks.timing import COMMAND, cost, run_parts
+from benchmarks.timing import COMMAND, cold, run_parts, warm
 
-SCRAM_SECONDS = 60
+SCRAM_SECONDS = 30
 
 
 def events(folder: Path) -> None:
@@ -30,7 +31,7 @@ def events(folder: Path) -> None:
         }
         pd.DataFrame(table).to_csv(folder / "events.csv", index=False)
         options = ("--group-size", 4, "--testing", "staggered", "--q-total", 1e-3)
-        rows.append((f"{count:,}", cost(COMMAND, "fit", folder / "events.csv", *options, repeats=3)))
+        rows.append((f"{count:,}", cold(*COMMAND, "fit", folder / "events.csv", *options, repeats=3)))
     print_table("Read, mapped and fitted", ("Events", "Whole command"), rows)
 
 
@@ -47,8 +48,6 @@ def scram_seconds(path: Path) -> str:
 
 
 def groups(folder: Path) -> None:
-    from bayes_ccf.formulas import systems
-
     rows = []
     for size in (8, 10, 16, 64):
         counts = 100 * 0.3 ** np.arange(size)
@@ -58,7 +57,7 @@ def groups(folder: Path) -> None:
         q, started = fit.draws().filter(like="Q[").to_numpy(), time.perf_counter()
         systems.at_least(systems.exactly_from_basic(q))
         seconds = time.perf_counter() - started
-        whole = cost(COMMAND, "fit", folder / "group.csv", "--prior", "jeffreys", "--draws", 10_000)
+        whole = cold(*COMMAND, "fit", folder / "group.csv", "--prior", "jeffreys", "--draws", 10_000)
         fit.export(folder / "group.xml", fails=size // 2)
         rows.append((size, f"{seconds:.2f} s", whole, scram_seconds(folder / "group.xml") if size < 20 else "not run"))
     header = ("Group size", "10,000 draws, every k", "Whole command", "SCRAM: one point, k = m/2")
@@ -71,11 +70,12 @@ def plants(folder: Path) -> None:
         rng = np.random.default_rng(1)
         alphas, totals = rng.dirichlet([95, 3, 1.5, 0.5], count), rng.poisson(rng.gamma(5, 6, count))
         table = pd.DataFrame(rng.multinomial(totals, alphas), columns=["n1", "n2", "n3", "n4"])
-        table.assign(plant=range(count), group_size=4, hours=10_000).to_csv(folder / "fleet.csv", index=False)
-        command = (COMMAND, "fit", folder / "fleet.csv", "--pooling", "partial", "--seed", 1)
-        cost(*command)  # compiles the alpha model, once for all numbers of plants
-        rows.append((f"{count:,}", cost(*command), cost(*command, "--model", "bfr")))
-    header = ("Plants", "Alpha, compiled", "BFR, with its compilation")
+        hours = rng.integers(9000, 11_000, count)  # so that no two plants are alike
+        table.assign(plant=range(count), group_size=4, hours=hours).to_csv(folder / "fleet.csv", index=False)
+        command = (*COMMAND, "fit", folder / "fleet.csv", "--pooling", "partial", "--seed", 1)
+        script = warm("pooled_bfr.py", folder / "fleet.csv") if count == 100 else "not run"
+        rows.append((f"{count:,}", cold(*command), cold(*command, "--model", "bfr"), script))
+    header = ("Plants", "Alpha, caches empty", "BFR, caches empty", "PyMC script for BFR, caches warm")
     print_table("Partial pooling, with every plant's posterior", header, rows)
 
 

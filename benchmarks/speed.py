@@ -1,7 +1,5 @@
 """The package beside hand-written PyMC scripts and JAGS, with the same models and priors."""
 
-import os
-import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -11,25 +9,20 @@ import numpy as np
 import pandas as pd
 
 import bayes_ccf as ccf
-from bayes_ccf.inference import nuts
+from bayes_ccf.inference import population
 from bayes_ccf.inference.diagnostics import mixing
 from benchmarks import jags
 from benchmarks.tables import print_table
-from benchmarks.timing import COMMAND, Cost, cost, run_parts
+from benchmarks.timing import COMMAND, HEADER, Cost, beside, cold, run_parts, warm
 
 CHAIN_LENGTH = 10_000
-RIVALS = Path(__file__).parent / "rivals"
-BFR = ("fit", ccf.example("bfr"), "--model", "bfr", "--prior", ccf.example("bfr_prior"), "--seed", 1)
+LOAD_COUNTS = (4000, 21, 3, 1, 0, 0, 0, 0, 1)
 SWEEP = """
 import sys, bayes_ccf as ccf
 model = ccf.BinomialFailureRate(prior=ccf.example("bfr_prior"))
 fit = model.fit(ccf.read(ccf.example("bfr")), draws=int(sys.argv[1]), seed=1)
 assert ccf.sweep(fit, "p.a", map(float, sys.argv[2:]))["ok"].all()
 """
-
-
-def row(work: str, ours: Cost, theirs: Cost) -> tuple[object, ...]:
-    return work, ours, theirs, f"{theirs.seconds / ours.seconds:.1f}"
 
 
 def plant(path: Path, groups: int) -> Path:
@@ -44,48 +37,62 @@ def plant(path: Path, groups: int) -> Path:
     return path
 
 
-def commands(folder: Path) -> None:
-    concentration = ccf.Prior.load("nrc-2015").dirichlet("alpha", 4).concentration
-    # The first of each rival's four runs warms PyTensor's cache.
-    scripts = [(sys.executable, RIVALS / "dirichlet.py", *concentration), (sys.executable, RIVALS / "bfr.py", 2)]
-    _, dirichlet, _, bfr = (cost(*script, repeats=repeats) for script in scripts for repeats in (1, 3))
-    batch = ("fit", plant(folder / "plant.csv", 300), "--by", "group")
+def fit_command(*arguments: object, repeats: int = 3) -> Cost:
+    return cold(*COMMAND, "fit", *arguments, "--seed", 1, repeats=repeats)
+
+
+def conjugate(folder: Path) -> None:
+    script = warm("dirichlet.py", *ccf.Prior.load("nrc-2015").dirichlet("alpha", 4).concentration)
+    generic = "--prior nrc-2020/EPS-EDG-FS --group-size 3 --testing staggered --q-total nrc-2020/EDG-FTS"
+    hourly = (ccf.example("bfr"), "--prior", "nrc-2015")
+    commands = {
+        "One group, per demand": fit_command(ccf.example("staggered")),
+        "Generic data alone": fit_command(*generic.split()),
+        "A group of 4, per hour": fit_command(*hourly),
+        "The same, with a test interval and a target": fit_command(*hourly, "--test-interval", 8760, "--target", 1e-3),
+        "300 groups": fit_command(plant(folder / "plant.csv", 300), "--by", "group", repeats=1),
+    }
+    rows = [beside(work, ours, script) for work, ours in commands.items()]
+    print_table("Conjugate commands (the script fits alpha for one group)", HEADER, rows)
+
+
+def sampled(folder: Path) -> None:
+    def example(name: str, model: str) -> Cost:
+        return fit_command(ccf.example(name), "--model", model, "--prior", ccf.example(f"{name}_prior"))
+
+    counts = {f"n{failed}": [count] for failed, count in enumerate(LOAD_COUNTS)}
+    pd.DataFrame(counts).assign(group_size=8, testing="non-staggered").to_csv(folder / "load.csv", index=False)
+    common_load = fit_command(folder / "load.csv", "--model", "common-load", repeats=1)
     rows = [
-        row("One conjugate group", cost(COMMAND, "fit", ccf.example("staggered"), repeats=3), dirichlet),
-        row("300 conjugate groups (the script fits one)", cost(COMMAND, *batch, repeats=3), dirichlet),
-        row("BFR, first run (the script's cache is warm)", cost(COMMAND, *BFR), bfr),
-        row("BFR, second run", cost(COMMAND, *BFR, repeats=3), bfr),
+        beside("BFR", example("bfr", "bfr"), warm("bfr.py", 2, repeats=3)),
+        beside("Three shells", example("shells", "generalized-binomial"), warm("shells.py", repeats=3)),
+        beside("Common load, a group of 8", common_load, warm("common_load.py", *LOAD_COUNTS)),
     ]
-    print_table("Whole commands", ("Work", "bayes-ccf", "PyMC script", "Times faster"), rows)
+    print_table("Sampled commands", HEADER, rows)
 
 
 def sweeps(folder: Path) -> None:
     values = np.linspace(1, 6, 50)
-    loop = cost(sys.executable, RIVALS / "bfr.py", *values)
-    os.environ["BAYES_CCF_CACHE"] = str(folder / "sweep")
-    runs = [("First run, 4,000 draws", 4000), ("Second run, 4,000 draws", 4000), ("Second run, 8,000 draws", 8000)]
-    rows = [row(work, cost(sys.executable, "-c", SWEEP, draws, *values), loop) for work, draws in runs]
-    print_table(
-        "A sweep of 50 BFR priors (the loop takes 4,000 draws)",
-        ("Work", "bayes-ccf", "Loop over pm.sample", "Times faster"),
-        rows,
-    )
+    warm("bfr.py", 2, warmed=True)
+    loop = warm("bfr.py", *values, warmed=True)
+    rows = [beside(f"{draws:,} draws", cold("-c", SWEEP, draws, *values), loop) for draws in (4000, 8000)]
+    print_table("A sweep of 50 BFR priors (the script loops over pm.sample, at 4,000 draws)", HEADER, rows)
 
 
 def our_rate(model: Any, evidence: ccf.Evidence, names: list[str], seed: int) -> tuple[float, int, pd.Series]:
-    """Only the sampler is timed, as for JAGS: not the diagnostics or the summary."""
-    sample, times = nuts.sample, []
+    """Only the sampler is timed, with its tempering, as for JAGS: not the diagnostics or the summary."""
+    sample, times = population.sample, []
 
     def timed(*arguments: Any) -> Any:
         started, found = time.perf_counter(), sample(*arguments)
         times.append(time.perf_counter() - started)
         return found
 
-    with mock.patch.object(nuts, "_sample", timed):
+    with mock.patch.object(population, "sample", timed):
         fit = model.fit(evidence, draws=jags.CHAINS * CHAIN_LENGTH, seed=seed, progress=False)
     seconds, draws = sum(times), fit.draws()[names]
     ess = mixing({name: draws[name].to_numpy().reshape(4, -1) for name in names})[0]
-    return ess / seconds, fit.diagnostics.divergences + fit.diagnostics.retries, draws.mean()
+    return ess / seconds, fit.diagnostics.retries, draws.mean()
 
 
 def samplers(folder: Path) -> None:
@@ -98,15 +105,15 @@ def samplers(folder: Path) -> None:
     for title, (kind, example, rival, names) in cases.items():
         model, evidence = kind(prior=ccf.example(f"{example}_prior")), ccf.read(ccf.example(example))
         our_rate(model, evidence, names, 0)
-        rates, troubles, means = zip(*(our_rate(model, evidence, names, seed) for seed in range(1, 8)))
-        runs = [jags.sample(rival, CHAIN_LENGTH, seed) for seed in range(1, 8)]
+        rates, troubles, means = zip(*(our_rate(model, evidence, names, seed) for seed in range(1, 6)))
+        runs = [jags.sample(rival, CHAIN_LENGTH, seed) for seed in range(1, 6)]
         ours, theirs = np.median(rates), np.median([mixing(draws)[0] / seconds for draws, seconds in runs])
         their_means = np.mean([[values.mean() for values in draws.values()] for draws, _ in runs], axis=0)
         apart = np.abs(np.mean(means, axis=0) / their_means - 1).max()
         rows.append((title, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.1f}", sum(troubles), f"{apart:.1%}"))
-    header = ("Model", "bayes-ccf", "JAGS", "Times faster", "Divergences or retries", "Largest gap in a mean")
+    header = ("Model", "bayes-ccf", "JAGS", "Times faster", "Retries", "Largest gap in a mean")
     print_table("Effective draws per second of the worst parameter", header, rows)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, commands, samplers, sweeps)
+    run_parts(__doc__, conjugate, sampled, samplers, sweeps)

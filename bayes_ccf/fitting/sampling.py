@@ -67,6 +67,10 @@ def _compiled(graph: Graph, progress: bool | None) -> Compiled:
 def choose_sampler(method: str, dimensions: int) -> str:
     if method == "exact":
         raise InputError("This model, prior and impact treatment have no exact posterior. Use --method auto or nuts.")
+    if method == "population" and dimensions > 2 * population.MOST_DIMENSIONS:
+        raise InputError(
+            f"The population sampler cannot take this model's {dimensions} parameters. Use --method auto or nuts."
+        )
     if method == "auto":
         return "population" if dimensions <= population.MOST_DIMENSIONS else "nuts"
     return method

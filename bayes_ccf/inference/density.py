@@ -19,7 +19,7 @@ def interpreted() -> Any:
 
 
 def _mode(optimizer: str = "fast_compile") -> Any:
-    return load("pytensor.compile.mode").Mode(linker="py", optimizer=optimizer)
+    return load("pytensor.compile.mode").Mode(load("pytensor.link.basic").PerformLinker(allow_gc=True), optimizer)
 
 
 class Density:

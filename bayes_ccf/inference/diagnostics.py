@@ -4,8 +4,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from bayes_ccf.formulas.arrays import Draws
+from bayes_ccf.formulas.arrays import Array, Draws
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -56,16 +57,49 @@ class Diagnostics:
 
 
 def mixing(chains: Draws) -> tuple[float, float]:
-    """The least bulk or tail ESS and the largest R-hat, by ArviZ. Arrays are chains x draws x ..."""
-    from arviz_stats.base import array_stats
+    """The least bulk or tail ESS and the largest R-hat. Arrays are chains x draws x ...
 
+    They are those of Vehtari et al. (2021), and the tests hold them to ArviZ's, which takes longer to import than
+    a fit takes to sample.
+    """
     columns = [column for v in chains.values() for column in np.moveaxis(v.reshape(*v.shape[:2], -1), 2, 0)]
     spans = np.array([np.ptp(column, axis=1) for column in columns])
-    if not np.isfinite(spans).all() or (spans == 0).all(axis=0).any():
+    if not np.isfinite(spans).all() or (spans == 0).all(axis=0).any() or columns[0].shape[1] < 4:
         return 0.0, np.inf  # a chain never moved
-    columns = [column for column in columns if np.ptp(column) > 0]
+    sizes, r_hats = list[float](), list[float]()
     with np.errstate(divide="ignore", invalid="ignore"):
-        bulk = [array_stats.ess(column, method="bulk") for column in columns]
-        tail = [array_stats.ess(column, method="tail", prob=(0.05, 0.95)) for column in columns]
-        r_hat = [array_stats.rhat(column) for column in columns]
-    return float(np.nanmin([bulk, tail])), float(np.nanmax(r_hat))
+        for column in filter(np.ptp, columns):
+            half = column.shape[1] // 2
+            split = np.vstack([column[:, :half], column[:, -half:]])
+            scores, tails = _normal_scores(split), (split <= q for q in np.quantile(column, (0.05, 0.95)))
+            sizes += map(_effective_size, (scores, *tails))
+            r_hats += map(_r_hat, (scores, _normal_scores(np.abs(split - np.median(split)))))
+    return float(np.nanmin(sizes)), float(np.nanmax(r_hats))
+
+
+def _normal_scores(x: Array) -> Array:
+    _, place, ties = np.unique(x.ravel(), return_inverse=True, return_counts=True)
+    ranks = ties.cumsum() - (ties - 1) / 2
+    return special.ndtri((ranks - 3 / 8) / (x.size + 1 / 4))[place].reshape(x.shape)
+
+
+def _variances(x: Array) -> tuple[float, float]:
+    """Within chains, and overall."""
+    return x.var(axis=1, ddof=1).mean(), x.var(axis=1).mean() + x.mean(axis=1).var(ddof=1)
+
+
+def _r_hat(x: Array) -> float:
+    within, overall = _variances(x)
+    return np.sqrt(overall / within)
+
+
+def _effective_size(x: Array) -> float:
+    """By Geyer's initial monotone sequence."""
+    length, (within, overall) = x.shape[1], _variances(x)
+    spectrum = np.fft.rfft(x - x.mean(axis=1, keepdims=True), 2 * length)
+    covariance = np.fft.irfft((spectrum * spectrum.conj()).real.mean(axis=0))[:length] / length
+    correlation = np.append(1.0, 1 - (within - covariance[1:]) / overall)
+    pairs = correlation[: max(length - 1, 2) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    kept = np.append(pairs[:-1] > 0, False).argmin()
+    time = 2 * np.minimum.accumulate(pairs[:kept]).sum() - 1 + np.maximum(correlation[2 * kept], 0)
+    return x.size / np.maximum(time, 1 / np.log10(x.size))

@@ -15,9 +15,11 @@ from bayes_ccf.formulas.arrays import TINY, Array, log_rising, settle
 from bayes_ccf.formulas.shocks import named_set_chance
 from bayes_ccf.likelihoods.streams import ShockCells
 
-_MOST_TERMS = 200_000
-_POINTS_PER_CALL = 128
-_TERMS_PER_BLOCK = 600
+_MOST_TERMS = 30_000
+_MOST_MEAN_TERMS = 200
+"""Past both of these, NUTS on every plant's rates is quicker."""
+_POINTS_PER_CALL = 500
+_TERMS_PER_BLOCK = 200
 _THREADS = 2
 _SHOCK = 1
 """The streams run lone, shock, lethal."""
@@ -76,7 +78,9 @@ class PlantSums:
             kind_of.append([known.setdefault(plant.tobytes(), len(known)) for plant in table])
         kinds = np.frombuffer(b"".join(known)).reshape(len(known), 4, -1)
         contested, is_three_way = _contested(kinds), ((kinds[:, 1] > 0) & (kinds[:, 3] > 0)).any()
-        if is_three_way or (contested % 1).any() or (contested + 1).prod(axis=1).sum() > _MOST_TERMS:
+        terms = (contested + 1).prod(axis=1)
+        is_long = terms.max() > _MOST_TERMS or (terms.sum() > _MOST_TERMS and terms.mean() > _MOST_MEAN_TERMS)
+        if is_three_way or is_long or (contested % 1).any():
             return None
         return cls(cells, kinds, np.array(kind_of))
 
@@ -115,7 +119,7 @@ class PlantSums:
         features, shared = [np.ones_like(fleet.p), np.log(fleet.p), np.log1p(-fleet.p)], 0 * self._exposures[:, 0, :1]
         for mean, shape, totals, seen in zip(fleet.mean, fleet.shape, self._totals, self._seen(fleet.p)):
             log_growth = np.log1p(seen * (mean / shape))
-            features += [log_rising(shape, totals[:, None]) + totals[:, None] * np.log(mean / shape), log_growth]
+            features += [_log_moments(mean, shape, totals), log_growth]
             shared = shared - shape * log_growth
         stacked = np.vstack(features)
         for block in self._blocks:
@@ -123,7 +127,7 @@ class PlantSums:
             most = logs.max(axis=1)
             logs -= most[:, None]
             terms = logs.astype(np.float32)  # seven digits of each, at several times the speed
-            yield block, np.exp(np.maximum(terms, -80, out=terms), out=terms), most + shared[block.kinds]
+            yield block, np.exp(terms, out=terms), most + shared[block.kinds]
 
     def log_likelihood(self, fleet: FleetRates, rows: Array) -> Array:
         def part(fleet: FleetRates, own: slice) -> Array:
@@ -154,6 +158,14 @@ class PlantSums:
 
         _in_parts(part, fleet)
         return rates
+
+
+def _log_moments(mean: Array, shape: Array, orders: Array) -> Array:
+    """Of a Gamma, as orders x points. Where the orders are few and whole, a running product is quicker."""
+    if (orders % 1).any() or orders[-1] > 4 * len(orders):
+        return log_rising(shape, orders[:, None]) + orders[:, None] * np.log(mean / shape)
+    steps = np.log(mean + np.arange(orders[-1])[:, None] * (mean / shape))
+    return np.vstack([0 * mean, steps.cumsum(axis=0)])[orders.astype(int)]
 
 
 def _alike(widths: list[int]) -> Iterator[Array]:

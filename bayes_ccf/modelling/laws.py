@@ -160,6 +160,8 @@ class Each(Law):
 
     def variable(self, name: str, given: Mapping[str, Tensor]) -> Tensor:
         kind = {"gamma": pm.Gamma, "beta": pm.Beta, "lognormal": pm.LogNormal}[self.members[0].family]
+        if not any(map(is_proper, self.members)):
+            kind = load("bayes_ccf.modelling.vague").VagueGamma
         (transform, shape), a, b, times = self._transform(), given["a"], given["b"], np.float64(self.times)
         options = {"default_transform": getattr(_transforms(), transform)(*shape), "dims": self._dims}
         if self.cut == math.inf and times == 1:
