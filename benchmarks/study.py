@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bayes_ccf import Prior
 from benchmarks.tables import print_machine
 from benchmarks.timing import cost
 
@@ -49,7 +50,9 @@ def main() -> None:
     chosen = parser.parse_args()
     print_machine()
     print("| Run | Seconds | Processor seconds | MB |\n|---|---|---|---|")
-    show("A hand-written PyMC script, one group", sys.executable, RIVAL)
+    script = (sys.executable, RIVAL, *Prior.load("nrc-2015").dirichlet("alpha", 4).concentration)
+    cost(*script)  # to warm PyTensor's cache
+    show("A hand-written PyMC script, one group", *script)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for count in chosen.groups:

@@ -207,7 +207,12 @@ REFERENCES = {
     "bfr, no multiple failure": (
         ccf.BinomialFailureRate(),
         counts([9, 0, 0, 0], hours=5e5),
-        {"Q_total": (6.411e-6, 1.064e-5), "Q[2]": (9.604e-8, 4.021e-7), "Q[4]": (1.152e-6, 4.085e-6), "p": (0.4711, 0.8636)},
+        {
+            "Q_total": (6.411e-6, 1.064e-5),
+            "Q[2]": (9.604e-8, 4.021e-7),
+            "Q[4]": (1.152e-6, 4.085e-6),
+            "p": (0.4711, 0.8636),
+        },
     ),
     "bfr, one or all": (
         ccf.BinomialFailureRate(),
@@ -238,14 +243,21 @@ REFERENCES = {
     "common load": (
         ccf.CommonLoad(),
         counts([21, 3, 1, 0, 0, 0, 0, 1], demands=4026, testing="non-staggered"),
-        {"Q_total": (1.08e-3, 1.52e-3), "p_extreme": (9.24e-5, 2.33e-4), "c_base": (0.533, 0.698), "at_least[8]": (5.1e-5, 1.36e-4)},
+        {
+            "Q_total": (1.08e-3, 1.52e-3),
+            "p_extreme": (9.24e-5, 2.33e-4),
+            "c_base": (0.533, 0.698),
+            "at_least[8]": (5.1e-5, 1.36e-4),
+        },
     ),
 }
 BY_NUTS = ("bfr, no multiple failure", "shells", "shells, no multiple failure")
 """Each takes a compilation."""
 
 
-@pytest.mark.parametrize(("case", "method"), [*((c, "population") for c in REFERENCES), *((c, "nuts") for c in BY_NUTS)])
+@pytest.mark.parametrize(
+    ("case", "method"), [*((c, "population") for c in REFERENCES), *((c, "nuts") for c in BY_NUTS)]
+)
 def test_a_reference_posterior(case, method):
     model, evidence, reference = REFERENCES[case]
     fit = model.fit(evidence, method=method, seed=1)
@@ -297,7 +309,10 @@ def test_a_pooled_fit_agrees_with_its_whole_graph():
 
 
 def test_pooled_hypotheses_mix_the_posteriors_of_the_data_sets(table):
-    model, options = ccf.BinomialFailureRate(3, ccf.example("bfr_prior")), {"pooling": "partial", "plant": "A", "seed": 1}
+    model, options = (
+        ccf.BinomialFailureRate(3, ccf.example("bfr_prior")),
+        {"pooling": "partial", "plant": "A", "seed": 1},
+    )
 
     def fitted(degradation, **more):
         rows = f"plant,group_size,count,degradation\nA,3,4,1 0 0\nB,3,2,1 0 0\nA,3,1,1 1 {degradation}\n"

@@ -97,4 +97,11 @@ def _without_checks(model: Any) -> Tensor:
     checks, rewriting = load("pymc.logprob.utils"), load("pytensor.graph.rewriting.basic")
     rewrite = checks.local_check_parameter_to_ninf_switch if model.check_bounds else checks.local_remove_check_parameter
     graph = load("pytensor.graph.rewriting.utils").rewrite_graph
-    return graph(model.logp(), include=(), custom_rewrite=rewriting.in2out(rewrite))
+    broadcasts = rewriting.node_rewriter([load("pytensor.tensor.basic").Alloc])(_broadcast_by_adding)
+    return graph(model.logp(), include=(), custom_rewrite=rewriting.in2out(rewrite, broadcasts))
+
+
+def _broadcast_by_adding(_: Any, node: Any) -> list[Tensor] | None:
+    """PyMC 5 broadcasts each term to its variable's shape by an operation that would loop over the points."""
+    value, *shape = node.inputs
+    return None if value.owner is None else [value + pt.zeros(shape, dtype=value.dtype)]

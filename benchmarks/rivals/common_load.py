@@ -6,6 +6,7 @@ import sys
 import arviz as az
 import numpy as np
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 if __name__ == "__main__":
     counts = np.array(sys.argv[1:], dtype=int)
@@ -13,7 +14,7 @@ if __name__ == "__main__":
     load = np.linspace(-7, 7, 141)
     weights, ways = np.exp(-(load**2) / 2), np.array([math.comb(m, k) for k in range(m + 1)])
 
-    def chances(z, c):
+    def chances(z: TensorVariable, c: TensorVariable) -> TensorVariable:
         s = pm.math.clip(pm.math.invprobit((pm.math.sqrt(c) * load - z) / pm.math.sqrt(1 - c)), 1e-30, 1 - 1e-15)
         return ways * (s**r * (1 - s) ** (m - r) * weights / weights.sum()).sum(axis=1)
 
