@@ -4,7 +4,8 @@ READY := .venv/installed
 .PHONY: demo test lint notebooks bench calibrate
 
 demo: $(READY)
-	mkdir -p demo
+	test -f demo/study/study.toml || $(BIN)/bayes-ccf study --new demo/study
+	$(BIN)/bayes-ccf study demo/study/study.toml --seed 1 --out demo/study/results
 	$(BIN)/bayes-ccf example pumps > demo/pumps.csv
 	$(BIN)/bayes-ccf fit demo/pumps.csv --group-size 4 --prior nrc-2015 \
 		--testing staggered --q-total 1e-3 --seed 1 --out demo
@@ -22,13 +23,17 @@ lint: $(READY)
 notebooks: $(READY)
 	$(BIN)/python scripts/run_notebooks.py $(CHECK)
 
+# TREES is a folder of public fault trees: benchmarks/trees.py says which.
 bench: $(READY)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.study $(TREES)
+	$(if $(TREES),$(BIN)/python -m benchmarks.trees $(TREES))
 
 calibrate: $(READY)
 	$(BIN)/python -m benchmarks.calibrate
 	$(BIN)/python -m benchmarks.pooling
+	$(BIN)/python -m benchmarks.extrapolation
 
 $(READY): pyproject.toml
 	test -x $(BIN)/python || { python=$$(sh scripts/find_python.sh) && "$$python" -m venv .venv; }

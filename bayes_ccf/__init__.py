@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         RhoFactor,
     )
     from bayes_ccf.api.studies import compare, estimator_study, sensitivity, sweep
+    from bayes_ccf.api.study import Study
     from bayes_ccf.api.tree import FaultTree
     from bayes_ccf.errors import CCFWarning, InputError
     from bayes_ccf.estimators.estimate import Estimate
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AlphaFactor", "BasicParameter", "Beta", "BetaFactor", "BinomialFailureRate", "CCFWarning", "CauseAlpha",
     "CommonLoad", "Dirichlet", "Estimate", "Evidence", "FaultTree", "Fit", "Gamma", "GeneralizedBinomial",
-    "InputError", "LogNormal", "MultipleGreekLetter", "Prior", "RhoFactor", "__version__", "compare",
+    "InputError", "LogNormal", "MultipleGreekLetter", "Prior", "RhoFactor", "Study", "__version__", "compare",
     "estimator_study", "example", "fit_by", "imprecise_bounds", "list_priors", "load", "quantify", "read",
     "sensitivity", "sweep",
 ]  # fmt: skip
@@ -57,6 +58,7 @@ _HOMES = {
     "api.models": "AlphaFactor BasicParameter BetaFactor BinomialFailureRate CauseAlpha CommonLoad "
     "GeneralizedBinomial MultipleGreekLetter RhoFactor",
     "api.studies": "compare estimator_study sensitivity sweep",
+    "api.study": "Study",
     "api.tree": "FaultTree",
 }
 

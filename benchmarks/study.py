@@ -2,19 +2,15 @@
 
 import argparse
 import json
-import resource
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from bayes_ccf import Prior
-from benchmarks.tables import print_machine
-from benchmarks.timing import cost
+from benchmarks.tables import print_machine, print_table
+from benchmarks.timing import COMMAND, HEADER, beside, cold, warm
 
-COMMAND = (sys.executable, "-m", "bayes_ccf")
-RIVAL = Path(__file__).parent / "rivals" / "dirichlet.py"
 PRIORS = ("nrc-2015", "nrc-2020/ALL-MDP-FS", "nrc-2020/EPS-EDG-FS", "nrc-2020/ALL-MOV-CC")
 
 
@@ -36,34 +32,24 @@ def made_up(folder: Path, count: int) -> Path:
     return path
 
 
-def show(title: str, *command: object) -> None:
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    found = cost(*command)
-    processor = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-    print(f"| {title} | {found.seconds:.1f} | {processor:.1f} | {found.megabytes:.0f} |", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("trees", nargs="?", type=Path, help="the folder with pwr_study.toml and its tree")
     parser.add_argument("--groups", nargs="*", type=int, default=[300, 3000])
     chosen = parser.parse_args()
     print_machine()
-    print("| Run | Seconds | Processor seconds | MB |\n|---|---|---|---|")
-    script = (sys.executable, RIVAL, *Prior.load("nrc-2015").dirichlet("alpha", 4).concentration)
-    cost(*script)  # to warm PyTensor's cache
-    show("A hand-written PyMC script, one group", *script)
+    script = warm("dirichlet.py", *Prior.load("nrc-2015").dirichlet("alpha", 4).concentration, repeats=3)
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for count in chosen.groups:
-            show(f"{count:,} groups", *COMMAND, "study", made_up(folder, count), "--seed", 1, "--out", folder / "out")
+        out = Path(name) / "out"
+        studies = {f"{count:,} groups": made_up(out.parent, count) for count in chosen.groups}
+        studies |= {"pwr_study.toml": chosen.trees / "pwr_study.toml"} if chosen.trees else {}
+        costs = {work: cold(*COMMAND, "study", path, "--seed", 1, "--out", out) for work, path in studies.items()}
+        rows = [beside(work, ours, script) for work, ours in costs.items()]
+        print_table("Studies with all their files (the script fits alpha for one group)", HEADER, rows)
         if chosen.trees:
-            show("pwr_study.toml", *COMMAND, "study", chosen.trees / "pwr_study.toml", "--seed", 1, "--out", folder)
-            results = json.loads((folder / "results.json").read_text())
-            print(
-                f"\nFT3.TOP: {results['values']['top[FT3.TOP]']:.5e} at the means;",
-                results["parameters"]["top[FT3.TOP]"],
-            )
+            results = json.loads((out / "results.json").read_text())
+            point, summary = (results[part]["top[FT3.TOP]"] for part in ("values", "parameters"))
+            print(f"\nFT3.TOP: {point:.5e} at the means;", summary)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Small studies, and a command line that has the study command."""
+"""Small studies."""
 
 import json
 import shutil
@@ -6,8 +6,7 @@ import shutil
 import pytest
 import tomli_w
 
-from bayes_ccf.api.study import Study
-from bayes_ccf.cli import commands, main, study
+from bayes_ccf import Study
 from tests.support import DATA
 
 FIXTURE = DATA / "study_format_1"
@@ -15,9 +14,6 @@ FOUR = {
     "first": ["A1", "A2"],
     "second": ["B1", "B2"],
 }
-
-if not any(command.callback.__name__ == "study" for command in main.app.registered_commands):
-    commands.add(main.app, study.study)
 
 
 @pytest.fixture

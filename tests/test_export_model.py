@@ -66,7 +66,7 @@ def test_private_members_labels_and_several_files(tmp_path):
     assert "As Open-PSA names, 'V2' is T-V2." in notes
     root = ElementTree.parse(tmp_path / "out.xml").getroot()
     assert root.findtext("label") == "First; Second"
-    assert root.find(".//attribute[@name='T-A-PUMP']").get("value") == "A-PUMP & motor"
+    assert read_model([tmp_path / "out.xml"]).basic_events["T-A-PUMP"].label == "A-PUMP & motor"
     assert root.find(".//define-house-event[@name='CF']").findtext("label") == "PUMP-CF"
 
 

@@ -7,8 +7,7 @@ import tomllib
 import openpyxl
 import pytest
 
-from bayes_ccf import InputError
-from bayes_ccf.api.study import Study
+from bayes_ccf import InputError, Study
 from tests.study_support import FIXTURE, copied, edit, results, run_study, write_tree  # noqa: F401
 from tests.support import ROOT, near
 

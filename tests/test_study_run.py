@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_ccf as ccf
-from bayes_ccf.api.study import Study
+from bayes_ccf import Study
 from bayes_ccf.fitting import posterior
 from bayes_ccf.output import study_files
 from bayes_ccf.studies.whole import running

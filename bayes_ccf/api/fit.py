@@ -32,7 +32,7 @@ class Check(checks.Check):
         return plot_check(self.table, self.sampled_well)
 
 
-_BY_NAME: dict[str, type] = {}
+_BY_NAME: dict[str, type["Choices"]] = {}
 
 
 class Choices:
@@ -47,23 +47,24 @@ class Choices:
         if "name" in vars(cls):
             _BY_NAME.setdefault(cls.name, cls)
 
-    @staticmethod
-    def of(recipe: Recipe) -> Any:
-        found: Any = object.__new__(_BY_NAME.get(recipe.kind.name, Choices))
-        found.hold(recipe)
-        return found
 
-    def hold(self, recipe: Recipe) -> None:
-        self.name, self.group_size, self.prior = recipe.kind.name, recipe.group_size, recipe.prior
-        self.prior_weight = recipe.prior_weight
-        vars(self).update(recipe.options)
+def hold(model: Choices, recipe: Recipe) -> Any:
+    """`model`, with the recipe's choices as its attributes."""
+    model.name, model.group_size, model.prior = recipe.kind.name, recipe.group_size, recipe.prior
+    model.prior_weight = recipe.prior_weight
+    vars(model).update(recipe.options)
+    return model
+
+
+def model_of(recipe: Recipe) -> Any:
+    return hold(object.__new__(_BY_NAME.get(recipe.kind.name, Choices)), recipe)
 
 
 class Fit:
     """The posterior, with the evidence, prior, settings and seed behind it. Made by a model's `fit`, or by `load`."""
 
     def __init__(self, record: Posterior, model: Any = None) -> None:
-        self.record, self.model = record, model or Choices.of(record.recipe)
+        self.record, self.model = record, model or model_of(record.recipe)
         self.evidence: Evidence = record.evidence
         self.diagnostics: Diagnostics = record.diagnostics
         self.group_size, self.seed, self.versions = record.size, record.settings.seed, record.versions

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ccf.api.fit import Choices, Fit
+from bayes_ccf.api.fit import Choices, Fit, hold
 from bayes_ccf.errors import InputError, warn_all
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import Evidence
@@ -45,7 +45,7 @@ class Model(Choices):
     def __init__(
         self, group_size: int | None = None, prior: PriorLike | None = None, *, prior_weight: float = 1
     ) -> None:
-        self.hold(recipe_for(self.name, group_size, prior, prior_weight))
+        hold(self, recipe_for(self.name, group_size, prior, prior_weight))
 
     @property
     def recipe(self) -> Recipe:
@@ -212,7 +212,7 @@ class BinomialFailureRate(Model):
         prior_weight: float = 1,
         lethal: bool = True,
     ) -> None:
-        self.hold(recipe_for(self.name, group_size, prior, prior_weight, lethal=bool(lethal)))
+        hold(self, recipe_for(self.name, group_size, prior, prior_weight, lethal=bool(lethal)))
 
 
 class GeneralizedBinomial(Model):
@@ -235,7 +235,7 @@ class GeneralizedBinomial(Model):
         shells: int = 3,
         lethal: bool = True,
     ) -> None:
-        self.hold(recipe_for(self.name, group_size, prior, prior_weight, shells=shells, lethal=bool(lethal)))
+        hold(self, recipe_for(self.name, group_size, prior, prior_weight, shells=shells, lethal=bool(lethal)))
 
 
 class CommonLoad(Model):
@@ -260,7 +260,7 @@ class CauseAlpha(Model):
         prior_weight: float = 1,
         defence: Mapping[str, float] | None = None,
     ) -> None:
-        self.hold(recipe_for(self.name, group_size, prior, prior_weight, defence=defence))
+        hold(self, recipe_for(self.name, group_size, prior, prior_weight, defence=defence))
 
 
 def as_recipe(model: Model | str) -> Recipe:

@@ -120,9 +120,11 @@ def _write_batch(batch: "Batch", out: Path, fails: int | None, notes: list[str],
 
     write_csv(out / "summary.csv", batch.summary())
     batch.export(out / "summary.xlsx")
-    written = [out / "summary.csv", out / "summary.xlsx"]
+    batch.report(out / "report.html")
+    written = [out / "summary.csv", out / "summary.xlsx", out / "report.html"]
     scaled = {name: fit for name, fit in batch.record.fits.items() if open_psa.has_probabilities(fit)}
-    notes += [f"'{name}' is not in model.xml: {open_psa.NO_SCALE}" for name in batch.fits if name not in scaled]
+    unscaled = {name: fit for name, fit in batch.record.fits.items() if name not in scaled}
+    notes += [f"'{name}' is not in model.xml: {open_psa.refusal(fit)}" for name, fit in unscaled.items()]
     if scaled:
         try:
             accuracy = open_psa.write_open_psa(scaled, out / "model.xml", None, fails)

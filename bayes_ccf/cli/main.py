@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from bayes_ccf import files
-from bayes_ccf.cli import commands, estimating, handling, printing, studying, tree
+from bayes_ccf.cli import commands, estimating, handling, printing, study, studying, tree
 from bayes_ccf.errors import CCFWarning, InputError
 from bayes_ccf.version import __version__
 
@@ -37,6 +37,7 @@ for _command in (
     studying.compare,
     studying.simulate,
     tree.tree,
+    study.study,
     handling.report,
     handling.export,
     handling.priors,

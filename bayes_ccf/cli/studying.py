@@ -136,11 +136,11 @@ def compare(
     json: Json = False,
 ) -> None:
     """Rank models by leave-one-out. Each takes the first --prior that is on its parameters."""
-    from bayes_ccf.api.models import Model
+    from bayes_ccf.api.fit import model_of
     from bayes_ccf.api.studies import compare as ranked
     from bayes_ccf.models.table import COMPARED, recipes_for
 
-    chosen = list(map(Model.of, recipes_for(models or COMPARED, shape.group_size, priors or [], **shape.options)))
+    chosen = list(map(model_of, recipes_for(models or COMPARED, shape.group_size, priors or [], **shape.options)))
     found = ranked(
         reading.read(file), chosen, q_total=options.scale(q_total), mission_time=mission_time, draws=draws, seed=seed
     )

@@ -25,9 +25,9 @@ from bayes_ccf.trees.binding import Binding, bind
 from bayes_ccf.trees.groups import Group
 from bayes_ccf.trees.model import Model
 
-__all__ = ["EXACT", "NO_SCALE", "ExportedGroup", "has_probabilities", "refusal", "write_model", "write_open_psa"]
+__all__ = ["EXACT", "ExportedGroup", "has_probabilities", "refusal", "write_model", "write_open_psa"]
 
-NO_SCALE = "a fault tree needs probabilities. Fit with an exposure or --q-total, and for rates a --mission-time."
+_NO_SCALE = "a fault tree needs probabilities. Fit with an exposure or --q-total, and for rates a --mission-time."
 _AVERAGES = (
     "a fit with only a test interval holds time averages, which a fault tree must not take: it multiplies its inputs, "
     "and the average of a product is not the product of the averages. Use the fit's average_at_least[k], "
@@ -58,7 +58,7 @@ def refusal(fit: Posterior) -> str | None:
     """Why a fault tree cannot take this fit, if it cannot."""
     if has_probabilities(fit):
         return None
-    return NO_SCALE if fit.settings.test_interval is None else _AVERAGES
+    return _NO_SCALE if fit.settings.test_interval is None else _AVERAGES
 
 
 def _cleaned(texts: Sequence[str], taken: dict[str, str]) -> list[str]:

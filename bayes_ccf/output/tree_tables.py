@@ -65,6 +65,8 @@ def data_tree(result: Quantified, about: dict[str, Any]) -> "xr.DataTree":
     """The draws are in no order, so they are dealt out as chains. Their R-hat says nothing of the fits."""
     import xarray as xr
 
+    from bayes_ccf.fitting.idata import for_arviz
+
     chains = next(count for count in (4, 2, 1) if result.draws % count == 0)
     shape = (chains, result.draws // chains, len(result.tops))
     columns = {"top": [top.draws for top in result.tops.values()]}
@@ -74,7 +76,7 @@ def data_tree(result: Quantified, about: dict[str, Any]) -> "xr.DataTree":
         {"chain": range(chains), "draw": range(shape[1]), "event": list(result.tops)},
         {"bayes_ccf_version": __version__, **about},
     )
-    return xr.DataTree.from_dict({"posterior": posterior})
+    return for_arviz({"posterior": posterior})
 
 
 def conditions(tree: CompiledTree) -> list[str]:

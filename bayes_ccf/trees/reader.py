@@ -50,6 +50,7 @@ class _Reader:
         self.grammar = Grammar()
         self.containers, self.group_names = Names(), Names()
         self.members: dict[str, list[Declared]] = {}
+        self.member_labels: dict[str, str] = {}
         self.event_trees: list[Element] = []
         self.faults: list[str] = []
         self.warnings: list[str] = []
@@ -105,12 +106,17 @@ class _Reader:
         if tags[:2] != ["members", "distribution"] or tags[2:] not in (["factor"], ["factors"]):
             raise element.fault(f"a CCF group holds members, distribution and factors, in turn; got {listing(tags)}.")
         self.members[name] = []
+        # A member has no place for a label. Our exports keep them among the group's attributes.
+        kept = element.xml.iterfind("attributes/attribute[@type='label']")
+        labels = {attribute.get("name"): attribute.get("value", "") for attribute in kept}
         for member in next(iter(element)).children(2, MAX_GROUP_SIZE):
             if member.tag != "basic-event":
                 raise member.unsupported("<basic-event>", ["basic-event"])
             member.allow("name")
             member.children(0, 0)
-            self.members[name].append(self.grammar.events.declare("basic-event", member, scope, private))
+            declared = self.grammar.events.declare("basic-event", member, scope, private)
+            self.members[name].append(declared)
+            self.member_labels[declared.name] = labels.get(member.text("name"), "")
 
     def _body(self, declared: Declared) -> Node | None:
         element, kind = declared.element, declared.kind
@@ -165,7 +171,8 @@ class _Reader:
             name, element = declared.name, declared.element
             try:
                 body = totals.get(name) if element.tag == "basic-event" else self._body(declared)
-                kinds[declared.kind][name] = Definition(name, declared.path, element.label, body, element.place)
+                label = self.member_labels.get(name) or element.label
+                kinds[declared.kind][name] = Definition(name, declared.path, label, body, element.place)
             except InputError as error:
                 self.note(error)
         self.stop_at_faults()
