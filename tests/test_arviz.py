@@ -49,7 +49,7 @@ def test_summaries_and_checks(fits, name):
         assert "prior_predictive" in az.from_datatree(idata).groups()
 
 
-@pytest.mark.parametrize("name", ["alpha", "bfr", "shells"])
+@pytest.mark.parametrize("name", PROPER)
 def test_plots(fits, name, plots):
     idata, own = fits[name].idata, ["Q_total"]
     assert az.plot_trace(idata, var_names=own) is not None

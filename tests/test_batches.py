@@ -19,9 +19,8 @@ def test_each_group_has_its_own_size_scheme_exposure_and_prior(cli, tmp_path):
         evidence = ccf.Evidence.from_counts(row[3 : 3 + row.group_size], demands=row.demands, testing=row.testing)
         alone = ccf.AlphaFactor(prior=row.prior).fit(evidence).summary()["mean"]
         assert groups[row.group]["parameters"]["Q[2]"]["mean"] == near(alone["Q[2]"])
-    assert (
-        set(pd.read_excel("run/summary.xlsx")["group"]) == set(pd.read_csv("run/summary.csv")["group"]) == set(groups)
-    )
+    for written in (pd.read_excel("run/summary.xlsx", engine="openpyxl"), pd.read_csv("run/summary.csv")):
+        assert set(written["group"]) == set(groups)
     assert len(ElementTree.parse("run/model.xml").findall("define-CCF-group")) == 3
     assert scram(tmp_path / "run/model.xml")[0] > 0
 

@@ -28,7 +28,7 @@ def test_code_blocks(page, cli, table):
         elif language == "toml":
             assert ccf.Prior.load(table(code, "prior.toml")).parameters
         for line in code.replace("\\\n", "").splitlines() if language == "sh" else ():
-            program, *arguments = shlex.split(line)
+            program, *arguments = shlex.split(line, comments=True)
             found = cli("", *arguments)
             assert (program, found.status) == ("bayes-ccf", 0), found.err
 

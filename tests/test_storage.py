@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 
 import h5py
 import pandas as pd
@@ -9,9 +10,9 @@ import pytest
 import xarray as xr
 
 import bayes_ccf as ccf
-from tests.support import DATA, near
+from tests.support import DATA, assert_mean, near
 
-FORMAT_1 = DATA / "format_1"
+FORMAT_1, FORMAT_2 = DATA / "format_1", DATA / "format_2"
 
 
 @pytest.mark.parametrize("name", ["pump_fit", "bfr_fit", "shell_fit", "fleet_fit"])
@@ -33,20 +34,34 @@ def test_a_loaded_fit_repeats_from_its_own_record(pump_fit, tmp_path):
     assert back.model.fit(back.evidence, q_total=1e-3, seed=back.seed).draws().equals(pump_fit.draws())
 
 
-@pytest.mark.parametrize("name", json.loads((FORMAT_1 / "means.json").read_text()))
-def test_format_1_fits_open(name):
-    fit, means = ccf.load(FORMAT_1 / f"{name}.nc"), json.loads((FORMAT_1 / "means.json").read_text())[name]
+@pytest.mark.parametrize("path", sorted(DATA.glob("format_*/*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_fits_of_every_format_open(path):
+    fit, means = ccf.load(path), json.loads(path.with_name("means.json").read_text())[path.stem]
     assert fit.summary()["mean"].to_dict() == near(means, 1e-12)
-    again = fit.record.model.quantities(fit.record.sample)
+    again = replace(fit.record).draws
     for quantity, draws in fit.record.draws.items():
         assert again[quantity] == pytest.approx(draws, rel=1e-9, abs=0, nan_ok=True)
-    assert fit.check().verdict and len(fit.system(failed=1)) == fit.group_size
+    assert path.stem in ("generic", "own") or fit.check().verdict
+    assert len(fit.system() if path.stem == "periodic" else fit.system(failed=1)) == fit.group_size
 
 
 def test_a_format_1_prior_opens():
     prior = ccf.Prior.load(FORMAT_1 / "prior.toml")
     assert prior.parameters["alpha"].concentration == (30.5, 4.5, 2.5, 1.5)
     assert prior.parameters["event_rate"] == ccf.Gamma(37.5, 611) and prior.history["testing"] == "staggered"
+
+
+def test_a_format_2_prior_carries_its_evidence():
+    def fit(prior, counts, demands, draws):
+        evidence = ccf.Evidence.from_counts(counts, demands=demands, testing="non-staggered")
+        return ccf.BinomialFailureRate(prior=prior).fit(evidence, draws=draws, seed=1).draws()
+
+    in_steps, at_once = (
+        fit(FORMAT_2 / "prior.toml", [12, 1, 0, 0], 400, 2000),
+        fit("nrc-2015", [42, 5, 2, 1], 1300, 40_000),
+    )
+    for quantity in ("Q_total", "at_least[4]"):
+        assert_mean(in_steps[quantity], at_once[quantity].mean())
 
 
 def test_damaged_foreign_and_newer_files(tmp_path):
