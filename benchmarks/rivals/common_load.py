@@ -19,7 +19,7 @@ if __name__ == "__main__":
         return ways * (s**r * (1 - s) ** (m - r) * weights / weights.sum()).sum(axis=1)
 
     with pm.Model():
-        q_total = pm.Truncated("Q_total", pm.Beta.dist(0.5, 1), upper=0.15)
+        q_total = pm.Deterministic("Q_total", 0.15 * pm.Beta("scaled", 0.5, 1))  # Beta(0.5, 1), cut at 0.15
         p_extreme, c_base = q_total * pm.Beta("extreme_share", 1, 19), pm.Beta("c_base", 2, 3)
         c_extreme = c_base + (1 - c_base) * pm.Beta("c_gap", 4, 2)
         z_extreme = pm.math.sqrt(1 - c_extreme)
