@@ -29,6 +29,18 @@ def deviance_residuals(counts: Array, means: Array) -> Array:
     return np.sign(means - counts) * np.sqrt(2 * halves)
 
 
+def slopes(residuals: Residuals, high: Array) -> Residuals:
+    """The Jacobian by forward differences, in one call of residuals that take a row for each point."""
+
+    def jacobian(x: Array) -> Array:
+        steps = 1.5e-8 * np.maximum(np.abs(x), 1)
+        steps = np.where(x + steps > high, -steps, steps)
+        found = residuals(np.vstack([x, x + np.diag(steps)]))
+        return (found[1:] - found[0]).T / steps
+
+    return jacobian
+
+
 def maximise(
     residuals: Residuals, starts: Iterable[Array], low: Any, high: Any, tolerance: float = 1e-13, **options: Any
 ) -> Optimum:

@@ -29,26 +29,29 @@ class ShockLikelihood:
         self.best = self._maximum()
 
     def parameters(self, x: Array) -> Array:
-        lam, visible, _, omega = x**2 / self.scale
-        return np.array([lam, visible / x[2], x[2], omega])
+        """Of one point, or of a row for each. The four parameters are on the first axis."""
+        (lam, visible, _, omega), p = (x**2 / self.scale).T, x[..., 2]
+        return np.array([lam, visible / p, p, omega])
 
     def _optimise(
         self, starts: list[Array], free: Array, mu: float | None = None, tolerance: float = 1e-13
     ) -> search.Optimum:
         def filled(values: Array) -> Array:
-            x = starts[0].copy()
-            x[free] = values
+            x = np.tile(starts[0], (*values.shape[:-1], 1))
+            x[..., free] = values
             if mu is not None:
-                x[1] = np.sqrt(mu * x[2] * self.scale[1])
+                x[..., 1] = np.sqrt(mu * x[..., 2] * self.scale[1])
             return x
 
         def residuals(values: Array) -> Array:
             parameters = self.parameters(filled(values))
             lone, shock, lethal = self.streams.by_cause(*parameters)
-            penalty = (1 - self.shrinkage) * max(parameters[1] * self.hours - shock.sum(), 0)
-            return np.append(search.deviance_residuals(self.counts, lone + shock + lethal), np.sqrt(2 * penalty))
+            penalty = (1 - self.shrinkage) * np.maximum(parameters[1] * self.hours - shock.sum(axis=-1), 0)
+            seen = search.deviance_residuals(self.counts, lone + shock + lethal)
+            return np.concatenate([seen, np.sqrt(2 * penalty)[..., None]], axis=-1)
 
-        found = search.maximise(residuals, (start[free] for start in starts), _LOW[free], _HIGH[free], tolerance)
+        low, high, slopes = _LOW[free], _HIGH[free], search.slopes(residuals, _HIGH[free])
+        found = search.maximise(residuals, (start[free] for start in starts), low, high, tolerance, jac=slopes)
         return found._replace(x=filled(found.x))
 
     def _starts(self) -> list[Array]:

@@ -57,12 +57,16 @@ class Density:
             batched[value], first = pt.specify_shape(part, (None, *shape)) if shape else part, last
         return self._vectorised([points], outputs, batched)
 
+    def width(self, data: Mapping[str, Array]) -> int:
+        """The most numbers of the data that one point meets in an array."""
+        names = [shared.name for shared in self._data]
+        return max([1, *(np.size(data[n][0] if n in self.per_point else data[n]) for n in names)])
+
     def _call(
         self, function: Any, arguments: list[Array], data: Mapping[str, Array], rows: Array | None
     ) -> list[Array]:
         names = [shared.name for shared in self._data]
-        widest = max([1, *(np.size(data[n][0] if n in self.per_point else data[n]) for n in names)])
-        step, parts = max(16, _CELLS_PER_CALL // widest), []
+        step, parts = max(16, _CELLS_PER_CALL // self.width(data)), []
         with self._in_use, np.errstate(all="ignore"):
             for first in range(0, len(arguments[0]), step):
                 own = slice(first, first + step)

@@ -20,6 +20,7 @@ _TARGETS = (0.95, 0.99, 0.998, 0.9998)
 _MOST_THINNING = 16
 _MOST_TRACE_CELLS = 25_000_000
 _FEWEST_TO_REPEAT = 2000
+_COSTLY_CELLS = 200
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def by_population(
     `likelihood`, of the variables and the rows, is a costly log term that the graph lacks.
     """
     start = None if near is None else density.points(near, data).reshape(CHAINS, -1, len(centre))
-    retries = list[str]()
+    retries, is_costly = list[str](), likelihood is not None or density.width(data) >= _COSTLY_CELLS
 
     def own(points: Array, rows: Array) -> Array:
         logs = density.log_density(points, data, rows)
@@ -79,7 +80,7 @@ def by_population(
     for effort in _EFFORTS:
         rng = np.random.default_rng(derived_seed(seed, effort))
         length = draws // CHAINS if rows is None else max(2 * -(-draws // (2 * CHAINS)), 1000)
-        points = population.sample(typical, centre, CHAINS, length, rng, effort, start, likelihood is not None)
+        points = population.sample(typical, centre, CHAINS, length, rng, effort, start, is_costly)
         run = _judged(density, points, data, np.zeros(CHAINS * length, dtype=int))
         if run.mixes(draws, 1 / 4) or effort == _EFFORTS[-1] or (retries and not run.r_hat < _HOPELESS_R_HAT):
             break
