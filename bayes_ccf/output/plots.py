@@ -68,7 +68,7 @@ def plot_fit(fit: Posterior, quantities: str | Sequence[str] | None) -> Figure:
     axes.plot(table["mean"], rows, "o", color=BLUE, markeredgecolor="white", label="mean, 5% to 95%")
     if (table["mle"] > 0).any():
         axes.plot(table["mle"].where(table["mle"] > 0), rows, "x", color=ORANGE, label="maximum likelihood")
-    improper = "; an improper prior is not drawn" if len(before) < len(labels) else ""
+    improper = "; an improper prior is not drawn" if model.laws and len(before) < len(labels) else ""
     log_rows(axes, labels, f"value (each curve is scaled to its peak{improper})")
     axes.set_xlim(low, edges[-1] * 1.2)
     legend(figure)
