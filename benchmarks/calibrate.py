@@ -108,15 +108,26 @@ def draw_common_load(rng: np.random.Generator, scheme: str) -> Drawn:
     return truth, [(ccf.CommonLoad(SIZE), truth)]
 
 
+def without_follow_ups(theta: float) -> np.ndarray:
+    """From the shares of events that a fit reports to the factors that `simulate` takes, under staggered testing.
+
+    The tests that follow a failure find mostly single ones. That shows only where failures are as frequent as here.
+    """
+    k, events_per_test = np.arange(1, SIZE + 1), theta / (1 - (SIZE - 1) * theta)
+    return k * (1 + (SIZE - 1) * events_per_test) / (k + (SIZE - k) * events_per_test)
+
+
 def draw_causes(rng: np.random.Generator, scheme: str) -> Drawn:
     """With many events, so that every cause is seen: the model knows only the causes that its table names."""
     alpha, given_k = rng.dirichlet(ALPHA), rng.dirichlet([CAUSE_WEIGHT] * len(CAUSES), SIZE)
-    cell = (alpha[:, None] * given_k).T
-    shares, alphas = dict(zip(CAUSES, cell.sum(axis=1))), dict(zip(CAUSES, cell / cell.sum(axis=1, keepdims=True)))
-    q_total = rng.gamma(40, 1 / 1000) * alpha @ weights(scheme)
-    truth = {f"cause_share[{cause}]": shares[cause] for cause in CAUSES} | {"Q_total": q_total}
-    truth |= {f"cause_alpha[design,{k}]": value for k, value in enumerate(alphas["design"], 1)}
-    return truth, [(ccf.CauseAlpha(), {"cause_share": shares, "cause_alpha": alphas, "Q_total": q_total})]
+    cell, theta = (alpha[:, None] * given_k).T, rng.gamma(40, 1 / 1000)
+    stated = cell * (without_follow_ups(theta) if scheme == STAGGERED else 1)
+    q_total = theta * stated.sum(axis=0) @ weights(scheme)
+    truth = {f"cause_share[{cause}]": share for cause, share in zip(CAUSES, cell.sum(axis=1))} | {"Q_total": q_total}
+    truth |= {f"cause_alpha[design,{k}]": value for k, value in enumerate(cell[0] / cell[0].sum(), 1)}
+    shares, alphas = stated.sum(axis=1) / stated.sum(), stated / stated.sum(axis=1, keepdims=True)
+    values = {"cause_share": dict(zip(CAUSES, shares)), "cause_alpha": dict(zip(CAUSES, alphas)), "Q_total": q_total}
+    return truth, [(ccf.CauseAlpha(), values)]
 
 
 def varied(mean: float, heterogeneity: float, rng: np.random.Generator) -> np.ndarray:
