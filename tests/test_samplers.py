@@ -194,6 +194,7 @@ def test_no_density_loops_over_its_points(case):
     graph = Graph(bind(model.recipe, evidence, Settings(**settings).seeded())).for_sampling()
     nodes = Density(graph, [graph.free_RVs[0].name]).function.maker.fgraph.apply_nodes
     assert not [str(node.op) for node in nodes if isinstance(node.op, load("pytensor.tensor.blockwise").Blockwise)]
+    assert not [str(node) for node in nodes if node.op in (pt.add, pt.mul) and len(node.inputs) > 2]
 
 
 # Reference posteriors: (mean, p95), by exact summation, a fine grid or importance sampling

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from bayes_ccf.formulas.arrays import Array, Draws, Tensor
 from bayes_ccf.inference.backend import building, load, pt
 
 _CELLS_PER_CALL = 80_000
+_AFTER_SIMPLIFYING = 48  # a place in the order of PyTensor's rewrites
 
 
 def interpreted() -> Any:
@@ -47,7 +48,10 @@ class Density:
 
     def _vectorised(self, inputs: list[Tensor], outputs: list[Tensor], batched: dict[Tensor, Tensor]) -> Any:
         graphs = load("pytensor.graph.replace").vectorize_graph(outputs, batched | self._data)
-        return load("pytensor").function([*inputs, *self._data.values()], graphs, _mode(), on_unused_input="ignore")
+        rewriting = load("pytensor.graph.rewriting.basic")
+        pairs = rewriting.in2out(rewriting.node_rewriter([pt.add, pt.mul])(_in_pairs))
+        mode = _mode().register((pairs, _AFTER_SIMPLIFYING))
+        return load("pytensor").function([*inputs, *self._data.values()], graphs, mode, on_unused_input="ignore")
 
     def _of_points(self, outputs: list[Tensor]) -> Any:
         points, batched, first = pt.matrix("points"), {}, 0
@@ -103,6 +107,13 @@ def _without_checks(model: Any) -> Tensor:
     graph = load("pytensor.graph.rewriting.utils").rewrite_graph
     broadcasts = rewriting.node_rewriter([load("pytensor.tensor.basic").Alloc])(_broadcast_by_adding)
     return graph(model.logp(), include=(), custom_rewrite=rewriting.in2out(rewrite, broadcasts))
+
+
+def _in_pairs(_: Any, node: Any) -> list[Tensor] | None:
+    """PyMC 5 would take a sum or product of three or more arrays one number at a time."""
+    if len(node.inputs) < 3:
+        return None
+    return [reduce(node.op, node.inputs[1:], node.inputs[0].astype(node.outputs[0].dtype))]
 
 
 def _broadcast_by_adding(_: Any, node: Any) -> list[Tensor] | None:
