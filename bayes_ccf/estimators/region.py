@@ -1,5 +1,6 @@
 """Profile likelihood intervals: each end is the extreme of a quantity among all fits within a cut of the best."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
@@ -15,6 +16,9 @@ Quantity = Callable[[Array], Array]
 
 _STEP = 1e-5
 _SLACK = 1e-4
+
+# Older SciPy warns when it clips a step to the bounds, which does no harm.
+warnings.filterwarnings("ignore", message="Values in x were outside bounds", category=RuntimeWarning)
 
 
 def _logit(quantity: Quantity, rows: Array) -> Array:

@@ -40,7 +40,7 @@ class Compiled:
         self.outputs = tuple(outputs)
         needed = load("pytensor.graph.traversal").ancestors
         with busy("Compiling the model for NUTS", progress), building, interpreted(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message="Cannot cache compiled function")
+            warnings.filterwarnings("ignore", message="Cannot cache compiled function|Loop fusion failed")
             used = needed([model.logp(), *model.replace_rvs_by_values([model[name] for name in outputs])])
             self.inputs = [x.name for x in used if isinstance(x, load("pytensor.compile").SharedVariable)]
             self.model = load("nutpie").compile_pymc_model(
