@@ -1,6 +1,7 @@
 """Updating in steps equals one fit to all the data."""
 
 import shutil
+import zipfile
 from dataclasses import replace
 
 import pandas as pd
@@ -10,6 +11,7 @@ import bayes_ccf as ccf
 from tests.support import DATA, assert_mean, near
 
 FAULTS = DATA / "faults"
+TEXTS = (".html", ".xml", ".json", ".csv", ".xlsx")
 ONE, TWO = (ccf.read(FAULTS / f"step_{step}.csv") for step in ("one", "two"))
 BOTH = ccf.Evidence.from_counts([72, 4, 2, 1], demands=11_000, testing="non-staggered")
 
@@ -120,6 +122,32 @@ def test_a_saved_prior_names_no_folder(model, cli, tmp_path):
     text = (tmp_path / "next.toml").read_text()
     assert found.status == 0 and "step_one.csv" in text and ONE.checksum in text
     assert not [word for word in ("home", "smith", "jones") if word in text]
+
+
+def test_nothing_that_is_passed_on_names_a_folder(cli, tmp_path):
+    folder, out = tmp_path / "smith & o'jones", tmp_path / "smith & o'jones" / "out"
+    cli("study --new", folder)
+    (folder / "diesels.csv").write_text("n1,n2\n3,oops\n")
+    shutil.copy(FAULTS / "step_one.csv", folder)
+    data, prior = folder / "step_one.csv", folder / "first.toml"
+    ccf.AlphaFactor().fit(ONE).to_prior().save(prior)
+    assert cli("fit", data, "--prior", prior, f"--out={out / 'one'}").status == 0
+    assert cli("fit --by testing", data, "--prior", prior, "--out", out / "batch").status == 0
+    for name in ("pumps.xml", "pumps.xlsx"):
+        assert cli("export", out / "one", "--out", out / name).status == 0
+    assert "diesels.csv, row 2" in cli("study", folder / "study.toml", "--out", out / "study").err
+    assert cli("tree", folder / "plant.xml", "--out", out / "tree").status == 0
+
+    def text(path):
+        if path.suffix != ".xlsx":
+            return path.read_text()
+        with zipfile.ZipFile(path) as book:
+            return "".join(book.read(part).decode() for part in book.namelist())
+
+    texts = {path.relative_to(out).as_posix(): text(path) for path in out.rglob("*.*") if path.suffix in TEXTS}
+    assert [name for name, found in texts.items() if "smith " in found] == []
+    assert all("step_one.csv" in texts[name] for name in ("one/report.html", "batch/report.html", "pumps.xlsx"))
+    assert "first.toml" in texts["pumps.xml"] and "diesels.csv, row 2" in texts["study/report.html"]
 
 
 def test_a_format_1_prior_loses_its_folders_when_it_is_updated():

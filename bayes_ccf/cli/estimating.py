@@ -1,7 +1,6 @@
 """The commands that take a table to an estimate: fit, impact and mle."""
 
 import os
-import shlex
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
@@ -63,7 +62,7 @@ def fit(
         return _finish_batch(batch, out, fails, json)
     result = chosen.fit(reading.read(file), **fitting.options, **asdict(tests))
     seed = ["--seed", str(result.seed)] * (fitting.seed is None)
-    result.record.command = shlex.join(["bayes-ccf", *context.obj, *seed])
+    result.record.command = printing.command_line([*context.obj, *seed])
     written, notes = [], list(result.warnings)
     if out is not None:
         written += _write_fit(result, out)

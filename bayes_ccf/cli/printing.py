@@ -1,8 +1,10 @@
 """Results on standard output, and all else on standard error. Text is never read as markup."""
 
 import json
+import shlex
 import sys
 from collections.abc import Iterable
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -58,3 +60,12 @@ def finish(warnings: Iterable[str], ok: bool = True) -> None:
     aside(warnings)
     if not ok:
         raise typer.Exit(FAILED_DIAGNOSTICS)
+
+
+def command_line(arguments: Iterable[str]) -> str:
+    """For a report, which is passed on: each absolute path is cut to its last part."""
+    words = ["bayes-ccf"]
+    for argument in arguments:
+        flag, sign, value = argument.partition("=") if argument.startswith("--") else ("", "", argument)
+        words.append(flag + sign + (PurePath(value).name if PurePath(value).is_absolute() else value))
+    return shlex.join(words)

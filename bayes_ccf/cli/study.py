@@ -60,7 +60,7 @@ def study(
         result = checked.run(seed=seed, draws=draws, against=against, executor=threads)
     results, saved = result.to_dict(), study_files.Saved([], [], [])
     if out is not None:
-        command = shlex.join(["bayes-ccf", *(context.obj or ()), *["--seed", str(result.seed)] * (seed is None)])
+        command = printing.command_line([*(context.obj or ()), *["--seed", str(result.seed)] * (seed is None)])
         saved = study_files.save(result.record, results, out, save_fits, command, None)
     if json:
         printing.as_json(results)

@@ -13,6 +13,7 @@ from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.inference.summary import COLUMNS
 from bayes_ccf.limits import check_cells
 from bayes_ccf.modelling import names
+from bayes_ccf.output import folders
 from bayes_ccf.output.sheets import write_csv, write_workbook
 from bayes_ccf.priors.distributions import Beta
 from bayes_ccf.priors.fitting import matched_lognormal
@@ -77,7 +78,9 @@ def provenance(fit: Posterior) -> list[tuple[str, str]]:
     lines = [("Fit", fit.heading()), ("Diagnostics", str(fit.diagnostics)), ("Prior source", fit.model.prior.source)]
     lines += [("Prior caution", fit.model.prior.caution)] * bool(fit.model.prior.caution)
     lines += [("Evidence", f"{fit.model.evidence.source}, SHA-256 {fit.model.evidence.checksum or 'not recorded'}")]
-    return [*lines, ("Version", f"bayes-ccf {fit.versions['bayes-ccf']}"), *(("Warning", w) for w in fit.warnings)]
+    lines += [("Version", f"bayes-ccf {fit.versions['bayes-ccf']}"), *(("Warning", w) for w in fit.warnings)]
+    paths = folders.paths_of(fit)
+    return [(item, folders.hidden(text, paths)) for item, text in lines]
 
 
 def _draws_table(fits: Mapping[str, Posterior]) -> pd.DataFrame:

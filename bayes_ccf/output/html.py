@@ -1,10 +1,12 @@
 """HTML, with every piece of text escaped."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 import jinja2
 
+from bayes_ccf.output import folders
 from bayes_ccf.output.text import printable, shown
 
 
@@ -21,5 +23,7 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def render(template: str, **values: Any) -> str:
-    return printable(_environment().get_template(template).render(**values))
+def render(template: str, paths: Mapping[str, str] | None = None, **values: Any) -> str:
+    environment = _environment()
+    page = environment.get_template(template).render(**values)
+    return printable(folders.hidden(page, paths or {}, lambda path: str(environment.filters["escape"](path))))

@@ -16,6 +16,7 @@ from bayes_ccf.errors import InputError, check_choice, check_whole
 from bayes_ccf.files import PathLike, write_text
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas import factors
+from bayes_ccf.output import folders
 from bayes_ccf.output.open_psa_accuracy import EXACT, assess
 from bayes_ccf.output.open_psa_basic import ENTRIES, Entries, basic_of
 from bayes_ccf.output.open_psa_terms import Parameters, Term, Xml, clean_name, fresh, op, write
@@ -125,7 +126,13 @@ class _File:
         pairs = zip([group.name, *given], [name, *members])
         renamed = ", ".join(f"'{old}' is {new}" for old, new in pairs if old.strip() != new)
         naming = [f"As Open-PSA names, {renamed}."] if renamed else []
-        lines = [f"{group.name}: {fit.heading()}.", *fit.failure, accuracy.label, fit.model.prior.caution, *naming]
+        lines = [
+            f"{group.name}: {folders.heading(fit)}.",
+            *fit.failure,
+            accuracy.label,
+            fit.model.prior.caution,
+            *naming,
+        ]
         if accuracy.expanded:
             holder = self._fault_tree(name)
             _label(holder, " ".join(lines))

@@ -10,7 +10,7 @@ from bayes_ccf.fitting import questions
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.exposure import DEMANDS, STAGGERED
 from bayes_ccf.modelling import fleet, names
-from bayes_ccf.output import interval_plots, plots
+from bayes_ccf.output import folders, interval_plots, plots
 from bayes_ccf.output.canvas import as_image
 from bayes_ccf.output.html import render
 from bayes_ccf.output.text import without_blanks
@@ -107,6 +107,7 @@ def write_report(fit: Posterior, path: PathLike, with_sensitivity: bool, progres
         table, elsewhere = fit.table, {"Q", "average_at_least", "meets_target"} - set(fit.recipe.kind.headline)
         page = render(
             "report.html",
+            folders.paths_of(fit),
             fit=fit,
             headline=fit.quantity(None),
             leading=table.loc[[label for label in fit.leading() if names.base(label) not in elsewhere]],

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.files import PathLike, atomic, write_text
-from bayes_ccf.output import open_psa, study_results
+from bayes_ccf.output import folders, open_psa, study_results
 from bayes_ccf.output.open_psa_terms import clean_name
 from bayes_ccf.output.sheets import write_csv, write_workbook
 from bayes_ccf.output.study_report import write_study_report
@@ -87,6 +87,10 @@ def _earlier_files(folder: Path) -> list[str]:
     return []
 
 
+def _as_json(text: str) -> str:
+    return json.dumps(text)[1:-1]
+
+
 def save(
     run: Run, results: dict[str, Any], folder: PathLike, save_fits: bool, command: str | None, progress: bool | None
 ) -> Saved:
@@ -122,7 +126,7 @@ def save(
             storage.save(fit := run.whole_fit(name), staged(file))
             fit.compact()
         record = results | {"written": [*written, RESULTS]} | ({"fits": fit_files} if save_fits else {})
-        write_text(last, json.dumps(record, allow_nan=False) + "\n")
+        write_text(last, folders.hidden(json.dumps(record, allow_nan=False), run.plan.paths, _as_json) + "\n")
     for name in set(earlier) - set(written):
         with suppress(OSError):
             (folder / name).unlink()

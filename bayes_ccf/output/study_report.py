@@ -8,7 +8,7 @@ from typing import Any
 from bayes_ccf.files import PathLike, write_text
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.modelling import names
-from bayes_ccf.output import study_results, tree_tables
+from bayes_ccf.output import folders, study_results, tree_tables
 from bayes_ccf.output.html import render
 from bayes_ccf.output.study_forest import Axis
 from bayes_ccf.priors.entries import members
@@ -148,6 +148,7 @@ def write_study_report(
     script = render("study_script.html")
     page = render(
         "study.html",
+        run.plan.paths if run else folders.paths_of(*groups.fits.values()),
         **tree,
         title=run.plan.title if run else ", ".join(files) or "Groups",
         rows=rows,

@@ -7,7 +7,7 @@ import pandas as pd
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.inference.summary import COLUMNS
-from bayes_ccf.output import tree_tables
+from bayes_ccf.output import folders, tree_tables
 from bayes_ccf.studies.batch import Groups
 from bayes_ccf.studies.whole import review, sharing
 from bayes_ccf.studies.whole.running import Run
@@ -106,5 +106,7 @@ def sheets(run: Run, changes: dict[str, Any] | None, export_notes: list[str]) ->
     about += [("", "model.xml", note) for note in export_notes]
     about += [(name, "NOT FITTED", str(error)) for name, error in run.groups.errors.items()]
     about += [(name, *line) for name, fit in run.groups.fits.items() for line in provenance(fit)]
+    paths = run.plan.paths
+    about = [(group, item, folders.hidden(text, paths)) for group, item, text in about]
     found["about"] = pd.DataFrame(about, columns=["group", "item", "text"])
     return {title: table for title, table in found.items() if len(table)}

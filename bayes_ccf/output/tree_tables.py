@@ -10,8 +10,10 @@ import pandas as pd
 
 from bayes_ccf.errors import listing
 from bayes_ccf.estimators.estimate import plain
+from bayes_ccf.fitting.carrying import without_folders
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.inference.summary import COLUMNS, summarise
+from bayes_ccf.output import folders
 from bayes_ccf.trees.compiled import CompiledTree
 from bayes_ccf.trees.quantify import Quantified
 from bayes_ccf.version import __version__
@@ -89,9 +91,12 @@ def conditions(tree: CompiledTree) -> list[str]:
 
 def inputs(tree: CompiledTree, fits: Mapping[str, Posterior]) -> dict[str, Any]:
     """What must travel with the numbers."""
-    files = [{"name": own.name, "sha256": hashlib.sha256(own.content).hexdigest()} for own in tree.model.documents]
+    files = [
+        {"name": without_folders(own.name), "sha256": hashlib.sha256(own.content).hexdigest()}
+        for own in tree.model.documents
+    ]
     groups = {
-        name: {"members": members, "fit": fits[name].heading() if name in fits else None}
+        name: {"members": members, "fit": folders.heading(fits[name]) if name in fits else None}
         for name, members in tree.binding.members.items()
     }
     found = {"version": __version__, "files": files, "groups": groups, "replaced": sorted(tree.binding.switched_off)}

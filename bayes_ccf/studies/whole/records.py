@@ -65,6 +65,11 @@ class Plan:
         return self.files[os.path.normpath(written)]
 
     @property
+    def paths(self) -> dict[str, str]:
+        """The name of each file in the study, by its path from the working folder."""
+        return {str(self.path.parent / name): name for name in self.files}
+
+    @property
     def bound(self) -> list[GroupPlan]:
         """The groups in the tree, by name, so that their order in the file cannot matter."""
         return [group for _, group in sorted(self.groups.items()) if group.members and self.tree]
