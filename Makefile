@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: demo test lint notebooks bench calibrate
+.PHONY: demo test test-slow lint notebooks bench calibrate
 
 demo: $(READY)
 	test -f demo/study/study.toml || $(BIN)/bayes-ccf study --new demo/study
@@ -11,7 +11,10 @@ demo: $(READY)
 		--testing staggered --q-total 1e-3 --seed 1 --out demo
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m 'not slow'
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -68,6 +68,7 @@ def work(bfr_fit, executor):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXECUTORS)
 def test_results_do_not_depend_on_the_executor(name, bfr_fit):
     with EXECUTORS[name]() as executor:

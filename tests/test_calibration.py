@@ -19,7 +19,7 @@ TRUTH = {"lambda": 1e-3, "mu": 1e-3, "p": 0.4, "omega": 1e-4}
         ("alpha", "non-staggered", 100),
         ("basic-parameter", "running time", 100),
         ("bfr", "staggered", 30),
-        ("pooled alpha", "non-staggered", 20),
+        pytest.param("pooled alpha", "non-staggered", 20, marks=pytest.mark.slow),
     ],
 )
 def test_ranks_are_uniform(name, scheme, data_sets):

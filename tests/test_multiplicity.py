@@ -12,7 +12,7 @@ counts = ccf.Evidence.from_counts
 
 
 @pytest.mark.parametrize(("prior", "n"), [(ccf.example("sparse_prior"), [35, 1, 0, 0]), ("nrc-2015", [0] * 7)])
-@pytest.mark.parametrize("method", ["population", "nuts"])
+@pytest.mark.parametrize("method", ["population", pytest.param("nuts", marks=pytest.mark.slow)])
 def test_a_forced_sampler_matches_the_exact_posterior(prior, n, method):
     fit = ccf.AlphaFactor(prior=prior).fit(counts(n), method=method, seed=1)
     assert_samples_well(fit, method)

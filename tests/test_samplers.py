@@ -257,7 +257,8 @@ BY_NUTS = ("bfr, no multiple failure", "shells", "shells, no multiple failure")
 
 
 @pytest.mark.parametrize(
-    ("case", "method"), [*((c, "population") for c in REFERENCES), *((c, "nuts") for c in BY_NUTS)]
+    ("case", "method"),
+    [*((c, "population") for c in REFERENCES), *(pytest.param(c, "nuts", marks=pytest.mark.slow) for c in BY_NUTS)],
 )
 def test_a_reference_posterior(case, method):
     model, evidence, reference = REFERENCES[case]

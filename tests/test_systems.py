@@ -78,7 +78,7 @@ def test_rare_event_form_of_four_of_four():
     assert systems.rare_event(q)[3] == near(cut_sets, 1e-12)
 
 
-@pytest.mark.parametrize("size", range(2, 9))
+@pytest.mark.parametrize("size", [*range(2, 8), pytest.param(8, marks=pytest.mark.slow)])
 def test_against_scram(size, table):
     alpha, fails = 0.3 ** np.arange(size) / (0.3 ** np.arange(size)).sum(), max(2, size - 2)
     members = "".join(f'<basic-event name="c{i}"/>' for i in range(size))
