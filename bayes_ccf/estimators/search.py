@@ -29,8 +29,8 @@ def deviance_residuals(counts: Array, means: Array) -> Array:
     return np.sign(means - counts) * np.sqrt(2 * halves)
 
 
-def slopes(residuals: Residuals, high: Array) -> Residuals:
-    """The Jacobian by forward differences, in one call of residuals that take a row for each point."""
+def _slopes(residuals: Residuals, high: Array) -> Residuals:
+    """The Jacobian by forward differences, in one call."""
 
     def jacobian(x: Array) -> Array:
         steps = 1.5e-8 * np.maximum(np.abs(x), 1)
@@ -41,9 +41,8 @@ def slopes(residuals: Residuals, high: Array) -> Residuals:
     return jacobian
 
 
-def maximise(
-    residuals: Residuals, starts: Iterable[Array], low: Any, high: Any, tolerance: float = 1e-13, **options: Any
-) -> Optimum:
+def maximise(residuals: Residuals, starts: Iterable[Array], low: Any, high: Any, tolerance: float = 1e-13) -> Optimum:
+    """`residuals` takes one point, or a row for each."""
     from scipy import optimize
 
     best = None
@@ -51,12 +50,12 @@ def maximise(
         found = optimize.least_squares(
             residuals,
             np.clip(start, low, high),
+            jac=_slopes(residuals, high),
             bounds=(low, high),
             ftol=tolerance,
             xtol=tolerance,
             gtol=tolerance,
             max_nfev=300,
-            **options,
         )
         # Stopping early on a ridge is no failure if the likelihood is flat there.
         here = Optimum(found.x, 2 * found.cost, found.status > 0 or found.optimality < 1e-3)

@@ -50,8 +50,7 @@ class ShockLikelihood:
             seen = search.deviance_residuals(self.counts, lone + shock + lethal)
             return np.concatenate([seen, np.sqrt(2 * penalty)[..., None]], axis=-1)
 
-        low, high, slopes = _LOW[free], _HIGH[free], search.slopes(residuals, _HIGH[free])
-        found = search.maximise(residuals, (start[free] for start in starts), low, high, tolerance, jac=slopes)
+        found = search.maximise(residuals, (start[free] for start in starts), _LOW[free], _HIGH[free], tolerance)
         return found._replace(x=filled(found.x))
 
     def _starts(self) -> list[Array]:

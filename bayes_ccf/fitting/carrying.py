@@ -31,10 +31,14 @@ def source_of(prior: Prior) -> str:
     return _FOLDERS.sub("", prior.source) if prior.history else prior.source
 
 
-def short_name(prior: Prior) -> str:
+def entry_name(name_or_path: str) -> str:
     """A catalogue name has a slash too."""
-    is_catalogued = prior.label.startswith(("nrc-20", "nureg-4550/")) and ".toml" not in prior.label
-    return prior.label if is_catalogued or not prior.name else without_folders(prior.label)
+    is_catalogued = name_or_path.startswith(("nrc-20", "nureg-4550/")) and ".toml" not in name_or_path
+    return name_or_path if is_catalogued else without_folders(name_or_path)
+
+
+def short_name(prior: Prior) -> str:
+    return entry_name(prior.name) if prior.name else prior.title
 
 
 def _digest(*values: Any) -> str:

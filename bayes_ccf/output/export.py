@@ -79,8 +79,8 @@ def provenance(fit: Posterior) -> list[tuple[str, str]]:
     lines += [("Prior caution", fit.model.prior.caution)] * bool(fit.model.prior.caution)
     lines += [("Evidence", f"{fit.model.evidence.source}, SHA-256 {fit.model.evidence.checksum or 'not recorded'}")]
     lines += [("Version", f"bayes-ccf {fit.versions['bayes-ccf']}"), *(("Warning", w) for w in fit.warnings)]
-    paths = folders.paths_of(fit)
-    return [(item, folders.hidden(text, paths)) for item, text in lines]
+    hide = folders.hider(folders.paths_of(fit))
+    return [(item, hide(text)) for item, text in lines]
 
 
 def _draws_table(fits: Mapping[str, Posterior]) -> pd.DataFrame:

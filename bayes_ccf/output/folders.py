@@ -3,25 +3,25 @@
 import re
 from collections.abc import Callable, Mapping
 
-from bayes_ccf.fitting.carrying import without_folders
+from bayes_ccf.fitting.carrying import entry_name, without_folders
 from bayes_ccf.fitting.posterior import Posterior
-from bayes_ccf.priors import catalogue
 
 
 def paths_of(*fits: Posterior) -> dict[str, str]:
     """The name of each input file, by its path as the user gave it."""
     priors = {fit.recipe.prior.name for fit in fits if fit.recipe.prior} | {fit.settings.q_total_name for fit in fits}
-    own = {name for name in priors if name and not catalogue.name_of(re.split("[ ,]", name)[0])}
-    return {path: without_folders(path) for path in own | {fit.evidence.source for fit in fits}}
+    tables = {fit.evidence.source for fit in fits}
+    return {path: entry_name(path) for path in priors} | {path: without_folders(path) for path in tables}
 
 
-def hidden(text: str, paths: Mapping[str, str], spelt: Callable[[str], str] = str) -> str:
-    """With each path replaced by its name. `spelt` is how the text writes them, such as escaped for HTML."""
-    for path in sorted(paths, key=len, reverse=True):
-        if paths[path] != path:
-            text = text.replace(spelt(path), spelt(paths[path]))
-    return text
+def hider(paths: Mapping[str, str], spelt: Callable[[str], str] = str) -> Callable[[str], str]:
+    """Replaces each path by its name, in one pass. `spelt` is how the text writes them, such as escaped for HTML."""
+    names = {spelt(path): spelt(name) for path, name in paths.items() if path != name}
+    if not names:
+        return str
+    pattern = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
+    return lambda text: pattern.sub(lambda found: names[found[0]], text)
 
 
 def heading(fit: Posterior) -> str:
-    return hidden(fit.heading(), paths_of(fit))
+    return hider(paths_of(fit))(fit.heading())

@@ -25,5 +25,5 @@ def _environment() -> jinja2.Environment:
 
 def render(template: str, paths: Mapping[str, str] | None = None, **values: Any) -> str:
     environment = _environment()
-    page = environment.get_template(template).render(**values)
-    return printable(folders.hidden(page, paths or {}, lambda path: str(environment.filters["escape"](path))))
+    hide = folders.hider(paths or {}, lambda path: str(environment.filters["escape"](path)))
+    return printable(hide(environment.get_template(template).render(**values)))

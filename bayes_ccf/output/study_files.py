@@ -126,7 +126,8 @@ def save(
             storage.save(fit := run.whole_fit(name), staged(file))
             fit.compact()
         record = results | {"written": [*written, RESULTS]} | ({"fits": fit_files} if save_fits else {})
-        write_text(last, folders.hidden(json.dumps(record, allow_nan=False), run.plan.paths, _as_json) + "\n")
+        hide = folders.hider(run.plan.paths, _as_json)
+        write_text(last, hide(json.dumps(record, allow_nan=False)) + "\n")
     for name in set(earlier) - set(written):
         with suppress(OSError):
             (folder / name).unlink()

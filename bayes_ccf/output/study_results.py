@@ -106,7 +106,7 @@ def sheets(run: Run, changes: dict[str, Any] | None, export_notes: list[str]) ->
     about += [("", "model.xml", note) for note in export_notes]
     about += [(name, "NOT FITTED", str(error)) for name, error in run.groups.errors.items()]
     about += [(name, *line) for name, fit in run.groups.fits.items() for line in provenance(fit)]
-    paths = run.plan.paths
-    about = [(group, item, folders.hidden(text, paths)) for group, item, text in about]
+    hide = folders.hider(run.plan.paths)
+    about = [(group, item, hide(text)) for group, item, text in about]
     found["about"] = pd.DataFrame(about, columns=["group", "item", "text"])
     return {title: table for title, table in found.items() if len(table)}

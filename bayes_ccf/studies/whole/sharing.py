@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_ccf.evidence.merging import is_absent
-from bayes_ccf.fitting.carrying import short_name
+from bayes_ccf.fitting.carrying import entry_name, short_name
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas import systems
 from bayes_ccf.formulas.arrays import Array, Draws
@@ -43,7 +43,7 @@ def origins(fit: Posterior) -> dict[str, str]:
     stated = model.recipe.prior
     is_default = "alpha" in model.prior.parameters and (stated is None or "alpha" not in stated.parameters)
     scale = model.settings.q_total_name or (own if model.settings.q_total is None else "")
-    return {SCALE: scale and short_name(replace(model.prior, name=scale)), SHAPE: DEFAULT_PRIOR if is_default else own}
+    return {SCALE: entry_name(scale), SHAPE: DEFAULT_PRIOR if is_default else own}
 
 
 def entries(model: Model, names: Mapping[str, str]) -> dict[str, Entry]:
