@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 from bayes_ccf.version import __version__
 
 if TYPE_CHECKING:
+    from bayes_ccf.analyses.imprecise import imprecise_bounds
+    from bayes_ccf.analyses.quantify import quantify
+    from bayes_ccf.api.analyses import compare, estimator_study, sensitivity, sweep
     from bayes_ccf.api.batch import fit_by
     from bayes_ccf.api.fit import Fit, load
     from bayes_ccf.api.models import (
@@ -19,7 +22,6 @@ if TYPE_CHECKING:
         MultipleGreekLetter,
         RhoFactor,
     )
-    from bayes_ccf.api.studies import compare, estimator_study, sensitivity, sweep
     from bayes_ccf.api.study import Study
     from bayes_ccf.api.tree import FaultTree
     from bayes_ccf.errors import CCFWarning, InputError
@@ -30,8 +32,6 @@ if TYPE_CHECKING:
     from bayes_ccf.priors.catalogue import list_priors
     from bayes_ccf.priors.distributions import Beta, Dirichlet, Gamma, LogNormal
     from bayes_ccf.priors.prior import Prior
-    from bayes_ccf.studies.imprecise import imprecise_bounds
-    from bayes_ccf.studies.quantify import quantify
 
 __all__ = [
     "AlphaFactor", "BasicParameter", "Beta", "BetaFactor", "BinomialFailureRate", "CCFWarning", "CauseAlpha",
@@ -51,13 +51,13 @@ _HOMES = {
     "priors.catalogue": "list_priors",
     "priors.distributions": "Beta Dirichlet Gamma LogNormal",
     "priors.prior": "Prior",
-    "studies.imprecise": "imprecise_bounds",
-    "studies.quantify": "quantify",
+    "analyses.imprecise": "imprecise_bounds",
+    "analyses.quantify": "quantify",
     "api.batch": "fit_by",
     "api.fit": "Fit load",
     "api.models": "AlphaFactor BasicParameter BetaFactor BinomialFailureRate CauseAlpha CommonLoad "
     "GeneralizedBinomial MultipleGreekLetter RhoFactor",
-    "api.studies": "compare estimator_study sensitivity sweep",
+    "api.analyses": "compare estimator_study sensitivity sweep",
     "api.study": "Study",
     "api.tree": "FaultTree",
 }

@@ -11,10 +11,10 @@ import numpy as np
 from bayes_ccf.formulas import systems
 from bayes_ccf.trees.binding import Assessment
 from bayes_ccf.trees.compiled import compile_tree
+from bayes_ccf.trees.formats.open_psa.reader import parse_model
 from bayes_ccf.trees.groups import Group
 from bayes_ccf.trees.model import Document
 from bayes_ccf.trees.quantify import quantify
-from bayes_ccf.trees.reader import parse_model
 from tests.support import tool
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_ccf.analyses import batch
 from bayes_ccf.api.fit import Fit
 from bayes_ccf.api.models import Model, as_recipe
 from bayes_ccf.errors import InputError, warn_all
 from bayes_ccf.evidence.reader import Source
 from bayes_ccf.files import PathLike
-from bayes_ccf.studies import batch
 
 
 class Batch:

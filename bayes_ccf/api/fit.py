@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayes_ccf.analyses import checks, periodic
 from bayes_ccf.errors import InputError, warn_all
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike
@@ -17,7 +18,6 @@ from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.priors.prior import Prior
-from bayes_ccf.studies import checks, periodic
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -179,8 +179,8 @@ class Fit:
 
     def plot_update(self) -> "Figure":
         """The prior, the plant's data alone, and the posterior: for Q_total, beta and the chance that all fail."""
+        from bayes_ccf.analyses.update import stages
         from bayes_ccf.output.interval_plots import plot_update
-        from bayes_ccf.studies.update import stages
 
         return plot_update(stages(self.record), self.diagnostics.ok)
 

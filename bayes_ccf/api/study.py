@@ -11,10 +11,10 @@ from bayes_ccf.api.fit import Fit
 from bayes_ccf.errors import listing, warn_all
 from bayes_ccf.files import PathLike
 from bayes_ccf.output import study_results, tree_tables
-from bayes_ccf.studies.whole import changes, running
-from bayes_ccf.studies.whole.planning import read_plan
-from bayes_ccf.studies.whole.proposing import write_new
-from bayes_ccf.studies.whole.records import Plan
+from bayes_ccf.study import changes, running
+from bayes_ccf.study.planning import read_plan
+from bayes_ccf.study.proposing import write_new
+from bayes_ccf.study.records import Plan
 
 
 class Study:

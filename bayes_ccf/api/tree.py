@@ -20,10 +20,10 @@ from bayes_ccf.seeds import check_seed
 from bayes_ccf.trees.binding import Assessment, bind
 from bayes_ccf.trees.compiled import CompiledTree, compile_tree
 from bayes_ccf.trees.expressions import probabilities
+from bayes_ccf.trees.formats.open_psa.reader import read_model
 from bayes_ccf.trees.groups import Group, shuffled
 from bayes_ccf.trees.model import Model
 from bayes_ccf.trees.quantify import DEFAULT_CUT_SETS, Quantified, as_written, quantify
-from bayes_ccf.trees.reader import read_model
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -87,7 +87,7 @@ def _plants(result: "Fit") -> dict[str, object]:
 
 
 def _print_fit(result: "Fit") -> None:
-    from bayes_ccf.studies import periodic
+    from bayes_ccf.analyses import periodic
 
     record, parts = result.record, result.diagnostics.prior_part
     printing.say(record.heading(), *record.failure)

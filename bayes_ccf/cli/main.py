@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from bayes_ccf import files
-from bayes_ccf.cli import commands, estimating, handling, printing, study, studying, tree
+from bayes_ccf.cli import analysing, commands, estimating, handling, printing, study, tree
 from bayes_ccf.errors import CCFWarning, InputError
 from bayes_ccf.version import __version__
 
@@ -32,10 +32,10 @@ for _command in (
     estimating.fit,
     estimating.impact,
     estimating.mle,
-    studying.quantify,
-    studying.sensitivity,
-    studying.compare,
-    studying.simulate,
+    analysing.quantify,
+    analysing.sensitivity,
+    analysing.compare,
+    analysing.simulate,
     tree.tree,
     study.study,
     handling.report,

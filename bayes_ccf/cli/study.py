@@ -78,7 +78,7 @@ def study(
 
 
 def _new(folder: Path, trees: list[str], tops: list[str]) -> None:
-    from bayes_ccf.studies.whole.proposing import write_new
+    from bayes_ccf.study.proposing import write_new
 
     paths = write_new(folder, trees, tops)
     printing.wrote(paths)

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayes_ccf.analyses import update
+from bayes_ccf.analyses.periodic import Periodic
 from bayes_ccf.formulas.periodic import SIL_BANDS
 from bayes_ccf.output.canvas import BLUE, GREY, ORANGE, canvas, legend, log_rows
-from bayes_ccf.studies import update
-from bayes_ccf.studies.periodic import Periodic
 
 _MOST_VOTINGS = 4
 

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping
 from lxml import etree
 
 from bayes_ccf.output.open_psa_terms import Xml, fresh
-from bayes_ccf.trees.document import parse
 from bayes_ccf.trees.expressions import MISSION_TIME
+from bayes_ccf.trees.formats.open_psa.document import parse
 from bayes_ccf.trees.model import Model
 
 _CONTAINERS = ("define-fault-tree", "define-component")

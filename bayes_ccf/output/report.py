@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+from bayes_ccf.analyses import checks, periodic, sensitivity, update
 from bayes_ccf.errors import CCFWarning, InputError
 from bayes_ccf.files import PathLike, write_text
 from bayes_ccf.fitting import questions
@@ -15,7 +16,6 @@ from bayes_ccf.output.canvas import as_image
 from bayes_ccf.output.html import render
 from bayes_ccf.output.text import without_blanks
 from bayes_ccf.priors.entries import members
-from bayes_ccf.studies import checks, periodic, sensitivity, update
 
 MOST_ROWS = 500
 _IMPACTS = {

@@ -15,9 +15,9 @@ from bayes_ccf.output.open_psa_terms import clean_name
 from bayes_ccf.output.sheets import write_csv, write_workbook
 from bayes_ccf.output.study_report import write_study_report
 from bayes_ccf.progress import busy, track
-from bayes_ccf.studies.whole import sharing
-from bayes_ccf.studies.whole.records import Plan
-from bayes_ccf.studies.whole.running import Run
+from bayes_ccf.study import sharing
+from bayes_ccf.study.records import Plan
+from bayes_ccf.study.running import Run
 
 RESULTS = "results.json"
 FILES = ("report.html", "summary.xlsx", "summary.csv", "model.xml", RESULTS)

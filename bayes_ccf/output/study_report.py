@@ -5,6 +5,8 @@ import hashlib
 from collections.abc import Sequence
 from typing import Any
 
+from bayes_ccf.analyses import periodic
+from bayes_ccf.analyses.batch import Groups
 from bayes_ccf.files import PathLike, write_text
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.modelling import names
@@ -12,10 +14,8 @@ from bayes_ccf.output import folders, study_results, tree_tables
 from bayes_ccf.output.html import render
 from bayes_ccf.output.study_forest import Axis
 from bayes_ccf.priors.entries import members
-from bayes_ccf.studies import periodic
-from bayes_ccf.studies.batch import Groups
-from bayes_ccf.studies.whole import review
-from bayes_ccf.studies.whole.running import Run, TreeRun
+from bayes_ccf.study import review
+from bayes_ccf.study.running import Run, TreeRun
 from bayes_ccf.trees.quantify import Top
 
 _ANSWERS = {

@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_ccf.analyses.batch import Groups
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.inference.summary import COLUMNS
 from bayes_ccf.output import folders, tree_tables
-from bayes_ccf.studies.batch import Groups
-from bayes_ccf.studies.whole import review, sharing
-from bayes_ccf.studies.whole.running import Run
+from bayes_ccf.study import review, sharing
+from bayes_ccf.study.running import Run
 from bayes_ccf.version import __version__
 
 

@@ -1,0 +1,102 @@
+"""The report of a study, in a real browser."""
+
+import openpyxl
+import pytest
+
+import bayes_ccf as ccf
+from bayes_ccf.analyses import periodic
+from tests.study_support import run_study
+from tests.support import tool
+
+SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    (folder / "many.csv").write_text("group_size,n1,n2\n2,3,6\n")
+    (folder / "bad.csv").write_text("group_size,n1,n2\n2,<b>,6\n")
+    groups = {
+        SCRIPT: {"members": ["A1", "A2"], "data": "many.csv", "note": SCRIPT},
+        FORMULA: {"members": ["B1", "B2"], "q_total": 2e-5},
+        "large": {"group_size": 10, "prior": "nrc-2020/ALL-MDP-FS", "q_total": 1e-3},
+        "tested": {"group_size": 3, "q_total": 1e-6, "test_interval": 8760, "target": 1e-3},
+        "broken": {"data": "bad.csv"},
+    }
+    run_study(folder, groups, title=SCRIPT).save(folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=tool("chromium"))
+
+
+@pytest.fixture
+def opened(browser):
+    """Opens a page at laptop size. Nothing may be logged, thrown, shown in a dialog or fetched."""
+    page, events, own = browser.new_page(viewport={"width": 1280, "height": 720}), [], []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda what: events.append(what))
+    page.on("request", lambda request: request.url in own or events.append(request.url))
+
+    def visit(path):
+        own.append(path.as_uri())
+        page.goto(own[-1])
+        return page
+
+    yield visit
+    page.close()
+    assert not events
+
+
+def test_the_first_screen_has_the_answer_and_what_to_look_at(opened, folder):
+    page = opened(folder / "report.html")
+    for part in ("#answer", "#drivers", "#attention"):
+        box = page.locator(part).bounding_box()
+        assert box["y"] + box["height"] < 720
+    assert page.evaluate("document.documentElement.scrollWidth") <= 1280
+    lines = page.locator("#attention li").all_inner_texts()
+    for start in ("failed broken", f"in conflict with its prior {SCRIPT}", "extrapolated large", "generic only"):
+        assert any(line.startswith(start) for line in lines), start
+    assert page.locator("h1").inner_text() == SCRIPT and page.locator("script").count() == 1
+    text = page.locator("body").inner_text()
+    assert all(words in text for words in (periodic.LIMITS, "2oo3", "PFDavg", "SIL", "Prior jeffreys", "SHA-256"))
+
+
+def test_the_table_sorts_by_value_and_by_name(opened, folder):
+    table = opened(folder / "report.html").locator("table.sortable").first
+
+    def column(number):
+        return table.locator(f"tbody td:nth-child({number})").all_inner_texts()
+
+    for title, number in (("mean", 4), ("size", 2)):
+        for falling in (False, True):
+            table.get_by_role("button", name=title).click()
+            values = list(map(float, column(number)))
+            assert values == sorted(values, reverse=falling) and len(set(values)) > 1
+    table.get_by_role("button", name="Group").click()
+    assert column(1) == [SCRIPT, FORMULA, "large"]
+
+
+def test_names_stay_text_in_the_tables(folder):
+    cells = [cell for sheet in openpyxl.load_workbook(folder / "summary.xlsx") for row in sheet for cell in row]
+    assert {cell.data_type for cell in cells if cell.value in (SCRIPT, FORMULA)} == {"s"}
+    assert not [cell for cell in cells if cell.data_type == "f"]
+    assert f"\n'{FORMULA}," in (folder / "summary.csv").read_text()
+
+
+def test_a_batch_gets_the_report_and_its_details_open_for_a_link_and_for_print(opened, table):
+    rows = "".join(f"g{number},2,{number + 5},1\n" for number in range(14))
+    path = table(f"group,group_size,n1,n2\n{rows}bad,2,x,1\n")
+    ccf.fit_by(path, "group", seed=1, draws=100).report(report := path.with_name("report.html"))
+    page = opened(report)
+    assert page.locator("table.sortable tbody tr").count() == page.locator("table.sortable .dot").count() == 14
+    assert page.locator("#answer, #cases, #tree").count() == 0
+    detail = page.locator("details", has_text="g7 ").locator("table")
+    assert not detail.is_visible()
+    page.locator("table.sortable").get_by_role("link", name="g7").click()
+    detail.wait_for()
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("details:not([open])").count() == 0
