@@ -62,7 +62,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
         if encoding:
             raise InputError(f"{name}: not valid {encoding} text. Save it again as UTF-8.") from None
         text = content.decode("cp1252", errors="backslashreplace")
-        warning = f"{name} is not UTF-8, so it was read as Windows-1252. If names look wrong, give --encoding."
+        warning = f"{name} is not UTF-8, so it was read as Windows-1252. If names look wrong, give `encoding=`."
     if "\0" in text:
         raise InputError(f"{name}: not a text file or a workbook. Save it as CSV or XLSX.")
     return text.lstrip("\ufeff").rstrip("\x1a"), warning

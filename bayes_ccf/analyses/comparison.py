@@ -122,7 +122,7 @@ def compare(
     progress: bool | None,
 ) -> Comparison:
     if len(named) < 2:
-        raise InputError("A comparison needs at least two models. Give --model twice or more, or not at all.")
+        raise InputError("A comparison needs at least two models. Give `model=` twice or more, or not at all.")
     sizes = {size for size in (group_size, *(model.group_size for model in named.values())) if size is not None}
     if len(sizes) > 1:
         raise InputError(f"The models are for groups of {listing(sorted(sizes))}. Give them one size.")

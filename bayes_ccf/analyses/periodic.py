@@ -116,7 +116,7 @@ def of_fit(
     if not fit.model.is_rate or "Q" not in fit.draws:
         raise InputError(
             "This fit gives no rates, and a probability per demand has no time average. "
-            "Fit data in hours, or give --q-total a rate and the fit a test interval."
+            "Fit data in hours, or give `q_total=` a rate and the fit a test interval."
         )
     given: dict[str, Any] = {"test_interval": test_interval, "schedule": schedule, "target": target}
     settings = replace(fit.settings, **{name: value for name, value in given.items() if value is not None})

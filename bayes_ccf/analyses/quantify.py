@@ -64,7 +64,7 @@ def quantify(
         (settings, warnings), q_total = checked_entry(entry, None, settings), entry.parameters["Q_total"].mean
     if pds_beta is not None:
         if q is not None or q_total is None or group_size is None:
-            raise InputError("The PDS beta needs --group-size and --q-total, and no other parameters.")
+            raise InputError("The PDS beta needs `group_size=` and `q_total=`, and no other parameters.")
         q, q_total, warnings = pds.basic_from_pds(pds_beta, group_size, q_total).tolist(), None, [*warnings, pds.CREDIT]
     forms: dict[str, dict[str, object]] = {
         "alpha": {"alpha": alpha, "mgl": mgl, "beta": beta, "rho": rho, "Q": q},
@@ -85,10 +85,10 @@ def quantify(
     if credited and settings.schedule == STAGGERED:
         raise InputError(CREDITED_TWICE)
     if "rho" not in point.values:
-        warnings.append("Alpha and the other factors are linked by the testing scheme. Give --testing for the rest.")
+        warnings.append("Alpha and the other factors are linked by the testing scheme. Give `testing=` for the rest.")
     if "Q" not in point.values:
         if failed or working or conversion or settings.is_timed:
-            raise InputError("Probabilities need a scale. Give --q-total.")
+            raise InputError("Probabilities need a scale. Give `q_total=`.")
         return Estimate(names.of_point(point.values, point.coords), estimator="point", warnings=tuple(warnings))
     found = _with_system(point, settings, campaign, conversion, failed, working, warnings)
     coords = point.coords or {"shell": range(found.get("shell_p", np.zeros(0)).size)}
@@ -125,7 +125,7 @@ def _with_system(
     if exactly is None and (settings.mission_time or not settings.is_timed):
         if not settings.is_timed and found["Q_total"][0] > 1 + 1e-12:
             raise InputError(
-                f"Q_total is a probability, so it cannot be {found['Q_total'][0]:g}. For rates, give --mission-time."
+                f"Q_total is a probability, so it cannot be {found['Q_total'][0]:g}. For rates, give `mission_time=`."
             )
         exactly = systems.exactly_from_basic(found["Q"], settings.time_at_risk)
     if exactly is not None and conversion is not None:
@@ -141,7 +141,7 @@ def _with_system(
     if not (failed or working):
         return found | system
     if exactly is None or settings.test_interval:
-        raise InputError("An average between tests takes no finding. Leave out --failed and --working.")
+        raise InputError("An average between tests takes no finding. Leave out `failed=` and `working=`.")
     alone = systems.independent(size, systems.as_probability(found["Q_total"], settings.time_at_risk))
     after = {"at_least": exactly, "at_least_independent": alone}
     system = {name: systems.at_least(systems.given(chances, failed, working)) for name, chances in after.items()}

@@ -164,7 +164,7 @@ def _imprecise(
     if "alpha" not in fit.model.prior.parameters or base.settings.pooling == "partial":
         if strength is not None:
             raise InputError(
-                "Imprecise bounds need a Dirichlet prior on alpha, and no partial pooling. Drop --strength."
+                "Imprecise bounds need a Dirichlet prior on alpha, and no partial pooling. Drop `strength=`."
             )
         return None, []
     priors = [case.prior for case in (base, *rivals) if "alpha" in case.prior.parameters]

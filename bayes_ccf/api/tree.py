@@ -89,7 +89,7 @@ class FaultTree:
         if record.settings.test_interval is not None:
             raise InputError(
                 f"Group '{name}': its fit holds averages over a test interval, and the average of a product is not "
-                "the product of the averages. Fit again with --mission-time in place of --test-interval."
+                "the product of the averages. Fit again with `mission_time=` in place of `test_interval=`."
             )
         try:
             draws = record.exactly(), record.failure_chance(), record.exactly_at_means()

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from bayes_ccf.output.text import printable, shown
+from bayes_ccf.spelling import as_flags, throughout
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,13 +20,13 @@ BAD_INPUT, FAILED_DIAGNOSTICS = 2, 3
 
 def say(*lines: str) -> None:
     for line in lines:
-        print(printable(line))
+        print(printable(as_flags(line)))
 
 
 def aside(lines: Iterable[str], kind: str = "Warning: ") -> None:
     sys.stdout.flush()
     for line in lines:
-        print(kind + printable(line).replace("\n", " "), file=sys.stderr)
+        print(kind + printable(as_flags(line)).replace("\n", " "), file=sys.stderr)
 
 
 def table(frame: "pd.DataFrame", index: bool = True) -> None:
@@ -48,7 +49,7 @@ def tests(periodic: Any) -> None:
 
 
 def as_json(content: dict[str, Any]) -> None:
-    print(json.dumps(content, allow_nan=False))
+    print(json.dumps(throughout(content, as_flags), allow_nan=False))
 
 
 def wrote(paths: Iterable[object], quietly: bool = False) -> None:

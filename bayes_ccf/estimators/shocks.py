@@ -12,7 +12,7 @@ from bayes_ccf.likelihoods.streams import Streams
 SMALLEST_P = 1e-12
 """Stands for p = 0, where mu is infinite but mu p is not."""
 
-MOMENTS_NEED = "The moment estimator needs every cause known; or none, with --no-lethal and groups of 3 or more."
+MOMENTS_NEED = "The moment estimator needs every cause known; or none, with `lethal=False` and groups of 3 or more."
 
 
 class Shocks(NamedTuple):

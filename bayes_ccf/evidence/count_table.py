@@ -54,7 +54,7 @@ def read_counts(table: Table) -> Evidence:
     unit, amounts = (HOURS, hours) if any(value is not None for value in hours) else (DEMANDS, demands)
     if unit == HOURS and any(value is not None for value in demands):
         row = next(row for row, value in enumerate(demands) if value is not None)
-        table.fault(row, "demands", "demands and hours cannot be pooled. Keep one, or fit the groups apart with --by.")
+        table.fault(row, "demands", "demands and hours cannot be pooled. Keep one, or fit the groups apart with `by=`.")
     else:
         shared = _shared_exposure(table, amounts, list(zip(plants, sizes)), causes)
         table.check_all_or_none(unit, shared, "Give every row its exposure.")

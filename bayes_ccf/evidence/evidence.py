@@ -22,7 +22,7 @@ ExposureRow = tuple[str, float, float]
 
 _SAVED_AS = {"exposure_rows": "exposure", "table_prior": "prior"}
 
-SCHEME_NEEDED = "Give the testing scheme (--testing staggered or non-staggered): it can change Q_m by a factor of m."
+SCHEME_NEEDED = 'Give the testing scheme (`testing="staggered"` or non-staggered): it can change Q_m by a factor of m.'
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -172,7 +172,7 @@ class Evidence:
         if len(self.plants) > 1 and any(not row[0] for row in self.exposure_rows):
             raise InputError(
                 f"{self.source}: one exposure cannot be shared out among the plants. "
-                "Give each plant's in an --exposure file with a plant column."
+                "Give each plant's in an `exposure=` file with a plant column."
             )
 
     def target_size(self, size: int | None) -> int:
@@ -184,7 +184,7 @@ class Evidence:
         if not self.sizes and self.columns_size:
             return check_group_size(self.columns_size)
         found = f"has groups of {listing(f'{s:g}' for s in self.sizes)}" if self.sizes else "gives no group size"
-        raise InputError(f"{self.source} {found}. Give the size of your group (--group-size).")
+        raise InputError(f"{self.source} {found}. Give the size of your group (`group_size=`).")
 
     def check_fits(self, target: int) -> list[str]:
         """Rows with no size are of the target size: check them now that it is known."""

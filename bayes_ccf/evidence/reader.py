@@ -165,7 +165,7 @@ def _agreed(name: str, first: str | None, second: str | None) -> str | None:
 def _evidence(table: Table, exposure: Table | None, options: ReadOptions) -> Evidence:
     if table.kind == columns.EXPOSURE:
         raise InputError(
-            f"{table.name} has an exposure but no events. Add n1..nm (0 for none), or give it with --exposure."
+            f"{table.name} has an exposure but no events. Add n1..nm (0 for none), or give it with `exposure=`."
         )
     evidence = _parse(table)
     evidence = replace(evidence, testing=_agreed(table.name, evidence.testing, words.scheme_named(options.testing)))
@@ -195,7 +195,7 @@ def _joined(evidence: Evidence, exposure: Evidence) -> Evidence:
     if evidence.mapped_sizes and exposure.sizes:
         raise InputError(
             f"{evidence.source} is mapped to each group size already, so {exposure.source} cannot have sizes. "
-            "Give the exposure for your size with --demands or --hours."
+            "Give the exposure for your size with `demands=` or `hours=`."
         )
     exposure = _spelt_like(exposure, evidence)
     if exposure.plants and len(evidence.events) and not evidence.plants and len(exposure.plants) > 1:

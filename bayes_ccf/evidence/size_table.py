@@ -63,7 +63,7 @@ def _rows_by_role(table: Table, size_columns: list[int]) -> dict[str, int]:
             else:
                 table.warn(f"row {table.labels[row]} ('{label}') was not read: it is not a count or an exposure.")
         elif role and rows.setdefault(role, row) != row:
-            table.fault(row, labels, f"'{label}' is in row {table.labels[rows[role]]} too. Keep one, or use --by.")
+            table.fault(row, labels, f"'{label}' is in row {table.labels[rows[role]]} too. Keep one, or use `by=`.")
             break
     if missing := sorted(set(range(1, max(*orders, 1) + 1)) - set(orders)):
         table.file_fault(f"the counts run to N{max(orders)} but lack N{missing[0]}. Give each once.")

@@ -63,7 +63,7 @@ class Table:
                 self.roles[i] = None
                 is_label = self.kind == columns.LOG or (self.kind == columns.SIZES and not self.is_numeric(i))
                 if role not in columns.HARMLESS_AS_NOTES and not is_label and self.is_filled(i):
-                    remedy = "Give it with --exposure FILE" if role in ("demands", "hours") else "Rename or remove it"
+                    remedy = "Give it with `exposure=`" if role in ("demands", "hours") else "Rename or remove it"
                     self.file_fault(f"column '{header}' has no meaning in this {self.kind}. {remedy}.")
             elif first.setdefault(role, i) != i:
                 self.file_fault(f"columns '{self.headers[first[role]]}' and '{header}' both give {role}. Keep one.")
@@ -226,7 +226,7 @@ class Table:
             if self.grid.delimiter == "," or (is_demands and self.grid.delimiter != ";"):
                 mark = "."
                 if not is_demands or (self.grid.delimiter != "," and not found[","] % 1):
-                    self.warn("commas in numbers were read as thousands marks. If they are not, give --decimal.")
+                    self.warn("commas in numbers were read as thousands marks. If they are not, give `decimal=`.")
         # Where a point is usual, 1.200 demands is still more likely 1200 than 1.2.
         usual = self.grid.point_is_usual and not (role in ("demands", "hours", "n0") and text.endswith("0"))
         return read_number(text, mark, high, usual)
@@ -255,7 +255,7 @@ class Table:
         found = sorted(rows, key=lambda value: rows[value])
         if len(found) > 1:
             header = self.title(self.find(role) or 0)
-            message = f"several {what} ({listing(found, 6)}) cannot be pooled. Fit each with --by '{header}'."
+            message = f'several {what} ({listing(found, 6)}) cannot be pooled. Fit each with `by="{header}"`.'
             self.fault(rows[found[1]], role, message)
         return found[0] if found else None
 

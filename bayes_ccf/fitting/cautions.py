@@ -60,7 +60,7 @@ def plants_differ(model: Model) -> list[str]:
     ways = [f"{way} (χ² = {test[0]:.3g} on {test[1]} degrees of freedom)" for way, test in found.items() if test]
     return [
         f"The plants differ in {' and in '.join(ways)}, so this pooled result may hold for none of them. "
-        "Use --pooling partial, or --plant for one alone."
+        'Use `pooling="partial"`, or `plant=` for one alone.'
     ] * bool(ways)
 
 
@@ -116,7 +116,7 @@ def rests_on_prior(model: Model, diagnostics: Diagnostics, answer: str) -> list[
             f"The prior drives the tail ({parts[answer]:.0%} of {answer})."
         )
         if kind.takes_alpha and model.prior.name.startswith("default"):
-            found[-1] += " This default prior is vague: --prior nrc-2015, or a template, uses generic experience."
+            found[-1] += ' This default prior is vague: `prior="nrc-2015"`, or a template, uses generic experience.'
     elif not (loose or model.maps_events) and (
         weak := [k for k, share in diagnostics.prior_share.items() if share > 0.5]
     ):
@@ -143,4 +143,4 @@ def immovable(model: Model) -> list[str]:
             found.append(
                 f"on alpha is worth {worth:.3g} multiple failures, against {events:.3g} events of any kind here"
             )
-    return [f"The prior {text}: the plant's data cannot move it. --prior-weight below 1 weakens it." for text in found]
+    return [f"The prior {text}: the plant's data cannot move it. `prior_weight=` below 1 weakens it." for text in found]

@@ -139,7 +139,7 @@ class Posterior:
         """P_0..P_m of every draw."""
         found = self.model.exactly(self.draws)
         if found is None:
-            missing = "a mission time (--mission-time)" if "Q" in self.draws else "an exposure, or Q_total"
+            missing = "a mission time (`mission_time=`)" if "Q" in self.draws else "an exposure, or Q_total"
             raise InputError(f"System probabilities need {missing}. Fit again with it.")
         return found
 

@@ -66,10 +66,10 @@ def _compiled(graph: Graph, progress: bool | None) -> Compiled:
 
 def choose_sampler(method: str, dimensions: int) -> str:
     if method == "exact":
-        raise InputError("This model, prior and impact treatment have no exact posterior. Use --method auto or nuts.")
+        raise InputError('This model, prior and impact treatment have no exact posterior. Use `method="auto"` or nuts.')
     if method == "population" and dimensions > 2 * population.MOST_DIMENSIONS:
         raise InputError(
-            f"The population sampler cannot take this model's {dimensions} parameters. Use --method auto or nuts."
+            f'The population sampler cannot take this model\'s {dimensions} parameters. Use `method="auto"` or nuts.'
         )
     if method == "auto":
         return "population" if dimensions <= population.MOST_DIMENSIONS else "nuts"
@@ -110,7 +110,7 @@ def sample(model: Model, progress: bool | None, near: Draws | None = None) -> tu
     found.roots.update(model.exact(found.each(found.data_sets), draws) if conjugate else {})
     found.roots.update({name: model.laws[name].draw(draws, settings.rng(name)) for name in apart})
     if improper := [name for name in apart if np.isnan(found.roots[name]).any()]:
-        remedy = "Give plant data, a proper prior, or --prior nrc-2015 with --q-total."
+        remedy = 'Give plant data, a proper prior, or `prior="nrc-2015"` with `q_total=`.'
         raise InputError(
             f"With no plant data the result is the prior's, and that of {improper[0]} is improper. {remedy}"
         )
@@ -126,7 +126,7 @@ def _draw_count(model: Model, dimensions: int) -> int:
     )
     draws += -draws % runs.CHAINS if dimensions else 0
     check_cells(
-        draws, QUANTITIES_PER_ORDER * model.size + dimensions, "Draws x quantities", "Ask for fewer with --draws."
+        draws, QUANTITIES_PER_ORDER * model.size + dimensions, "Draws x quantities", "Ask for fewer with `draws=`."
     )
     return draws
 

@@ -18,7 +18,7 @@ from bayes_ccf.priors.prior import AFTER_HOUR, FIRST_HOUR, Prior
 
 CREDITED_TWICE = (
     "The staggered form of the factors already credits the staggering, and a staggered schedule would credit it "
-    "again. Give --testing non-staggered, or --schedule together."
+    'again. Give `testing="non-staggered"`, or `schedule="together"`.'
 )
 
 
@@ -63,7 +63,7 @@ def classical(
     kind = recipe.kind
     check_choice(f"estimator for the {kind.name} model", estimator, kind.estimators)
     if check_number("The shrinkage", shrinkage, high=1) != 1 and estimator != "em":
-        raise InputError("Shrinkage belongs to the EM estimator. Give --estimator em, or leave it out.")
+        raise InputError('Shrinkage belongs to the EM estimator. Give `estimator="em"`, or leave it out.')
     level = check_number("The confidence level", level, 0.5, 0.999999)
     model = bind(replace(recipe, prior=kind.vague_prior(recipe), prior_weight=1), evidence, settings)
     estimate = model.estimate(level, estimator, shrinkage)
@@ -81,7 +81,7 @@ def _target_size(recipe: Recipe, prior: Prior | None, evidence: Evidence) -> int
         else prior and (prior.group_size or prior.carried.get("group_size"))
     )
     if not size:
-        raise InputError("With no plant data, give the size of your group (--group-size).")
+        raise InputError("With no plant data, give the size of your group (`group_size=`).")
     return int(size)
 
 
@@ -100,10 +100,10 @@ def _check_fleet(evidence: Evidence, settings: Settings) -> Settings:
         raise InputError(
             f"Partial pooling learns how plants differ, so it needs at least two; {evidence.source} has "
             f"{'one' if evidence.plants else 'no plant column'}. "
-            "Add plants, or use --pooling complete with a generic prior."
+            'Add plants, or use `pooling="complete"` with a generic prior.'
         )
     if settings.impact == "likelihood":
-        raise InputError("Partial pooling takes --impact average or hypotheses, not likelihood.")
+        raise InputError('Partial pooling takes `impact="average"` or hypotheses, not likelihood.')
     evidence.check_exposure_by_plant()
     return settings if settings.plant is None else replace(settings, plant=evidence.check_plant(settings.plant))
 
@@ -113,14 +113,14 @@ def check_settings(evidence: Evidence, settings: Settings) -> list[str]:
         raise InputError("A mission time is for rates, but these data are per demand. Leave it out.")
     if settings.test_interval is not None and evidence.unit == DEMANDS:
         raise InputError(
-            "These data are per demand, and a probability per demand has no time average. For --test-interval, "
+            "These data are per demand, and a probability per demand has no time average. For `test_interval=`, "
             "give the hours in which the hidden failures arose."
         )
     if settings.schedule == periodic.STAGGERED and evidence.testing == STAGGERED:
         raise InputError(CREDITED_TWICE)
     q_total = settings.q_total.mean if isinstance(settings.q_total, Scalar) else settings.q_total
     if q_total is not None and q_total > 1 and not (evidence.unit == HOURS or settings.is_timed):
-        raise InputError(f"Q_total is a probability, so it cannot be {q_total:g}. For a rate, give --mission-time.")
+        raise InputError(f"Q_total is a probability, so it cannot be {q_total:g}. For a rate, give `mission_time=`.")
     overruled = (
         "The 'likelihood' treatment lets the data overrule the analyst's weights, mostly toward single "
         "failures. It can make the high orders several times lower than 'average' does."
@@ -133,7 +133,7 @@ def generic_q_total(name: str) -> Prior:
     if "Q_total" not in entry.parameters:
         raise InputError(
             f"'{entry.label}' gives {listing(entry.parameters)}, "
-            "not a failure probability or rate. Give it as --prior; "
+            "not a failure probability or rate. Give it as `prior=`; "
             "'bayes-ccf priors WORDS' finds its Q_total."
         )
     return entry
@@ -150,7 +150,7 @@ def checked_entry(entry: Prior, unit: str | None, settings: Settings) -> tuple[S
             "Choose an entry per hour, or leave those out."
         )
     if entry.unit == HOURS and unit is None and not settings.is_timed:
-        raise InputError(f"{label} is a rate per hour. Give --mission-time, in hours.")
+        raise InputError(f"{label} is a rate per hour. Give `mission_time=`, in hours.")
     if entry.window and settings.test_interval is not None:
         raise InputError(
             f"{label} is for a running component, so it has no average between tests. Give a standby rate."
@@ -186,17 +186,19 @@ def _with_generic_scale(
         settings, notes = checked_entry(replace(prior, unit=HOURS), evidence.unit, settings)
     named = f"the generic {entry.label}" if entry else "the distribution that you gave"
     if not settings.update_q_total:
-        how = " --update-q-total updates it with the plant's exposure." * bool(evidence.exposure)
+        how = " `update_q_total=True` updates it with the plant's exposure." * bool(evidence.exposure)
         return prior, settings, [f"Q_total is {named}, taken as it is and not updated.{how}"] * bool(entry) + notes
     if not evidence.exposure:
         raise InputError(
-            "--update-q-total needs the plant's exposure. Give its table with --demands or --hours, or leave it out."
+            "`update_q_total=True` needs the plant's exposure. "
+            "Give its table with `demands=` or `hours=`, or leave it out."
         )
     if settings.q_total is None and prior and "Q_total" in prior.parameters:
         return prior, settings, notes
     if not isinstance(settings.q_total, Scalar):
         raise InputError(
-            "--update-q-total needs a distribution to update. Give --q-total a catalogue name, or an error factor."
+            "`update_q_total=True` needs a distribution to update. "
+            "Give `q_total=` a catalogue name, or an error factor."
         )
     source = entry.source if entry else "the analyst's"
     own = Prior({"Q_total": settings.q_total}, source=source, name=entry.label if entry else "")

@@ -42,7 +42,7 @@ class Cells:
         if self.impact != "likelihood" or self.is_certain:
             return None
         uncertain = self.tally.uncertain
-        check_cells(len(uncertain), len(self.order), "The uncertain events", "Use --impact average.")
+        check_cells(len(uncertain), len(self.order), "The uncertain events", 'Use `impact="average"`.')
         vectors = self.tally.by_event[uncertain].toarray()
         totals = vectors.sum(axis=1)
         chances, like = np.unique(settle(vectors / totals[:, None]), axis=0, return_inverse=True)

@@ -28,7 +28,7 @@ class Strata:
         self.sizes = np.array(sorted({row[1] for row in rows if row[2]}))
         if (self.sizes % 1).any():
             raise InputError(
-                f"{evidence.source}: this model needs exposure by whole group size. Give it with --exposure."
+                f"{evidence.source}: this model needs exposure by whole group size. Give it with `exposure=`."
             )
         self.sizes = self.sizes.astype(int)
         rows = [row for row in rows if row[2]]
@@ -54,7 +54,7 @@ class Strata:
             raise InputError(
                 f"{evidence.source}, row {events.row[event[part]]}, column 'group_size': there is no exposure for "
                 f"groups of {size[part]:g}, only for {covered}. "
-                "This model does not map events, so give each size's with --exposure FILE."
+                "This model does not map events, so give each size's with `exposure=`."
             )
         self.size: Array = self.sizes[self.stratum]
 
@@ -65,7 +65,7 @@ def refuse_lethal(evidence: Evidence) -> None:
     if len(lethal):
         raise InputError(
             f"{evidence.source}, row {events.row[events.part_event[lethal[0]]]}, column 'shock': a lethal shock, "
-            "in a model that has none. Leave out --no-lethal, or relabel the event."
+            "in a model that has none. Leave out `lethal=False`, or relabel the event."
         )
 
 

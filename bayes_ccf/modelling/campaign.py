@@ -36,7 +36,7 @@ class Campaign:
             if amount is not None
         }
         if len(given) != 1:
-            raise InputError("Give one of --demands, --hours and --events, to say how much to simulate.")
+            raise InputError("Give one of `demands=`, `hours=` and `events=`, to say how much to simulate.")
         ((unit, amount),) = given.items()
         amount = (
             check_number(unit, amount, high=1e12, above=True) if unit == HOURS else check_whole(unit, amount, 1, 10**12)
@@ -80,7 +80,7 @@ class Campaign:
     def demands(self, exactly: Array, copies: int, rng: np.random.Generator) -> Array:
         """Events, from each cause's P_1..P_m (causes x r). A staggered test sees r failures with chance r/m."""
         if self.unit != DEMANDS:
-            raise InputError("This model is per demand. Give --demands and --testing.")
+            raise InputError("This model is per demand. Give `demands=` and `testing=`.")
         size = exactly.shape[-1]
         seen = (exactly * (orders(size) / size if self.testing == STAGGERED else 1)).ravel()
         counts = rng.multinomial(int(self.amount), np.append(seen, max(0.0, 1 - seen.sum())), copies)

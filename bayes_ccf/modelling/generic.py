@@ -14,7 +14,7 @@ from bayes_ccf.priors.distributions import JEFFREYS_RATE, Beta, is_proper
 from bayes_ccf.priors.prior import Prior
 
 SHARES = "stream_share"
-_OR_GENERIC = ", or take the shape from generic data with --prior nrc-2015 and the scale from --q-total"
+_OR_GENERIC = ', or take the shape from generic data with `prior="nrc-2015"` and the scale from `q_total=`'
 
 
 def is_on_shares(prior: Prior | None) -> bool:
@@ -29,7 +29,7 @@ def prior_on_shares(model: Model, lethal: bool, shocks: int, p_key: str) -> Prio
     own = ("alpha",) if "alpha" in prior.parameters else (SHARES, p_key)
     recipe.check_keys([*own, "Q_total", *{"heterogeneity"} & set(recipe.kind.prior_keys)])
     if not lethal and not shocks:
-        raise InputError("With one shell, failures are independent, so it takes no prior on alpha. Use more --shells.")
+        raise InputError("With one shell, failures are independent, so it takes no prior on alpha. Use more `shells=`.")
     if evidence.testing is None and evidence.unit != exposure.HOURS:
         raise InputError(SCHEME_NEEDED)
     if "alpha" not in prior.parameters:
@@ -57,7 +57,7 @@ def cells_without_scale(model: Model) -> MappedCells | None:
         check_exposed(evidence, settings, f"The {model.recipe.kind.name} model", _OR_GENERIC * model.takes_alpha)
         return None
     if settings.pooling == "partial":
-        raise InputError("This model pools the plants' rates, so it needs their exposure and no --q-total.")
+        raise InputError("This model pools the plants' rates, so it needs their exposure and no `q_total=`.")
     return MappedCells(evidence, model.size, settings.impact, False, {})
 
 

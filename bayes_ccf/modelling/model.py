@@ -50,7 +50,7 @@ class Recipe:
 
     def size_needed(self) -> int:
         if self.group_size is None:
-            raise InputError("These parameters do not fix the size of the group. Give it with --group-size.")
+            raise InputError("These parameters do not fix the size of the group. Give it with `group_size=`.")
         return self.group_size
 
     def stated(self, parameters: Mapping[str, Any], allowed: Collection[str]) -> dict[str, Any]:
@@ -234,9 +234,10 @@ def check_exposed(evidence: Evidence, settings: Settings, what: str, or_else: st
     """For models whose scale can only come from the exposure."""
     if not evidence.exposure:
         raise InputError(
-            f"{what} needs an exposure, and {evidence.source} has none. Give --demands, --hours or --exposure{or_else}."
+            f"{what} needs an exposure, and {evidence.source} has none. "
+            f"Give `demands=`, `hours=` or `exposure=`{or_else}."
         )
     if evidence.unit == DEMANDS and evidence.testing is None:
         raise InputError(f"{evidence.source}: {SCHEME_NEEDED}")
     if settings.q_total is not None:
-        raise InputError(f"{what} estimates Q_total from the exposure. Leave out --q-total{or_else}.")
+        raise InputError(f"{what} estimates Q_total from the exposure. Leave out `q_total=`{or_else}.")

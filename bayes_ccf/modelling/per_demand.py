@@ -93,7 +93,7 @@ class PerDemand(Model):
             return self.exactly(self.results(roots(rows)))[:, -1]  # type: ignore[index]
 
         mean = (cells.seen @ cells.order + 0.5) / (cells.seen @ (cells.failed + cells.spared).ravel() + 1)
-        reason, advice = self.unidentified()[1], ". Use fewer --shells" * ("shells" in self.options)
+        reason, advice = self.unidentified()[1], ". Use fewer `shells=`" * ("shells" in self.options)
         starts = [coordinates.of(start) for start in self.starts(mean)]
         own = {name: value for name, value in roots(starts[0][None]).items() if name in self.headline}
         parameters = {

@@ -63,7 +63,9 @@ class Settings:
         if self.schedule is not None:
             check_choice("schedule", self.schedule, SCHEDULES)
         if self.test_interval is None and (self.schedule or self.target):
-            raise InputError("A schedule or a target belongs to periodic tests. Give --test-interval, or leave it out.")
+            raise InputError(
+                "A schedule or a target belongs to periodic tests. Give `test_interval=`, or leave it out."
+            )
 
     @property
     def is_timed(self) -> bool:

@@ -35,7 +35,7 @@ class BasicParameter(Multiplicity):
     def __init__(self, recipe: Recipe, evidence: Evidence, settings: Settings) -> None:
         super().__init__(recipe, evidence, settings)
         if not evidence.exposure and self.q_total is None:
-            self.notes.append("Q_k needs a scale, so only factors are reported. Give an exposure or --q-total.")
+            self.notes.append("Q_k needs a scale, so only factors are reported. Give an exposure or `q_total=`.")
 
     @classmethod
     def variant(cls, recipe: Recipe) -> type[Model]:

@@ -128,11 +128,11 @@ class Multiplicity(Model):
             if q_total is not None or self.settings.is_timed:
                 raise InputError(SCHEME_NEEDED)
             self.notes.append(
-                "With no testing scheme, only the alpha factors are reported. Give --testing for the rest."
+                "With no testing scheme, only the alpha factors are reported. Give `testing=` for the rest."
             )
         elif self.settings.is_timed and q_total is None and not cells.amount:
             what = "mission time" if self.settings.mission_time else "test interval"
-            raise InputError(f"A {what} needs a rate to act on. Give --hours or --q-total.")
+            raise InputError(f"A {what} needs a rate to act on. Give `hours=` or `q_total=`.")
         return q_total
 
     def _rate(self) -> laws.Each:
@@ -171,7 +171,7 @@ class Multiplicity(Model):
                 raise InputError(SCHEME_NEEDED)
             return rng.multinomial(int(campaign.amount), point.values["alpha"][0], (copies, 1))
         if "Q" not in point.values:
-            raise InputError("To simulate demands or hours, give Q_total. Or else give a number of --events.")
+            raise InputError("To simulate demands or hours, give Q_total. Or else give a number of `events=`.")
         return campaign.poisson(point.values["Q"], copies, rng)
 
     @classmethod

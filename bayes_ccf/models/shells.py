@@ -92,7 +92,7 @@ class GeneralizedBinomial(PerDemand):
         )
         if not free and cells.seen @ ((cells.order > 0) & (cells.order < cells.size)) + self._named_non_lethal():
             raise InputError(
-                "The coherent shell alone fails all or none, so it cannot give these data. Use more --shells."
+                "The coherent shell alone fails all or none, so it cannot give these data. Use more `shells=`."
             )
 
     def _named_non_lethal(self) -> float:

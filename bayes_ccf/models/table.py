@@ -52,9 +52,9 @@ def _defences(given: Any) -> dict[str, float]:
 
 
 _OPTIONS: dict[str, tuple[str, Any]] = {
-    "lethal": ("--no-lethal", bool),
-    "shells": ("--shells", lambda count: check_whole("The number of shells", count, 1, MOST_SHELLS)),
-    "defence": ("--defence", _defences),
+    "lethal": ("`lethal=False`", bool),
+    "shells": ("`shells=`", lambda count: check_whole("The number of shells", count, 1, MOST_SHELLS)),
+    "defence": ("`defence=`", _defences),
 }
 
 
@@ -98,7 +98,7 @@ def recipes_for(names: Sequence[str], group_size: int | None, priors: Sequence[s
         )
         for kind, prior in zip(kinds, chosen)
     ]
-    unused = [f"--prior {prior.label}" for prior in loaded if not any(recipe.prior is prior for recipe in recipes)]
+    unused = [f"`prior=` {prior.label}" for prior in loaded if not any(recipe.prior is prior for recipe in recipes)]
     unused += [_OPTIONS[k][0] for k, v in options.items() if v is not None and not any(k in m.options for m in kinds)]
     if unused:
         raise InputError(f"None of these models would use {unused[0]}. Leave it out, or add its model.")

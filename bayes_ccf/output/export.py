@@ -45,27 +45,27 @@ def export(
     """`errors` are the groups of a batch that have no fit."""
     to = to or _BY_SUFFIX.get(Path(path).suffix.lower())
     if to is None:
-        raise InputError(f"{path}: the name does not say what to write. Give --to {', '.join(FORMATS)}.")
+        raise InputError(f"{path}: the name does not say what to write. Give `to=` {', '.join(FORMATS)}.")
     failures = [f"{name}: {line}" for name, fit in fits.items() for line in fit.failure]
     if check_choice("export format", to, FORMATS) == "open-psa":
         from bayes_ccf.output.open_psa import write_open_psa
 
         return failures + write_open_psa(fits, path, members, fails)
     if members is not None or fails is not None:
-        raise InputError("Members and a top gate belong to an Open-PSA file. Leave them out, or give --to open-psa.")
+        raise InputError('Members and a top gate belong to an Open-PSA file. Leave them out, or give `to="open-psa"`.')
     if to == "draws":
         write_csv(path, _draws_table(fits))
         return failures
     notes = [_FORMS, _SCHEME] + [_AVERAGES] * any(fit.settings.test_interval for fit in fits.values())
     if to == "csv":
         write_csv(path, parameter_table(fits))
-        return [*failures, *notes, "--to draws writes the joint draws."]
+        return [*failures, *notes, '`to="draws"` writes the joint draws.']
     sheets = {"parameters": parameter_table(fits)}
     if len(fits) == 1:
         draws = _draws_table(fits)
         step = -(-draws.size // _WORKBOOK_DRAW_CELLS)
         sheets["draws"] = draws[::step]
-        notes += [f"The draws sheet holds one draw in {step}. --to draws writes them all."] * (step > 1)
+        notes += [f'The draws sheet holds one draw in {step}. `to="draws"` writes them all.'] * (step > 1)
     about = [("", "Note", note) for note in notes]
     about += [(name, "NOT FITTED", str(error)) for name, error in (errors or {}).items()]
     about += [(name, *line) for name, fit in fits.items() for line in provenance(fit)]

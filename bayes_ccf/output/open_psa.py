@@ -28,11 +28,11 @@ from bayes_ccf.trees.model import Model
 
 __all__ = ["EXACT", "ExportedGroup", "has_probabilities", "refusal", "write_model", "write_open_psa"]
 
-_NO_SCALE = "a fault tree needs probabilities. Fit with an exposure or --q-total, and for rates a --mission-time."
+_NO_SCALE = "a fault tree needs probabilities. Fit with an exposure or `q_total=`, and for rates a `mission_time=`."
 _AVERAGES = (
     "a fit with only a test interval holds time averages, which a fault tree must not take: it multiplies its inputs, "
     "and the average of a product is not the product of the averages. Use the fit's average_at_least[k], "
-    "or fit with a --mission-time."
+    "or fit with a `mission_time=`."
 )
 _NEVER_ZERO = 1e-290
 
@@ -86,7 +86,7 @@ def _check(group: ExportedGroup, has_tree: bool, fails: int | None) -> None:
     if group.replaces and not (has_tree and group.members):
         raise InputError(f"'{group.name}' replaces events of a fault tree. Give the tree, and the group's members.")
     if fails is not None:
-        check_whole(f"The number that fails '{group.name}' (--fails)", fails, 1, size)
+        check_whole(f"The number that fails '{group.name}' (`fails=`)", fails, 1, size)
     for entry in group.shared:
         check_choice("shared entry", entry, ENTRIES)
 

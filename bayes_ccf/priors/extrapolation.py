@@ -118,7 +118,7 @@ def for_size(prior: Prior, size: int) -> tuple[Prior, str | None]:
     if size > LARGEST_SIZE:
         raise InputError(
             f"Prior '{prior.label}' has no table for a group of {size}, and is not extrapolated above {LARGEST_SIZE}. "
-            "Split the group, or give --prior a file of your own: 'bayes-ccf make-prior' makes one."
+            "Split the group, or give `prior=` a file of your own: 'bayes-ccf make-prior' makes one."
         )
     own, base = tables(prior), tables(Prior.load(BASE))
     source = min(own, key=lambda known: (abs(known - size), -known))

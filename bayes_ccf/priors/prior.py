@@ -174,7 +174,7 @@ class Prior:
         if length not in by_size:
             raise InputError(
                 f"Prior '{self.label}' has no '{key}' for {what} {length}; it has {listing(by_size)}. "
-                "Choose another with --prior, or make one with 'bayes-ccf make-prior'."
+                "Choose another with `prior=`, or make one with 'bayes-ccf make-prior'."
             )
         return by_size[length]
 

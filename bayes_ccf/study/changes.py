@@ -32,11 +32,11 @@ def read_results(folder: PathLike) -> dict[str, Any]:
         _listed(found, found)
         _tops(found, found)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Give the --out folder of a study.") from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Give the `out=` folder of a study.") from None
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        raise InputError(f"{path}: not the results of a study, or damaged. Give the --out folder of one.") from None
+        raise InputError(f"{path}: not the results of a study, or damaged. Give the `out=` folder of one.") from None
     return dict(found) | {"folder": str(folder)}
 
 

@@ -107,7 +107,7 @@ def _from_tree(folder: Path, trees: Sequence[PathLike], tops: Sequence[str]) -> 
     if not any(used.intersection(members) for _, members, _ in groups):
         raise InputError(
             f"No basic events of {trees[0]} share a name stem and a probability, so there is no group to propose. "
-            "Leave out --tree for an example to edit."
+            "Leave out `tree=` for an example to edit."
         )
     files = [Path(os.path.relpath(os.path.realpath(tree), os.path.realpath(folder))).as_posix() for tree in trees]
     top = f"top = {_quoted(list(tops))}" if tops else f"# top = {_quoted(model.default_tops()[:3])}  # by default, all"
@@ -129,7 +129,7 @@ def write_new(folder: PathLike, trees: Sequence[PathLike] = (), tops: Sequence[s
     """A file that is there already is left alone if it is the same, and refused if not."""
     folder = Path(folder)
     if tops and not trees:
-        raise InputError("--top names a gate of your tree. Give --tree too.")
+        raise InputError("`top=` names a gate of your tree. Give `tree=` too.")
     if trees:
         texts = {"study.toml": _from_tree(folder, trees, tops)}
     else:

@@ -52,7 +52,7 @@ def load_grid(source: Source, rule: HeaderRule, sheet: str | None = None, encodi
     if is_workbook(content):
         grid = grid_from_workbook(content, name, sheet, rule)
     elif sheet is not None:
-        raise InputError(f"{name}: not a workbook, so it has no sheet '{sheet}'. Leave out --sheet.")
+        raise InputError(f"{name}: not a workbook, so it has no sheet '{sheet}'. Leave out `sheet=`.")
     else:
         text, warning = decode(content, name, encoding)
         grid = grid_from_text(text, name, rule)

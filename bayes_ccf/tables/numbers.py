@@ -61,7 +61,7 @@ def read_number(text: str, mark: str | None, high: float, point_is_usual: bool) 
     if mark or (point_is_usual and "." in text):
         return found[mark or "."]
     raise Unreadable(
-        f"'{text}' could be {small:g} or {large:g}. Write it without a thousands separator, or give --decimal."
+        f"'{text}' could be {small:g} or {large:g}. Write it without a thousands separator, or give `decimal=`."
     )
 
 

@@ -64,7 +64,7 @@ def _first_table(tabs: list[Tab], name: str, wanted: str | None, rule: HeaderRul
         grid = sheet.grid(place, rule)
         if grid is not None:
             if len(chosen) > 1:
-                grid.warnings.append(f"Read sheet '{tab.title}' of {listing(titles)}. --sheet chooses another.")
+                grid.warnings.append(f"Read sheet '{tab.title}' of {listing(titles)}. `sheet=` chooses another.")
             return grid
         seen = seen or sheet.rows()[:5]
     raise rule.refusal(name, seen)

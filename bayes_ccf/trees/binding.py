@@ -120,7 +120,7 @@ def left_in(model: Model, binding: Binding, used: set[str]) -> list[str]:
         if found:
             warnings.append(
                 f"{listing(found, 8)} may be the tree's own common-cause event for the group '{group}', which would "
-                "then count twice. If so, switch it off with --replaces (replaces= in Python or a study)."
+                "then count twice. If so, switch it off with `replaces=`."
             )
     return warnings
 

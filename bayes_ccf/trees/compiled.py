@@ -77,14 +77,15 @@ def compile_tree(
         if room < 100 or (diagram := build(circuit, root, binding.members, room, good_enough, by_gate)) is None:
             raise InputError(
                 f"The decision diagram of '{word}' outgrows the limit of {max_nodes:,} nodes. Ask for fewer or lower "
-                "gates (--top), set to 0 the events that do not apply, or raise --max-nodes, at about 130 bytes a node."
+                "gates (`top=`), set to 0 the events that do not apply, or raise `max_nodes=`, "
+                "at about 130 bytes a node."
             )
         diagrams[root] = diagram
     warnings = [*model.warnings, *left_in(model, binding, used), *_idle(model, binding, assessment, circuit)]
     if mission_time is None and MISSION_TIME in inputs:
         mission_time = DEFAULT_MISSION_TIME
         warnings.append(
-            f"No --mission-time was given, so the tree's is {DEFAULT_MISSION_TIME:,.0f} hours, as in SCRAM."
+            f"No `mission_time=` was given, so the tree's is {DEFAULT_MISSION_TIME:,.0f} hours, as in SCRAM."
         )
     elif mission_time is not None and MISSION_TIME not in inputs:
         warnings.append("Nothing under these tops uses the tree's mission time, so it has no effect.")

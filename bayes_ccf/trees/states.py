@@ -145,7 +145,7 @@ class Inputs:
             if np.isnan(exactly).any():
                 raise InputError(
                     f"Group '{group}': its model gives no chance to {failed} failed and {working} working. "
-                    "Use a model that allows it, or --out-of-service for what is down for another reason."
+                    "Use a model that allows it, or `out_of_service=` for what is down for another reason."
                 )
         return exactly
 

@@ -38,7 +38,7 @@ def test_right_values_with_no_warning(name, size, counts, exposure):
 
 @pytest.mark.parametrize("name", ["long_form.csv", "column_per_size.csv"])
 def test_the_size_is_asked_for(name):
-    with pytest.raises(ccf.InputError, match="--group-size"):
+    with pytest.raises(ccf.InputError, match="`group_size=`"):
         ccf.read(FAULTS / name).counts()
 
 
@@ -108,11 +108,11 @@ def test_the_same_events_in_a_row_per_size_are_pointed_out(table):
 
 def test_thousands_commas(table):
     whole_either_way = ccf.read(table("n1\tn2\tdemands\n9\t1\t24,000"))
-    assert whole_either_way.exposure == 24000 and "--decimal" in whole_either_way.warnings[0]
+    assert whole_either_way.exposure == 24000 and "`decimal=`" in whole_either_way.warnings[0]
     assert ccf.read(table("n1\tn2\tdemands\n9\t1\t2,600")).exposure == 2600
     assert ccf.read(table('n1,n2,hours\n9,"0,5","2,600"')).exposure == 2.6
     evidence = ccf.read(table('n1,n2\n"1,250",1'))
-    assert evidence.counts().iloc[0] == 1250 and "--decimal" in evidence.warnings[0]
+    assert evidence.counts().iloc[0] == 1250 and "`decimal=`" in evidence.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ def test_the_generic_q_total_is_updated_only_when_asked():
     model, options = ccf.AlphaFactor(prior=[1e9, 1]), {"q_total": "nrc-2020/EDG-FTS", "seed": 1}
     evidence = ccf.Evidence.from_counts([40, 0], demands=3000, testing="non-staggered")
     kept, updated = model.fit(evidence, **options), model.fit(evidence, update_q_total=True, **options)
-    assert kept.summary()["mean"]["Q_total"] == near(START.mean) and "--update-q-total" in " ".join(kept.warnings)
+    assert kept.summary()["mean"]["Q_total"] == near(START.mean) and "`update_q_total=True`" in " ".join(kept.warnings)
     grid = np.linspace(1e-5, 0.02, 20_000)
     weight = stats.beta.pdf(grid, START.a, START.b) * stats.poisson.pmf(40, 6000 * grid)
     assert_mean(updated.draws()["Q_total"], grid @ weight / weight.sum())

@@ -127,7 +127,7 @@ def test_an_unidentified_model_names_what_rests_on_the_prior():
 
 
 def test_several_sizes_need_a_target_and_no_mapping():
-    with pytest.raises(ccf.InputError, match="--group-size"):
+    with pytest.raises(ccf.InputError, match="`group_size=`"):
         ccf.BinomialFailureRate().fit(ccf.read(MIXED))
     found = ccf.BinomialFailureRate(6, lethal=False).mle(ccf.read(MIXED))
     assert found["Q[6]"] == near(found["mu"] * found["p"] ** 6)

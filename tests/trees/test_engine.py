@@ -247,7 +247,7 @@ def test_a_tree_that_outgrows_the_limit_is_refused():
     names = [f"E{i}" for i in range(60)]
     cuts = [tag("and", *map(str, rng.choice(names, 3, replace=False))) for _ in range(150)]
     model = model_of(xml(gate("TOP", tag("or", *cuts)), events(**dict.fromkeys(names, 0.1))))
-    with pytest.raises(InputError, match="'TOP' outgrows the limit of 5,000 nodes.*--max-nodes"):
+    with pytest.raises(InputError, match="'TOP' outgrows the limit of 5,000 nodes.*`max_nodes=`"):
         compile_tree(model, max_nodes=5000)
 
 
@@ -272,7 +272,7 @@ ROLLED_UP = xml(
 def test_a_rolled_up_event_is_replaced_or_warned_of():
     group = group_of("G", ["P-FS-A", "P-FS-B"], [9e-4, 2e-4])
     (warning,) = run(ROLLED_UP, [group]).warnings
-    assert warning.startswith("P-CF-FS may be") and "--replaces" in warning
+    assert warning.startswith("P-CF-FS may be") and "`replaces=`" in warning
     result = run(ROLLED_UP, [replace(group, replaces=("P-CF-FS",))])
     assert not result.warnings
     assert only(result).point == close(1 - (1 - group.exactly[0, 2]) * (1 - 1e-6))
