@@ -12,7 +12,7 @@ from bayes_ccf.evidence.degradation import degradation_pieces
 from bayes_ccf.limits import MAX_GROUP_SIZE, MAX_NUMBER
 from bayes_ccf.tables.grid import Cell, Grid, Unsaved, as_text
 from bayes_ccf.tables.names import first_spellings, near_twins, squeeze, tidy
-from bayes_ccf.tables.numbers import Unreadable, marks_shown, narrow, read_number, readings
+from bayes_ccf.tables.numbers import NumberStyle, Unreadable, marks_shown, narrow, readings
 
 T = TypeVar("T")
 _TEXT_ROLES = {"event", "plant", "shock", "testing", "prior", "failure_mode", "date", "degradation"}
@@ -35,7 +35,8 @@ class Table:
             self.roles = ["plant" if i == chosen else None if r == "plant" else r for i, r in enumerate(self.roles)]
         self._settle_roles()
         self._drop_units()
-        self.marks = {decimal} if decimal else self._decimal_marks()
+        marks = {decimal} if decimal else self._decimal_marks()
+        self.number_style = NumberStyle(frozenset(marks), grid.delimiter, grid.point_is_usual)
         if hidden := [f"'{self.headers[i]}'" for i, role in enumerate(self.roles) if role and i in grid.hidden_columns]:
             self.warn(f"read the hidden column {listing(hidden, 8)}. To leave a column out, delete it.")
 
@@ -203,7 +204,7 @@ class Table:
         def convert(cell: Cell) -> float:
             value = cell
             if isinstance(value, str):
-                value = self._number(narrow(value), role, high)
+                value = self._number(value, role, high)
             if not low <= value <= high or (whole and value != math.floor(value)):
                 span = f"from {low:g} to {high:g}" if high < MAX_NUMBER or value > high else f"of {low:g} or more"
                 raise Unreadable(f"got {as_text(cell)}. Give a {'whole ' * whole}number {span}.")
@@ -216,20 +217,12 @@ class Table:
         return self.read(role, convert)
 
     def _number(self, text: str, role: int | str, high: float) -> float:
-        if text.endswith("%") and high > 1:
-            raise Unreadable(f"'{text}' is a percentage. Give the number itself.")
-        mark = next(iter(self.marks)) if len(self.marks) == 1 else None
-        found = readings(text) if "," in text and not self.marks else {}
-        if len(found) == 2 and found["."] <= high:
-            # With no decimal comma in sight, a comma is a thousands mark between commas, or in a number of demands.
-            is_demands = role in ("demands", "n0")
-            if self.grid.delimiter == "," or (is_demands and self.grid.delimiter != ";"):
-                mark = "."
-                if not is_demands or (self.grid.delimiter != "," and not found[","] % 1):
-                    self.warn("commas in numbers were read as thousands marks. If they are not, give `decimal=`.")
-        # Where a point is usual, 1.200 demands is still more likely 1200 than 1.2.
-        usual = self.grid.point_is_usual and not (role in ("demands", "hours", "n0") and text.endswith("0"))
-        return read_number(text, mark, high, usual)
+        is_demands = role in ("demands", "n0")
+        is_exposure = is_demands or role == "hours"
+        value, is_doubtful = self.number_style.read(text, high, is_exposure=is_exposure, is_demands=is_demands)
+        if is_doubtful:
+            self.warn("commas in numbers were read as thousands marks. If they are not, give `decimal=`.")
+        return value
 
     def merged_rows(self, role: int | str) -> list[int]:
         """The rows whose cell in this column is that of the row above."""

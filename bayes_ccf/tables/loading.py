@@ -13,7 +13,7 @@ from bayes_ccf.limits import MAX_ROWS
 from bayes_ccf.tables.grid import MAX_TABLE_CELLS, Grid, HeaderRule, Unsaved, as_cell, is_filled, too_large
 from bayes_ccf.tables.names import squeeze
 from bayes_ccf.tables.text import grid_from_text
-from bayes_ccf.tables.workbook import grid_from_workbook, is_workbook
+from bayes_ccf.tables.workbook import grid_from_workbook, grids_from_workbook, is_workbook
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
@@ -23,12 +23,30 @@ def read_sheet(source: Source, known: Collection[str], sheet: str | None = None,
 
     Every row is as long as the header. Formulas without a value, and cells beyond the header, are refused.
     """
+    return _squared(load_grid(source, _rule_for(known), sheet, encoding))
+
+
+def read_sheets(source: Source, known: Collection[str], encoding: str | None = None) -> list[Grid]:
+    """As `read_sheet`, but for every visible sheet of a workbook whose header has at least two `known` names."""
+    if not isinstance(source, pd.DataFrame) and str(source) != "-" and is_workbook(content := read_bytes(source)):
+        grids = grids_from_workbook(content, str(source), _rule_for(known, least=2))
+        if grids:
+            return [_squared(_from_file(grid, source, content)) for grid in grids]
+    return [read_sheet(source, known, encoding=encoding)]
+
+
+def _rule_for(known: Collection[str], least: int = 1) -> HeaderRule:
     words = {squeeze(name) for name in known}
-    rule = HeaderRule(
-        lambda headers: len(words.intersection(map(squeeze, headers))),
-        lambda seen: f"The columns are {listing(known)}.",
-    )
-    grid = load_grid(source, rule, sheet, encoding)
+
+    def score(headers: list[str]) -> int:
+        matches = len(words.intersection(map(squeeze, headers)))
+        return matches if matches >= least else 0
+
+    return HeaderRule(score, lambda seen: f"The columns are {listing(known)}.")
+
+
+def _squared(grid: Grid) -> Grid:
+    """The grid with every row as long as its header."""
     width = len(grid.headers)
     for label, row in zip(grid.labels, grid.rows):
         if is_filled(row[width:]):
@@ -57,7 +75,12 @@ def load_grid(source: Source, rule: HeaderRule, sheet: str | None = None, encodi
         text, warning = decode(content, name, encoding)
         grid = grid_from_text(text, name, rule)
         grid.warnings += [warning] if warning else []
-    grid.checksum, grid.folder = hashlib.sha256(content).hexdigest(), Path(source).parent
+    return _from_file(grid, source, content)
+
+
+def _from_file(grid: Grid, path: PathLike, content: bytes) -> Grid:
+    grid.checksum = hashlib.sha256(content).hexdigest()
+    grid.folder = Path(path).parent
     return grid
 
 

@@ -3,6 +3,8 @@
 import io
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from bayes_ccf.errors import InputError, listing, unknown
 from bayes_ccf.limits import MAX_BYTES
@@ -18,10 +20,28 @@ def is_workbook(content: bytes) -> bool:
 
 
 def grid_from_workbook(content: bytes, name: str, sheet: str | None, rule: HeaderRule) -> Grid:
+    """The table on the named sheet, or else on the first visible sheet that has one."""
+    with _refusing_damage(name):
+        return _first_table(_tabs(content, name), name, sheet, rule)
+
+
+def grids_from_workbook(content: bytes, name: str, rule: HeaderRule) -> list[Grid]:
+    """The table on each visible sheet that has one."""
+    grids = []
+    with _refusing_damage(name):
+        for tab in _tabs(content, name):
+            place = f"{name}, sheet '{tab.title}'"
+            if tab.visible and (grid := tab.read(place).grid(place, rule)):
+                grids.append(grid)
+    return grids
+
+
+@contextmanager
+def _refusing_damage(name: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about styles and extensions that hold no data
-            return _first_table(_tabs(content, name), name, sheet, rule)
+            yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged file can fail in any of the archive, XML and workbook layers

@@ -11,6 +11,7 @@ from odf import opendocument, text
 from odf import table as odf_table
 
 import bayes_ccf as ccf
+from bayes_ccf.tables.loading import read_sheets
 from tests.support import DATA
 
 FAULTS = DATA / "faults"
@@ -165,3 +166,16 @@ def test_a_damaged_workbook_gives_a_result_or_an_input_error(write, table):
             assert ccf.read(table(bytes(content), "book")).checksum
             refused -= 1
     assert refused
+
+
+def test_every_sheet_with_the_known_columns(table):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        for title, header in [("Pumps", "size"), ("Notes", "remark"), ("Valves", "Size"), ("Old", "size")]:
+            sheet = book.add_worksheet(title)
+            sheet.write_row(0, 0, ["name", header])
+            sheet.write(1, 0, title)
+        sheet.hide()
+    grids = read_sheets(table(content.getvalue(), "book.xlsx"), ["name", "size"])
+    assert [(grid.rows, grid.warnings) for grid in grids] == [([["Pumps", ""]], []), ([["Valves", ""]], [])]
+    assert [grid.rows for grid in read_sheets(table("name,size\nFans,2"), ["name", "size"])] == [[["Fans", "2"]]]
