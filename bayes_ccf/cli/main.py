@@ -1,5 +1,6 @@
 """The bayes-ccf command."""
 
+import errno
 import gc
 import os
 import signal
@@ -16,9 +17,14 @@ import typer
 from bayes_ccf import files
 from bayes_ccf.cli import analysing, commands, estimating, handling, printing, study, tree
 from bayes_ccf.errors import CCFWarning, InputError
+from bayes_ccf.output.text import options_spelt
+from bayes_ccf.spelling import as_flags
 from bayes_ccf.version import __version__
 
-INTERRUPTED = 130
+_SIGNAL_STATUS = 128
+"""A shell reports this, plus the signal's number, for a process that a signal stopped."""
+INTERRUPTED = _SIGNAL_STATUS + signal.SIGINT
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 app = typer.Typer(
     add_completion=False,
@@ -58,53 +64,79 @@ def _top(version: Annotated[bool, typer.Option("--version", callback=_version, i
     """Bayesian estimation of common-cause failure parameters."""
 
 
-def run(arguments: Sequence[str]) -> int:
-    """Run one command, and return its exit status."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CCFWarning)  # each command prints its own, after the result
-            warnings.filterwarnings("ignore", message="Glyph .* missing from")
+def _invoke(arguments: Sequence[str]) -> int:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CCFWarning)  # each command prints its own, after the result
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")
+        try:
             app(list(arguments), prog_name="bayes-ccf", obj=list(arguments))
-    except SystemExit as stop:
-        return int(stop.code or 0)
+        except SystemExit as stop:
+            if stop.code == INTERRUPTED:  # typer has caught Ctrl-C, and the results are unfinished
+                raise KeyboardInterrupt from None
+            return int(stop.code or 0)
+    return 0
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command, and return its exit status. Its files are written together, and none replaces an input."""
+    try:
+        with files.one_command(), options_spelt(as_flags):
+            status = _invoke(arguments)
+            sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        return INTERRUPTED
     except InputError as error:
-        printing.aside(error.faults, "Error: ")
+        faults = error.faults
     except MemoryError:
-        printing.aside(["Out of memory. Ask for fewer draws, or split the table."], "Error: ")
+        faults = ("Out of memory. Ask for fewer draws, or split the table.",)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        faults = files.cannot_write(error.filename or "The output", error).faults
+        _drop_unwritten_output()
+    printing.aside(faults, "Error: ")
     return printing.BAD_INPUT
 
 
-def _stop_at_interrupt() -> None:
+def _drop_unwritten_output() -> None:
+    """If standard output is on the full disk, Python would fail on it once more at the exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _stop_at_signals() -> None:
     """Python handles Ctrl-C between bytecodes, and the compiler can run for many seconds. So a thread watches too."""
     receiver, sender = socket.socketpair()
     sender.setblocking(False)
-    stopping = threading.RLock()
+    # A signal that the caller ignores, as nohup does, stays ignored.
+    numbers = {signal.SIGINT, *(number for number in files.STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN)}
 
-    def stop(*_: object) -> None:
-        with stopping:
-            for scratch in list(files.unfinished):
-                with suppress(OSError):
-                    scratch.unlink()
+    def stop(number: int, *_: object) -> None:
+        with files.abandoning():
+            show_cursor = b"\x1b[?25h" if os.isatty(2) else b""  # a progress bar hides it
             with suppress(OSError):
-                os.write(2, b"\x1b[?25h" * os.isatty(2) + b"\nInterrupted.\n")  # a progress bar hides the cursor
-            os._exit(INTERRUPTED)
+                os.write(2, show_cursor + b"\nInterrupted.\n")
+            os._exit(_SIGNAL_STATUS + number)
 
     def watch() -> None:
         with sender:
-            while signal.SIGINT not in receiver.recv(16):
+            while (number := receiver.recv(1)[0]) not in numbers:
                 continue
-            stop()
+            stop(number)
 
-    signal.signal(signal.SIGINT, stop)
+    for number in numbers:
+        signal.signal(number, stop)
     signal.set_wakeup_fd(sender.fileno())
     threading.Thread(target=watch, daemon=True).start()
 
 
 def main() -> None:
-    _stop_at_interrupt()
+    _stop_at_signals()
     files.ensure_cache_folders()
     gc.set_threshold(200_000)  # importing the libraries would set off hundreds of collections
-    bytes(30_000_000)  # once glibc has freed a block this large, it reuses smaller ones and stops remapping them
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from bayes_ccf import files
 from bayes_ccf.output.text import printable, shown
 from bayes_ccf.spelling import as_flags, throughout
 
 if TYPE_CHECKING:
     import pandas as pd
 
-BAD_INPUT, FAILED_DIAGNOSTICS = 2, 3
+BAD_INPUT = 2
+FAILED_DIAGNOSTICS = 3
 
 
 def say(*lines: str) -> None:
@@ -36,7 +38,8 @@ def table(frame: "pd.DataFrame", index: bool = True) -> None:
     for name, values in frame.items():
         cells = [str(name), *(shown(value).replace("\n", " ") for value in values)]
         is_numeric = values.dtype.kind in "fi" or all(cell.endswith(("%", "-")) for cell in cells[1:])
-        align, width = str.rjust if is_numeric else str.ljust, max(map(len, cells))
+        align = str.rjust if is_numeric else str.ljust
+        width = max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
     say("", *("  ".join(row).rstrip() for row in zip(*columns)), "")
 
@@ -53,8 +56,18 @@ def as_json(content: dict[str, Any]) -> None:
 
 
 def wrote(paths: Iterable[object], quietly: bool = False) -> None:
+    """Put the command's files in their places, and say so: `quietly`, on standard error."""
+    files.put_in_place()
     lines = [f"Wrote {path}" for path in paths]
-    aside(lines, "") if quietly else say(*lines)
+    if quietly:
+        aside(lines, "")
+    else:
+        say(*lines)
+
+
+def notes(lines: Iterable[str]) -> None:
+    """Plain statements of what was assumed. Unlike warnings, they ask nothing of the reader."""
+    aside(lines, "Note: ")
 
 
 def finish(warnings: Iterable[str], ok: bool = True) -> None:

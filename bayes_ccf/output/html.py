@@ -7,7 +7,13 @@ from typing import Any
 import jinja2
 
 from bayes_ccf.output import folders
-from bayes_ccf.output.text import printable, shown
+from bayes_ccf.output.text import printable, shown, spelt
+
+
+@jinja2.pass_eval_context
+def _with_options_spelt(_: object, value: Any) -> Any:
+    """Plain text is spelt before it is escaped. Asking for the context keeps Jinja from doing it when it compiles."""
+    return spelt(value) if type(value) is str else value
 
 
 @cache
@@ -18,12 +24,14 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=_with_options_spelt,
     )
     environment.filters["shown"] = shown
     return environment
 
 
 def render(template: str, paths: Mapping[str, str] | None = None, **values: Any) -> str:
+    """The page, in which each of `paths` is replaced by its name."""
     environment = _environment()
     hide = folders.hider(paths or {}, lambda path: str(environment.filters["escape"](path)))
     return printable(hide(environment.get_template(template).render(**values)))

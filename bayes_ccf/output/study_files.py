@@ -1,27 +1,33 @@
 """A study's folder of results. Every file is finished before the first takes the place of an earlier one."""
 
+import hashlib
 import json
 import os
 import re
 from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bayes_ccf import files
 from bayes_ccf.errors import InputError
-from bayes_ccf.files import PathLike, atomic, write_text
+from bayes_ccf.files import PathLike
 from bayes_ccf.output import folders, open_psa, study_results
 from bayes_ccf.output.open_psa_terms import clean_name
 from bayes_ccf.output.sheets import write_csv, write_workbook
 from bayes_ccf.output.study_report import write_study_report
+from bayes_ccf.output.text import options_spelt
 from bayes_ccf.progress import busy, track
+from bayes_ccf.spelling import as_study_keys, throughout
 from bayes_ccf.study import sharing
 from bayes_ccf.study.records import Plan
 from bayes_ccf.study.running import Run
 
 RESULTS = "results.json"
-FILES = ("report.html", "summary.xlsx", "summary.csv", "model.xml", RESULTS)
+MODEL = "model.xml"
+FILES = ("report.html", "summary.xlsx", "summary.csv", MODEL, RESULTS)
 _OPTIONAL = re.compile(r"model\.xml|fits/[\w-]+\.nc")
+"""The files that one run writes and the next may not."""
 
 
 class Saved(NamedTuple):
@@ -32,33 +38,65 @@ class Saved(NamedTuple):
     faults: list[str]
 
 
-def check_folder(plan: Plan, folder: PathLike) -> None:
-    if os.path.exists(folder) and not os.path.isdir(folder):
-        raise InputError(f"{folder} is a file, and the results need a folder. Choose another name.")
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """The optional files that the last run here wrote, and that nobody has changed since.
+
+    The first releases kept no checksums, so there the list of names must do.
+    """
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        record = json.loads((folder / RESULTS).read_bytes())
+        checksums = record.get("written_sha256", {})
+        present = [name for name in record["written"] if _OPTIONAL.fullmatch(name) and (folder / name).is_file()]
+        return {name for name in present if name not in checksums or checksums[name] == _checksum(folder / name)}
+    return set()
+
+
+def _check_replaceable(plan: Plan, folder: Path, names: Iterable[str], earlier: set[str]) -> None:
     inputs = {os.path.realpath(plan.path.parent / name) for name in plan.files}
-    for name in FILES:
-        if os.path.realpath(Path(folder, name)) in inputs:
+    for name in names:
+        path = folder / name
+        if os.path.realpath(path) in inputs:
+            raise InputError(f"{path} is an input of this study, and would be lost. Choose another folder.")
+        if _OPTIONAL.fullmatch(name) and name not in earlier and path.is_file():
             raise InputError(
-                f"{Path(folder, name)} is an input of this study, and would be lost. Choose another folder."
+                f"{path} is not as a study left it, so it may hold your work, which would be lost. "
+                "Choose another folder, or move that file."
             )
 
 
+def check_folder(plan: Plan, folder: PathLike) -> None:
+    """Refuse, before the work is done, a folder in which the results would replace something of the user's."""
+    if os.path.exists(folder) and not os.path.isdir(folder):
+        raise InputError(f"{folder} is a file, and the results need a folder. Choose another name.")
+    _check_replaceable(plan, Path(folder), FILES, _earlier_files(Path(folder)))
+
+
 def _fit_files(names: Iterable[str]) -> dict[str, str]:
-    """Plain file names, which differ even where a file system ignores case."""
-    found, taken = {}, set()
+    """A plain file name for each group. They differ even where a file system ignores case."""
+    file_of_group = {}
+    taken = set()
     for name in sorted(names):
-        stem = file = re.sub(r"[^\w-]+", "-", name).strip("-")[:50] or "group"
+        stem = file = files.portable_stem(name) or "group"
         number = 1
         while file.casefold() in taken:
-            file = f"{stem}-{(number := number + 1)}"
+            number += 1
+            file = f"{stem}-{number}"
         taken.add(file.casefold())
-        found[name] = f"fits/{file}.nc"
-    return found
+        file_of_group[name] = f"fits/{file}.nc"
+    return file_of_group
 
 
-def _write_model(run: Run, path: Path) -> tuple[bool, list[str]]:
-    """Whether there was anything to write, and the notes. A tree goes in only with all of its groups."""
-    plan, fits = run.plan, run.groups.fits
+def _write_model(run: Run, path: Path) -> list[str]:
+    """Write the groups that Open-PSA can hold, if there are any, and return the notes.
+
+    The tree goes in only with all of its groups.
+    """
+    plan = run.plan
+    fits = run.groups.fits
     refused = {name: reason for name, fit in fits.items() if (reason := open_psa.refusal(fit))}
     notes = [f"'{name}' is not in model.xml: {reason}" for name, reason in refused.items()]
     tree = plan.tree if all(group.name in fits for group in plan.bound) else None
@@ -67,73 +105,68 @@ def _write_model(run: Run, path: Path) -> tuple[bool, list[str]]:
     if tree and tree.assessment:
         notes.append("model.xml does not hold what was seen failed or working, or is out of service.")
     common = sharing.users({name: run.shared[name] for name in fits if name not in refused})
-    groups, others = [], tuple(tree.options.get("replaces", ())) if tree else ()
+    unclaimed = tuple(tree.options.get("replaces", ())) if tree else ()
+    groups = []
     for name in sorted(fits.keys() - refused.keys()):
-        own, replaces = plan.groups[name], tuple[str, ...]()
-        if tree and own.members:
-            replaces, others = (*own.replaces, *others), ()
+        group = plan.groups[name]
+        replaces: tuple[str, ...] = ()
+        if tree and group.members:  # the first group switches off what the tree's own `replaces` names
+            replaces = (*group.replaces, *unclaimed)
+            unclaimed = ()
         shared = {part: common[entry.key][0] for part, entry in run.shared[name].items() if entry.key in common}
-        groups.append(open_psa.ExportedGroup(name, fits[name], own.members or None, replaces, shared))
+        groups.append(open_psa.ExportedGroup(name, fits[name], group.members or None, replaces, shared))
     if groups:
         notes += open_psa.write_model(groups, path, tree.model if tree else None, plan.fails)
     renamed = {f"As Open-PSA names, '{group.name}' is {clean_name(group.name)}." for group in groups}
-    return bool(groups), [note for note in notes if not note.endswith(open_psa.EXACT) and note not in renamed]
+    return [note for note in notes if not note.endswith(open_psa.EXACT) and note not in renamed]
 
 
-def _earlier_files(folder: Path) -> list[str]:
-    """Those that the last run here wrote, and this one may not."""
-    with suppress(OSError, ValueError, LookupError, TypeError), open(folder / RESULTS, encoding="utf-8") as stream:
-        return [name for name in json.load(stream)["written"] if _OPTIONAL.fullmatch(name)]
-    return []
+def _write_fits(run: Run, folder: Path, fit_files: dict[str, str], progress: bool | None) -> None:
+    from bayes_ccf.output import storage
+
+    for name, file in track(fit_files.items(), len(fit_files), "Saving fits", progress):
+        fit = run.whole_fit(name)
+        storage.save(fit, folder / file)
+        fit.compact()
 
 
-def _as_json(text: str) -> str:
-    return json.dumps(text)[1:-1]
+def _write_record(run: Run, record: dict[str, Any], path: Path) -> None:
+    hide = folders.hider(run.plan.paths, lambda text: json.dumps(text)[1:-1])
+    files.write_text(path, hide(json.dumps(throughout(record, as_study_keys), allow_nan=False)) + "\n")
 
 
 def save(
     run: Run, results: dict[str, Any], folder: PathLike, save_fits: bool, command: str | None, progress: bool | None
 ) -> Saved:
+    """Write the folder. `results` is the study's JSON, and `command` the line that the report gives to repeat it."""
     check_folder(run.plan, folder)
-    folder, changes, faults = Path(folder), results.get("changes"), list[str]()
-    earlier, fit_files = _earlier_files(folder), _fit_files(run.groups.fits if save_fits else ())
-    with ExitStack() as finishing:
-        last = finishing.enter_context(atomic(folder / RESULTS))
-        written: list[str] = []
-
-        def staged(name: str) -> Path:
-            written.append(name)
-            return finishing.enter_context(atomic(folder / name))
-
+    folder = Path(folder)
+    changes = results.get("changes")
+    earlier = _earlier_files(folder)
+    fit_files = _fit_files(run.groups.fits) if save_fits else {}
+    notes: list[str] = []
+    faults: list[str] = []
+    with files.together() as file_set, options_spelt(as_study_keys):
         with busy("Writing the results", progress):
             try:
-                with ExitStack() as trying:
-                    is_written, notes = _write_model(run, trying.enter_context(atomic(folder / "model.xml")))
-                    if not is_written:
-                        raise _NoModel
-                    finishing.push(trying.pop_all())
-                    written.append("model.xml")
-            except _NoModel:
-                pass
+                notes = _write_model(run, folder / MODEL)
             except InputError as error:
-                notes, faults = [], [f"model.xml was not written: {fault}" for fault in error.faults]
-            write_study_report(staged("report.html"), run.groups, run, changes, command, [*faults, *notes])
-            write_workbook(staged("summary.xlsx"), study_results.sheets(run, changes, [*faults, *notes]))
-            write_csv(staged("summary.csv"), study_results.summary(run))
-        for name, file in track(fit_files.items(), len(fit_files), "Saving fits", save_fits and progress):
-            from bayes_ccf.output import storage
-
-            storage.save(fit := run.whole_fit(name), staged(file))
-            fit.compact()
-        record = results | {"written": [*written, RESULTS]} | ({"fits": fit_files} if save_fits else {})
-        hide = folders.hider(run.plan.paths, _as_json)
-        write_text(last, hide(json.dumps(record, allow_nan=False)) + "\n")
-    for name in set(earlier) - set(written):
-        with suppress(OSError):
-            (folder / name).unlink()
+                faults = [f"model.xml was not written: {fault}" for fault in error.faults]
+            write_study_report(folder / "report.html", run.groups, run, changes, command, [*faults, *notes])
+            write_workbook(folder / "summary.xlsx", study_results.sheets(run, changes, [*faults, *notes]))
+            write_csv(folder / "summary.csv", study_results.summary(run))
+        if fit_files:
+            _write_fits(run, folder, fit_files, progress)
+        waiting = {name: file for name in (*FILES, *fit_files.values()) if (file := file_set.waiting(folder / name))}
+        _check_replaceable(run.plan, folder, waiting, earlier)
+        record = results | {"written": [*waiting, RESULTS]}
+        record["written_sha256"] = {name: _checksum(file) for name, file in waiting.items() if name == MODEL}
+        if save_fits:
+            record["fits"] = fit_files
+        _write_record(run, record, folder / RESULTS)
+        for name in earlier - waiting.keys():
+            files.remove(folder / name)
     paths = [folder / name for name in FILES if name in record["written"]]
-    return Saved(paths + [folder / "fits"] * bool(fit_files), notes, faults)
-
-
-class _NoModel(Exception):
-    """No group has probabilities, so there is no file to put in place."""
+    if fit_files:
+        paths.append(folder / "fits")
+    return Saved(paths, notes, faults)

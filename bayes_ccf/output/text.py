@@ -3,9 +3,29 @@
 import math
 import numbers
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+_spelling: ContextVar[Callable[[str], str]] = ContextVar("spelling", default=str)
+
+
+@contextmanager
+def options_spelt(spell: Callable[[str], str]) -> Iterator[None]:
+    """The reports and sheets that the block writes spell each option by `spell`, one of those in spelling.py."""
+    token = _spelling.set(spell)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)
+
+
+def spelt(text: str) -> str:
+    """With each option as the reader of this output would type it. By default, that is as in Python."""
+    return _spelling.get()(text) if "`" in text else text
 
 
 def printable(text: str) -> str:
