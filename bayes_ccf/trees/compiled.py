@@ -1,7 +1,7 @@
 """Top events as decision diagrams, built once for any number of quantifications."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bayes_ccf.errors import InputError, check_whole, listing
 from bayes_ccf.progress import track
@@ -38,6 +38,17 @@ class CompiledTree:
     mission_time: float | None
     max_nodes: int
     warnings: tuple[str, ...]
+
+    def only(self, tops: Sequence[str]) -> "CompiledTree":
+        """The same diagrams, for fewer tops."""
+        kept = {name: self.tops[name] for name in tops}
+        roots = {root for terms in kept.values() for _, root in terms}
+        return replace(self, tops=kept, diagrams={root: one for root, one in self.diagrams.items() if root in roots})
+
+    def groups_under(self, top: str) -> set[str]:
+        """The groups that a top depends on."""
+        variables = (variable for _, root in self.tops[top] for variable in self.diagrams[root].variables)
+        return {variable.group for variable in variables if variable.group is not None}
 
 
 def compile_tree(

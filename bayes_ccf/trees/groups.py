@@ -31,6 +31,8 @@ class Group:
     replaces: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()
     redraw: Callable[[str, Array], Array] | None = None
+    common_only: bool = False
+    fails: int | None = None
 
     def __post_init__(self) -> None:
         if len(self.sources) > 1 and self.redraw is None:
