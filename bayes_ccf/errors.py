@@ -25,10 +25,15 @@ class CCFWarning(UserWarning):
     """Something to know before relying on a result."""
 
 
+class Note(str):
+    """A message that only states what was assumed. It is shown with a result, and is no cause for alarm."""
+
+
 def warn_all(messages: Iterable[str]) -> None:
-    """Raise each message as a warning, attributed to the caller of the public function."""
+    """Raise each message that is not a `Note` as a warning, attributed to the caller of the public function."""
     for message in messages:
-        warnings.warn(message, CCFWarning, stacklevel=3)
+        if not isinstance(message, Note):
+            warnings.warn(message, CCFWarning, stacklevel=3)
 
 
 def listing(items: Iterable[object], most: int = 30) -> str:

@@ -43,7 +43,7 @@ def _determined(problem: Problem, found: Simplest) -> dict[str, float]:
     """NaN for what can change while the fit does not."""
     values, twin = problem.values(found.best.x), problem.values(found.twin)
     if values["Q_total"] == 0:  # nothing fails, so there is nothing to share out
-        values |= {label: 0.0 for label in values if label.startswith(("Q[", "at_least"))}
+        values |= {label: 0.0 for label in values if label.startswith(("Q[", "at_least", "common_at_least"))}
         values |= {label: np.nan for label in values if label.startswith(("alpha", "beta", "mgl", "rho"))}
         twin |= {label: value for label, value in values.items() if value == 0}
     return {label: value if abs(twin[label] - value) <= 1e-4 * value else np.nan for label, value in values.items()}

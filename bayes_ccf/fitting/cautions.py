@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from bayes_ccf.errors import listing
+from bayes_ccf.errors import Note, listing
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.inference.diagnostics import Diagnostics
@@ -96,7 +96,7 @@ def _is_minor(label: str) -> bool:
 
 def rests_on_prior(model: Model, diagnostics: Diagnostics, answer: str) -> list[str]:
     if is_absent(model.evidence):
-        return ["There are no plant data, so the result is the prior's."]
+        return [Note("There are no plant data, so the result is the prior's.")]
     kind, parts, cells = model.recipe.kind, diagnostics.prior_part, model.cells
     loose, reason = model.unidentified()
     found = [f"These data cannot identify the model ({reason}): {listing(loose)} rest on the prior."] * bool(loose)

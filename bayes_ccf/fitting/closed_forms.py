@@ -87,7 +87,9 @@ def system_means(draws: Draws, closed: Statistics) -> Statistics:
         control = controls[:, index] / max(np.abs(controls[:, index]).max(), 1e-300)
         centred = control - control.mean()
         spread = (centred**2).sum()  # not a dot product, whose last digits depend on the number of threads
-        for name in {"at_least", "at_least_rare_event"} & set(draws) if spread > 1e-6 else ():
+        for name in {"at_least", "at_least_rare_event", "common_at_least"} & set(draws) if spread > 1e-6 else ():
+            if name == "common_at_least" and index == 0:
+                continue  # Its control would hold the single failures.
             values = draws[name][:, index]
             mean = values.mean() - (centred * values).sum() / spread * control.mean()
             found |= {f"{name}[{index + 1}]": {"mean": mean}} if mean > 0 else {}

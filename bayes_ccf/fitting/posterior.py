@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ccf.errors import InputError, unknown
+from bayes_ccf.errors import InputError, Note, unknown
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.fitting import cautions, closed_forms, influence, sampling
@@ -46,8 +46,8 @@ class Posterior:
     model: Model
     sample: Sample
     diagnostics: Diagnostics
-    notes: Sequence[str]
-    """The warnings that do not follow from the draws."""
+    messages: Sequence[str]
+    """The notes and warnings that do not follow from the draws."""
     versions: dict[str, str] = field(default_factory=_versions)
     command: str | None = None
 
@@ -94,7 +94,7 @@ class Posterior:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """All that a reader of the result should know."""
-        found, table, draws = [*self.failure, *self.notes], self.statistics, self.draws
+        found, table, draws = [*self.failure, *self.messages], self.statistics, self.draws
         noise = table["sd"].to_numpy() / np.sqrt(max(self.diagnostics.min_ess, 1))
         noisy = [
             label
@@ -112,6 +112,16 @@ class Posterior:
         elif not self.model.is_rate:
             found += outcomes.not_rare(draws)
         return tuple(dict.fromkeys(found))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Those of `warnings` that only state what was assumed."""
+        return tuple(message for message in self.warnings if isinstance(message, Note))
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Those of `warnings` that need a reviewer's eye."""
+        return tuple(message for message in self.warnings if not isinstance(message, Note))
 
     def compact(self) -> "Posterior":
         """Keep the summary, and let go of draws that can be derived again."""
@@ -159,7 +169,7 @@ class Posterior:
 
     def to_dict(self) -> dict[str, Any]:
         found = {"parameters": self.table.to_dict(orient="index"), "diagnostics": self.diagnostics.to_dict()}
-        return plain({"format": 1, **found, "warnings": self.warnings})
+        return plain({"format": 1, **found, "warnings": self.warnings, "notes": self.notes})
 
     def heading(self) -> str:
         evidence, settings = self.model.evidence, self.settings
@@ -208,8 +218,8 @@ def fit(recipe: Recipe, evidence: Evidence, settings: Settings, progress: bool |
         prior_conflict=conflict,
         prior_part={} if is_pooled else influence.prior_parts(model, found.sample, found.labelled()),
     )
-    found.notes = [
-        *found.notes,
+    found.messages = [
+        *found.messages,
         *cautions.singles_missing(model),
         *cautions.plants_differ(model),
         *cautions.rests_on_prior(model, found.diagnostics, found.quantity()),

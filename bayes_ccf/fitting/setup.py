@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bayes_ccf.errors import InputError, check_choice, check_number, listing
+from bayes_ccf.errors import InputError, Note, check_choice, check_number, listing
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.merging import is_absent
@@ -169,7 +169,7 @@ def checked_entry(entry: Prior, unit: str | None, settings: Settings) -> tuple[S
         f"{label} covers only {part}, so it is applied for {settings.time_at_risk:g} "
         f"of the mission's {settings.mission_time:g} hours."
     )
-    return settings, [f"{covered} Failures in the {rest} need an entry of their own."]
+    return settings, [Note(f"{covered} Failures in the {rest} need an entry of their own.")]
 
 
 def _with_generic_scale(
@@ -187,7 +187,11 @@ def _with_generic_scale(
     named = f"the generic {entry.label}" if entry else "the distribution that you gave"
     if not settings.update_q_total:
         how = " `update_q_total=True` updates it with the plant's exposure." * bool(evidence.exposure)
-        return prior, settings, [f"Q_total is {named}, taken as it is and not updated.{how}"] * bool(entry) + notes
+        return (
+            prior,
+            settings,
+            [Note(f"Q_total is {named}, taken as it is and not updated.{how}")] * bool(entry) + notes,
+        )
     if not evidence.exposure:
         raise InputError(
             "`update_q_total=True` needs the plant's exposure. "
@@ -207,4 +211,4 @@ def _with_generic_scale(
             prior, parameters={**prior.parameters, **own.parameters}, source=f"{prior.source}; Q_total: {source}"
         )
     updated = f"Q_total starts from {named}, and is updated with the plant's {evidence.exposure:g} {evidence.unit}."
-    return own, replace(settings, q_total=None), [updated, *notes]
+    return own, replace(settings, q_total=None), [Note(updated), *notes]

@@ -145,13 +145,24 @@ def rare_event(q: Array) -> Array:
     return np.stack(sums, axis=-1)
 
 
+def common_at_least(exactly: Array, q_single: Array) -> Array:
+    """The value of a rolled-up CCF event, for k = 1..m: at_least[k], less what single failures alone would give.
+
+    `exactly` is P_0..P_m, and `q_single` is Q_1 as a probability. The difference is good to 1e-16 of at_least[k].
+    """
+    size = exactly.shape[-1] - 1
+    return np.maximum(at_least(exactly) - at_least(independent(size, q_single)), 0.0)
+
+
 def system_quantities(q: Array, exactly: Array, q_total: Array) -> dict[str, Array]:
-    """at_least[k], with the two figures that analysts check it against. All are probabilities."""
+    """at_least[k], its common-cause part, and the two figures that analysts check it against. All are probabilities."""
     size = q.shape[-1]
-    found = {"at_least": at_least(exactly)}
+    quantities = {"at_least": at_least(exactly)}
     if size <= RARE_EVENT_MAX_SIZE:
-        found["at_least_rare_event"] = rare_event(q)
-    return found | {"at_least_independent": at_least(independent(size, q_total))}
+        quantities["at_least_rare_event"] = rare_event(q)
+    quantities["at_least_independent"] = at_least(independent(size, q_total))
+    quantities["common_at_least"] = common_at_least(exactly, q[..., 0])
+    return quantities
 
 
 def as_probability(values: Array, mission_time: float | None) -> Array:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bayes_ccf.errors import InputError
+from bayes_ccf.errors import InputError, Note
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.formulas import exposure
@@ -39,7 +39,7 @@ def prior_on_shares(model: Model, lethal: bool, shocks: int, p_key: str) -> Prio
     matched = {SHARES: match.shares} | ({p_key: match.p if shocks > 1 else match.p[0]} if shocks else {})
     kept = {key: entry for key, entry in prior.parameters.items() if key != "alpha"}
     note = f"The prior's alpha factors are matched by a prior on this model's own parameters. {match.closeness}"
-    model.notes.append(note)
+    model.notes.append(Note(note))
     return replace(prior, parameters=matched | kept, description=f"{prior.description} {note}".strip(), history={})
 
 

@@ -9,7 +9,15 @@ from bayes_ccf.formulas.arrays import Array
 Coords = Mapping[str, Sequence[Any]]
 
 _FIRST = ("n", "alpha", "alpha_non_staggered", "beta", "mgl", "rho", "Q", "Q_total", "event_rate")
-_LAST = ("kappa", "at_least", "at_least_rare_event", "at_least_independent", "average_at_least", "meets_target")
+_LAST = (
+    "kappa",
+    "at_least",
+    "at_least_rare_event",
+    "at_least_independent",
+    "common_at_least",
+    "average_at_least",
+    "meets_target",
+)
 _DIMENSIONS = {
     "shell_weight": ("shell",),
     "shell_p": ("shell",),

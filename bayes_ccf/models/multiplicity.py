@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayes_ccf.errors import InputError
+from bayes_ccf.errors import InputError, Note
 from bayes_ccf.estimators import by_multiplicity
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
@@ -99,7 +99,7 @@ class Multiplicity(Model):
         if prior is None or not stated:
             default, extrapolated = extrapolation.for_size(Prior.load(DEFAULT_PRIOR), self.size)
             self.notes += [
-                f"No prior was given for the factors, so {DEFAULT_PRIOR} is used.",
+                Note(f"No prior was given for the factors, so {DEFAULT_PRIOR} is used."),
                 *filter(None, [extrapolated]),
             ]
             prior = default if prior is None else replace(prior.filled(default.parameters), basis=default.basis)
@@ -118,10 +118,14 @@ class Multiplicity(Model):
             )
         if q_total is not None:
             if (cells.amount or has_scale) and not self.settings.q_total_name:
-                self.notes.append("Q_total is the one you gave. Neither the exposure nor the prior's rate changes it.")
+                self.notes.append(
+                    Note("Q_total is the one you gave. Neither the exposure nor the prior's rate changes it.")
+                )
         elif not cells.amount and "Q_total" in stated and cells.scheme_known and is_proper(stated["Q_total"]):
             q_total, meaning = stated["Q_total"], "rate" if self.is_rate else "probability"
-            self.notes.append(f"With no exposure, the prior's Q_total is not updated. It is taken as a {meaning}.")
+            self.notes.append(
+                Note(f"With no exposure, the prior's Q_total is not updated. It is taken as a {meaning}.")
+            )
         elif not cells.amount and has_scale:
             self.notes.append("The prior's failure rate is not used, as the exposure or the testing scheme is missing.")
         if not cells.scheme_known:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ccf.errors import InputError
+from bayes_ccf.errors import InputError, Note
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike, atomic
 from bayes_ccf.fitting.idata import stored_groups
@@ -51,7 +51,8 @@ def _record(fit: Posterior) -> dict[str, Any]:
         "diagnostics": asdict(fit.diagnostics),
         "summary": fit.table.to_dict(orient="split"),
         "warnings": fit.warnings,
-        "sampling_warnings": fit.notes,
+        "sampling_warnings": fit.messages,
+        "notes": fit.notes,
         "quantities": list(fit.draws),
         "roots": list(fit.sample.roots),
         "stats": list(fit.sample.stats),
@@ -125,13 +126,18 @@ def _restored(tree: xr.DataTree) -> Posterior:
     if version == 1:
         roots |= _roots_since_format_1(model, roots, draws)
     diagnostics = Diagnostics(**record["diagnostics"])
-    fit = Posterior(
-        recipe, evidence, model, sample, diagnostics, record["sampling_warnings"], record["versions"], record["command"]
-    )
-    fit.draws, fit.warnings = draws, tuple(record["warnings"])
+    messages = _with_notes_marked(record["sampling_warnings"], record)
+    fit = Posterior(recipe, evidence, model, sample, diagnostics, messages, record["versions"], record["command"])
+    fit.draws = draws
+    fit.warnings = _with_notes_marked(record["warnings"], record)
     fit.table = pd.DataFrame(**record["summary"], dtype=float)
     fit.statistics = fit.table.drop(columns="mle")
     return fit
+
+
+def _with_notes_marked(messages: list[str], record: dict[str, Any]) -> tuple[str, ...]:
+    notes = record.get("notes", ())
+    return tuple(Note(message) if message in notes else message for message in messages)
 
 
 def _model(record: dict[str, Any], evidence: Evidence) -> tuple[Recipe, Model]:

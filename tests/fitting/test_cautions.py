@@ -29,13 +29,13 @@ def test_single_failures_say_nothing_of_the_multiple_ones(cli):
 
 def test_a_vague_default_names_the_generic_prior():
     evidence = ccf.Evidence.from_counts([12, 0, 0, 0], demands=3000, testing="non-staggered")
-    assert said(ccf.BinomialFailureRate().fit(evidence, seed=1), "--prior nrc-2015")
+    assert said(ccf.BinomialFailureRate().fit(evidence, seed=1), '`prior="nrc-2015"`')
 
 
 def test_unlike_plants():
     evidence = ccf.read(FAULTS / "unlike_plants.csv")
     for found in (ccf.AlphaFactor().fit(evidence), ccf.AlphaFactor().mle(evidence)):
-        assert said(found, "χ² = 28.8 on 2 degrees") and said(found, "--pooling partial")
+        assert said(found, "χ² = 28.8 on 2 degrees") and said(found, '`pooling="partial"`')
     rates = pd.DataFrame({"plant": ["A", "B"], "group_size": 2, "n1": [5, 60], "n2": 0, "hours": 1e4})
     assert said(ccf.AlphaFactor().fit(ccf.read(rates)), "how often they fail")
 

@@ -111,3 +111,10 @@ def test_the_mean_that_all_fail_is_never_below_q_m(pump_fit):
     means = pump_fit.summary()["mean"]
     assert means["Q[4]"] < means["at_least[4]"] < 1.01 * means["Q[4]"]
     assert pump_fit.system()["mean"]["at_least[4]"] == means["at_least[4]"]
+
+
+def test_rolled_up_events():
+    staggered = ccf.quantify(alpha=[0.95, 0.04, 0.01], q_total=1e-3, testing="staggered")
+    assert vector(staggered, "common_at_least", 3, first=2) == near([6.999801e-5, 1.005819e-5])
+    # SAPHIRE's own value for this MGL object, to the four digits that it prints.
+    assert ccf.quantify(mgl=[0.02, 0], q_total=8.76e-5)["common_at_least[2]"] == near(2.628e-6, 5e-4)
