@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from bayes_ccf.analyses import periodic
-from bayes_ccf.analyses.tasks import run_all
 from bayes_ccf.errors import InputError, listing, unknown
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.reader import ReadOptions, Source, read_groups
@@ -17,6 +16,7 @@ from bayes_ccf.inference.summary import COLUMNS
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.settings import OPTIONS, Settings
 from bayes_ccf.seeds import derived_seed
+from bayes_ccf.tasks import run_all
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,7 +14,6 @@ import pandas as pd
 from scipy import special
 
 from bayes_ccf.analyses.checks import check
-from bayes_ccf.analyses.tasks import run_all
 from bayes_ccf.errors import InputError, listing
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.evidence.evidence import Evidence
@@ -23,6 +22,7 @@ from bayes_ccf.fitting.posterior import Posterior, sampled
 from bayes_ccf.formulas.arrays import TINY, Array, normalise
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.tasks import run_all
 
 RELIABLE_PARETO_K = 0.7
 CLEAR_DIFFERENCE = 4.0

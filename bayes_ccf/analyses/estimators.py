@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ccf.analyses.tasks import run_all
 from bayes_ccf.errors import InputError, check_choice, check_whole, unknown
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.fitting.posterior import sampled
@@ -21,6 +20,7 @@ from bayes_ccf.modelling.campaign import Campaign
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.seeds import derived_seed
+from bayes_ccf.tasks import run_all
 
 POSTERIOR, BETA_FACTOR = "posterior", "beta-factor"
 LEVEL = 0.9

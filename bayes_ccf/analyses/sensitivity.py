@@ -11,12 +11,12 @@ import pandas as pd
 from bayes_ccf.analyses import imprecise
 from bayes_ccf.analyses.cases import Case, assumptions, events_left_out, run_case, tidy
 from bayes_ccf.analyses.power_scaling import power_scaling
-from bayes_ccf.analyses.tasks import run_all
 from bayes_ccf.errors import InputError, listing, unknown
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.setup import bind
 from bayes_ccf.priors.prior import PriorLike, as_prior
+from bayes_ccf.tasks import run_all
 
 
 @dataclass(frozen=True, repr=False)

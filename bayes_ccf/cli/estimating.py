@@ -114,6 +114,7 @@ def _write_fit(result: "Fit", out: Path) -> list[object]:
 
 
 def _write_batch(batch: "Batch", out: Path, fails: int | None, notes: list[str], faults: list[str]) -> list[Path]:
+    from bayes_ccf import files
     from bayes_ccf.output import open_psa
     from bayes_ccf.output.sheets import write_csv
 
@@ -125,6 +126,7 @@ def _write_batch(batch: "Batch", out: Path, fails: int | None, notes: list[str],
     unscaled = {name: fit for name, fit in batch.record.fits.items() if name not in scaled}
     notes += [f"'{name}' is not in model.xml: {open_psa.refusal(fit)}" for name, fit in unscaled.items()]
     if scaled:
+        files.keep_foreign(out / "model.xml")
         try:
             accuracy = open_psa.write_open_psa(scaled, out / "model.xml", None, fails)
         except InputError as error:

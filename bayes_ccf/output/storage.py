@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayes_ccf.errors import InputError, Note
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.files import PathLike, atomic
+from bayes_ccf.files import PathLike, buffered, note_input
 from bayes_ccf.fitting.idata import stored_groups
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.setup import bind
@@ -80,8 +80,8 @@ def save(fit: Posterior, path: PathLike) -> None:
         node.path: {name: {"fletcher32": True, "zlib": True, "complevel": 1} for name in node.data_vars}
         for node in tree.children.values()
     }
-    with atomic(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    with buffered(path) as stream:
+        tree.to_netcdf(stream, engine="h5netcdf", encoding=encoding)
 
 
 def load(path: PathLike) -> Posterior:
@@ -89,6 +89,7 @@ def load(path: PathLike) -> Posterior:
         path = os.path.join(path, "fit.nc")
     if not os.path.isfile(path):
         raise InputError(f"{path}: no such file. Give the fit.nc that 'bayes-ccf fit --out DIR' wrote.")
+    note_input(path)
     try:
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort", decode_cf=False) as tree:
             fit = _restored(tree)

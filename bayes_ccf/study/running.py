@@ -84,7 +84,7 @@ def _fit(group: GroupPlan, seed: int, draws: int) -> Fitted:
     own_seed = derived_seed(seed if settings.seed is None else settings.seed, "group", group.name)
     fit = posterior.fit(recipe, evidence, replace(settings, seed=own_seed, draws=settings.draws or draws))
     shared = sharing.entries(fit.model, sharing.origins(fit))
-    fit.notes = [*fit.notes, *group.notes]
+    fit.messages = [*fit.messages, *group.notes]
     if shared:
         fit = replace(fit, sample=sharing.shared_sample(fit, shared, len(fit.sample), seed))
     return Fitted(fit, shared)

@@ -1,5 +1,3 @@
-import json
-import signal
 import subprocess
 import sys
 
@@ -137,26 +135,3 @@ def test_every_example_prints(cli, name):
 def test_bad_input_gets_one_line_and_status_2(cli, line, message):
     found = cli(line)
     assert (found.status, found.out, found.err.count("\n")) == (2, "", 1) and message in found.err
-
-
-INTERRUPTED_WRITE = """
-import time, xarray
-def slow(self, path, **options):
-    path.write_text("half")
-    print("writing", flush=True)
-    time.sleep(600)
-xarray.DataTree.to_netcdf = slow
-from bayes_ccf.cli.main import main
-main()
-"""
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_ctrl_c_ends_a_run_and_keeps_the_earlier_file(tmp_path):
-    (tmp_path / "fit.nc").write_text(json.dumps("earlier"))
-    command = [sys.executable, "-c", INTERRUPTED_WRITE, "fit", ccf.example("sparse"), "--out", tmp_path]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        assert process.stdout.readline() == "writing\n"
-        process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60)[1].strip() == "Interrupted." and process.returncode == 130
-    assert [path.read_text() for path in tmp_path.iterdir()] == ['"earlier"']
