@@ -14,7 +14,7 @@ from bayes_ccf.output import study_results, tree_tables
 from bayes_ccf.study import changes, running
 from bayes_ccf.study.planning import read_plan
 from bayes_ccf.study.proposing import write_new
-from bayes_ccf.study.records import Plan
+from bayes_ccf.study.plan import Plan
 
 
 class Study:
@@ -81,7 +81,7 @@ class StudyResult:
     def __init__(self, record: running.Run, earlier: changes.Results | None = None) -> None:
         self.record, self.errors, self.seed, self.ok = record, record.groups.errors, record.groups.seed, record.ok
         self.fits: Mapping[str, Fit] = _Fits(record)
-        self.warnings = (*record.notes, *record.groups.warnings)
+        self.warnings = tuple(record.warnings)
         self.changes = changes.between(earlier, study_results.as_dict(record), record) if earlier else None
 
     def summary(self) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import numpy as np
 from bayes_ccf.errors import InputError
 from bayes_ccf.files import PathLike
 from bayes_ccf.seeds import check_seed
-from bayes_ccf.study.running import Run
+from bayes_ccf.study.outcome import Run
 from bayes_ccf.trees.quantify import quantify
 
 Results = Mapping[str, Any]

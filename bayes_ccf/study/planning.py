@@ -22,7 +22,7 @@ from bayes_ccf.priors.prior import Prior
 from bayes_ccf.study import keys
 from bayes_ccf.study.document import Document, Table, read_document
 from bayes_ccf.study.inputs import Shelf
-from bayes_ccf.study.records import GroupPlan, Job, Plan, TreePlan
+from bayes_ccf.study.plan import GroupPlan, Job, Plan, TreePlan
 from bayes_ccf.trees.binding import Assessment, bind
 from bayes_ccf.trees.expressions import DEFAULT_MISSION_TIME, MISSION_TIME, Expressions
 from bayes_ccf.trees.formats.open_psa.reader import read_model
@@ -128,7 +128,7 @@ class _Checker:
             elif name and seen.setdefault(name, table) is not table:
                 self.refuse(table, "name", f"Another group has this name ({seen[name].at()}). Rename one.")
             members, replaces = self._names(table)
-            plan = GroupPlan(name, {}, InputError(), members, replaces)
+            plan = GroupPlan(name, {}, InputError(), members, replaces, len(members))
             placed += [plan] if self.tree and members and not table.refused & set(keys.OWN) else []
             if (finished := self._group(table, plan)) is not None:
                 found[name] = finished
@@ -187,7 +187,7 @@ class _Checker:
                 self.checked.add(key)
             if self.tree and plan.members and not (evidence.testing or evidence.unit or len(evidence.records)):
                 raise InputError(SCHEME_NEEDED)
-            return replace(plan, job=job, notes=notes)
+            return replace(plan, job=job, warnings=notes)
         return None
 
     def _options(self, table: Table, plan: GroupPlan) -> _Options:

@@ -28,7 +28,7 @@ _DIRICHLETS = ("alpha", "event_shares")
 
 
 @dataclass(frozen=True)
-class Entry:
+class SharedEntry:
     """`key` is equal for groups that share it. `roots` are this model's parameters that it gives."""
 
     title: str
@@ -46,7 +46,7 @@ def origins(fit: Posterior) -> dict[str, str]:
     return {SCALE: entry_name(scale), SHAPE: DEFAULT_PRIOR if is_default else own}
 
 
-def entries(model: Model, names: Mapping[str, str]) -> dict[str, Entry]:
+def entries(model: Model, names: Mapping[str, str]) -> dict[str, SharedEntry]:
     """The named parts of the prior that the data leave as they are."""
     no_data = is_absent(model.evidence)
     uncertain = {name: law for name, law in model.laws.items() if not isinstance(law, Known)}
@@ -73,13 +73,13 @@ def entries(model: Model, names: Mapping[str, str]) -> dict[str, Entry]:
             ]
             shape = f"{'alpha' if is_alpha else ', '.join(own)} of {names[part]}, size {model.size}"
             title = f"Q_total of {names[part]}" if part == SCALE else shape
-            found[part] = Entry(
+            found[part] = SharedEntry(
                 title, f"{title} ({hashlib.sha256(repr(numbers).encode()).hexdigest()[:8]})", tuple(own)
             )
     return found
 
 
-def _draws(model: Model, entry: Entry, count: int, seed: int) -> Draws:
+def _draws(model: Model, entry: SharedEntry, count: int, seed: int) -> Draws:
     twin = copy.copy(model)
     twin.settings = replace(model.settings, seed=derived_seed(seed, "entry", entry.key))
     if entry.roots[0] in _DIRICHLETS and entry.roots[0] in model.conjugate:  # with its logs, where it underflows
@@ -94,7 +94,7 @@ def _with(model: Model, sample: Sample, roots: Draws) -> Sample:
     return changed
 
 
-def shared_sample(fit: Posterior, shared: Mapping[str, Entry], count: int, seed: int) -> Sample:
+def shared_sample(fit: Posterior, shared: Mapping[str, SharedEntry], count: int, seed: int) -> Sample:
     """The fit's sample at this length, with the entries' draws in place of its own."""
     sample = fit.sample
     if len(sample) != count:
@@ -107,7 +107,7 @@ def shared_sample(fit: Posterior, shared: Mapping[str, Entry], count: int, seed:
     return _with(fit.model, sample, drawn) if drawn else sample
 
 
-def users(shared: Mapping[str, Mapping[str, Entry]]) -> dict[str, tuple[str, list[str]]]:
+def users(shared: Mapping[str, Mapping[str, SharedEntry]]) -> dict[str, tuple[str, list[str]]]:
     """By key, each entry that several of these groups take: a name that no other has, and those groups."""
     found: dict[str, tuple[str, list[str]]] = {}
     for group, own in sorted(shared.items()):
@@ -126,7 +126,7 @@ def _outcomes(model: Model, sample: Sample) -> tuple[Array, Array]:
     return np.broadcast_to(exactly, (len(sample), model.size + 1)), np.broadcast_to(chance, len(sample))
 
 
-def on_tree(stand_in: Group, fit: Posterior, sample: Sample, sources: Mapping[str, Entry]) -> Group:
+def on_tree(stand_in: Group, fit: Posterior, sample: Sample, sources: Mapping[str, SharedEntry]) -> Group:
     """`sources` are the entries that it shares with other groups, by name. All else in it is one more source."""
     model = fit.model
     taken = [name for entry in sources.values() for name in entry.roots]

@@ -8,7 +8,7 @@ import bayes_ccf as ccf
 from bayes_ccf import Study
 from bayes_ccf.fitting import posterior
 from bayes_ccf.output import study_files
-from bayes_ccf.study import running
+from bayes_ccf.study import running, variations
 from tests.study_support import FOUR, copied, edit, results, run_study, write_study  # noqa: F401
 from tests.support import assert_mean, near, scram
 
@@ -140,7 +140,7 @@ def test_a_case_is_the_study_run_that_way(tmp_path):
     cases = run_study(tmp_path, two_groups(generic)).sensitivity().set_index("case")
     for case, change in (
         ("Prior nrc-2005", {"prior": "nrc-2005"}),
-        (running.OTHER_SCHEME, {"testing": "non-staggered"}),
+        (variations.OTHER_SCHEME, {"testing": "non-staggered"}),
     ):
         assert cases.loc[case, "mean"] == near(run_study(tmp_path, two_groups(generic | change)).tops()["mean"].item())
 

@@ -1,0 +1,123 @@
+"""A study's fitted groups, carried through its tree."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+
+from bayes_ccf.errors import listing
+from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.study import sharing, variations
+from bayes_ccf.study.outcome import Run, TreeRun
+from bayes_ccf.study.plan import Plan, TreePlan
+from bayes_ccf.trees.compiled import CompiledTree, compile_tree
+from bayes_ccf.trees.groups import Group
+from bayes_ccf.trees.quantify import DEFAULT_CUT_SETS, Quantified, as_written, quantify
+
+
+def through_tree(run: Run, executor: Executor | None, progress: bool | None) -> tuple[TreeRun | None, list[str]]:
+    """The tree's results, if any top can be given, and a fault for each top that cannot."""
+    plan = run.plan
+    assert plan.tree is not None
+    tree, faults = _without_unfitted(_compiled(plan, plan.tree, progress), run)
+    if not tree.tops:
+        return None, faults
+    fits = {group.name: run.groups.fits[group.name] for group in plan.bound if group.name in run.groups.fits}
+    groups = _drawn_groups(run, fits)
+    result = quantify(
+        tree,
+        groups,
+        seed=run.groups.seed,
+        draws=run.draws,
+        cut_sets=plan.tree.options.get("cut_sets", DEFAULT_CUT_SETS),
+        progress=progress,
+    )
+    cases = variations.under_other_assumptions(run, tree, groups, result, executor, progress)
+    tree_run = TreeRun(
+        compiled=tree,
+        groups=groups,
+        result=result,
+        original=as_written(tree),
+        cases=cases.table,
+        ok=all(fit.diagnostics.ok for fit in fits.values()),
+        leading=_leading(plan.tree, result),
+        warnings=(*result.warnings, *_other_missions(tree, fits), *_same_data(plan, fits), *cases.warnings),
+        notes=cases.notes,
+    )
+    return tree_run, faults
+
+
+def _compiled(plan: Plan, tree: TreePlan, progress: bool | None) -> CompiledTree:
+    options = tree.options
+    return compile_tree(
+        tree.model,
+        options.get("top", ()),
+        [group.stand_in() for group in plan.bound],
+        replaces=options.get("replaces", ()),
+        assessment=tree.assessment,
+        mission_time=options.get("mission_time"),
+        max_nodes=options.get("max_nodes"),
+        progress=progress,
+    )
+
+
+def _without_unfitted(tree: CompiledTree, run: Run) -> tuple[CompiledTree, list[str]]:
+    """Leave out the tops that need a group with no fit: the tree's own numbers are no stand-in for it."""
+    tops, faults = {}, []
+    for name, terms in tree.tops.items():
+        used = {variable.group for _, root in terms for variable in tree.diagrams[root].variables}
+        if lacking := sorted(used.intersection(run.groups.errors), key=str):
+            faults.append(f"The top '{name}' is not given, as it needs a fit for {listing(lacking, 8)}.")
+        else:
+            tops[name] = terms
+    roots = {root for terms in tops.values() for _, root in terms}
+    return replace(
+        tree, tops=tops, diagrams={root: own for root, own in tree.diagrams.items() if root in roots}
+    ), faults
+
+
+def _drawn_groups(run: Run, fits: Mapping[str, Posterior]) -> list[Group]:
+    """The tree's groups with their draws, in which each shared generic entry has the same value row by row."""
+    in_common = sharing.users({name: run.shared[name] for name in fits})
+    groups = []
+    for group in run.plan.bound:
+        if group.name not in fits:
+            groups.append(group.stand_in())
+            continue
+        fit = fits[group.name]
+        shared = run.shared[group.name]
+        sample = fit.sample
+        if len(sample) != run.draws:
+            sample = sharing.shared_sample(fit, shared, run.draws, run.groups.seed)
+        sources = {in_common[entry.key][0]: entry for entry in shared.values() if entry.key in in_common}
+        groups.append(sharing.on_tree(group.stand_in(), fit, sample, sources))
+    return groups
+
+
+def _leading(tree: TreePlan, result: Quantified) -> str:
+    """The first top that the analyst named, or else the largest."""
+    if tree.options.get("top"):
+        return next(iter(result.tops))
+    return max(result.tops, key=lambda name: result.tops[name].draws.mean())
+
+
+def _other_missions(tree: CompiledTree, fits: Mapping[str, Posterior]) -> list[str]:
+    return [
+        f"Group '{name}' keeps its mission time, {fit.settings.mission_time:g}; the tree's is {tree.mission_time:g}."
+        for name, fit in fits.items()
+        if tree.mission_time and fit.settings.mission_time not in (None, tree.mission_time)
+    ]
+
+
+def _same_data(plan: Plan, fits: Mapping[str, Posterior]) -> list[str]:
+    groups_by_data: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        options = plan.groups[name].options
+        if fit.evidence.checksum and "by" not in options:
+            part = [options.get(key) for key in ("sheet", "failure_mode")], sorted(options.get("components", ()))
+            groups_by_data.setdefault(f"{fit.evidence.checksum} {fit.settings.plant} {part}", []).append(name)
+    return [
+        f"{listing(names, 8)} rest on the same data, but what those leave uncertain is drawn apart for each. "
+        "If they must fail together, the top is understated."
+        for names in groups_by_data.values()
+        if len(names) > 1
+    ]

@@ -1,0 +1,173 @@
+"""A study's tops under other assumptions: rival priors, the other test scheme, and a wider window for its log.
+
+A case changes one assumption in every group that it suits, fits those groups again, and puts their draws through the
+diagrams that are already built.
+"""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_ccf.analyses import cases
+from bayes_ccf.analyses.tasks import run_all
+from bayes_ccf.errors import InputError, listing
+from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.inference.summary import COLUMNS, statistics
+from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.priors.prior import Prior
+from bayes_ccf.study import sharing
+from bayes_ccf.study.outcome import Run
+from bayes_ccf.study.plan import GroupPlan
+from bayes_ccf.study.wording import for_study
+from bayes_ccf.trees.compiled import CompiledTree
+from bayes_ccf.trees.groups import Group
+from bayes_ccf.trees.quantify import Quantified, quantify
+
+AS_STATED = "As stated"
+OTHER_SCHEME = "The other test scheme"
+WIDER_WINDOW = "A window of 31 days"
+_MOST_RIVALS = 8
+_EVENTS_FOR_A_VAGUE_PRIOR = 5
+"""For each member of the group. Jeffreys' prior adds half an event for each, which is then a tenth of the data."""
+_TABLE_COLUMNS = ["top", "case", "groups_changed", *COLUMNS, "point", "ratio", "ok", "fault"]
+
+Refits = dict[str, cases.Case]
+"""The fits that one case makes again, by group name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Variations:
+    """A row for each case and top, and what to say of the cases that failed or were not tried."""
+
+    table: pd.DataFrame
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def under_other_assumptions(
+    run: Run,
+    tree: CompiledTree,
+    groups: Sequence[Group],
+    stated: Quantified,
+    executor: Executor | None,
+    progress: bool | None,
+) -> Variations:
+    """Every top of `tree` in each case. A case that cannot be fitted is marked, and the others are kept."""
+    fits = {group.name: run.groups.fits[group.name] for group in groups if group.name in run.groups.fits}
+    refits_by_title, notes = _prior_cases(fits, stated)
+    refits_by_title[OTHER_SCHEME] = _scheme_case(fits)
+    refits_by_title[WIDER_WINDOW] = _window_case(fits, run.plan.groups)
+    seed = run.groups.seed
+    rows = _rows(AS_STATED, 0, stated, stated, tree)
+    warnings = []
+    for title, refits in refits_by_title.items():
+        if not refits:
+            continue
+        tasks = [(run.plan.groups[name], fits[name], case, seed, run.draws) for name, case in refits.items()]
+        refitted = dict(zip(refits, run_all(_refit, tasks, executor, title, progress)))
+        try:
+            varied = [_checked(group.name, refitted.get(group.name, group)) for group in groups]
+            result = quantify(tree, varied, seed=seed, draws=run.draws, details=False)
+            rows += _rows(title, len(refits), result, stated, tree)
+        except InputError as error:
+            fault = for_study(error.faults[0])
+            warnings.append(f"The sensitivity case '{title}' has no result; the others stand. {fault}")
+            rows += [(top, title, len(refits), *[np.nan] * (len(COLUMNS) + 2), False, fault) for top in tree.tops]
+    return Variations(pd.DataFrame(rows, columns=_TABLE_COLUMNS), tuple(warnings), tuple(notes))
+
+
+def _prior_cases(fits: Mapping[str, Posterior], stated: Quantified) -> tuple[dict[str, Refits], list[str]]:
+    """Each rival prior in all the groups that it suits, and notes on those left out.
+
+    Of many rivals, those are tried whose groups add most to the tops.
+    """
+    refits_by_title: dict[str, Refits] = {}
+    for name, fit in fits.items():
+        base = cases.Case.of(fit)
+        for rival in fit.model.rival_priors():
+            if _is_credible(rival, fit):
+                refits_by_title.setdefault(f"Prior {rival.label}", {})[name] = base.with_rival(rival)
+    shares = pd.DataFrame([top.contributions["share"].abs() for top in stated.tops.values() if len(top.contributions)])
+
+    def largest_share(title: str) -> float:
+        return float(shares.reindex(columns=list(refits_by_title[title])).sum(axis=1).max()) if len(shares) else 0.0
+
+    ranked = sorted(refits_by_title, key=largest_share, reverse=True)
+    notes = []
+    if untried := ranked[_MOST_RIVALS:]:
+        notes.append(f"The sensitivity study leaves out the cases whose groups add least: {listing(untried, 6)}.")
+    return {title: refits_by_title[title] for title in sorted(ranked[:_MOST_RIVALS])}, notes
+
+
+def _is_credible(rival: Prior, fit: Posterior) -> bool:
+    """Whether an analyst might choose this prior. Nobody takes a vague one for a group with few events or none.
+
+    With no data, Jeffreys' prior says that half the failures of a pair are common-cause ones.
+    """
+    is_vague = rival.name == "jeffreys" or rival.name.startswith("default")
+    cells = fit.model.cells
+    return not is_vague or cells.by_order(cells.seen).sum() >= _EVENTS_FOR_A_VAGUE_PRIOR * fit.size
+
+
+def _scheme_case(fits: Mapping[str, Posterior]) -> Refits:
+    refits = {}
+    for name, fit in fits.items():
+        case = next(cases.assumptions(cases.Case.of(fit), fit), None)
+        if case is not None and case.factor == "testing scheme":
+            refits[name] = case
+    return refits
+
+
+def _window_case(fits: Mapping[str, Posterior], plans: Mapping[str, GroupPlan]) -> Refits:
+    refits = {}
+    for name, fit in fits.items():
+        log = plans[name].log
+        if log is not None and log.with_wider_window is not None:
+            refits[name] = cases.Case(
+                "window", WIDER_WINDOW, fit.recipe, log.with_wider_window, _settings(plans[name], fit)
+            )
+    return refits
+
+
+def _settings(group: GroupPlan, fit: Posterior) -> Settings:
+    """The group's settings as the study states them, with the seed and the draws of its fit."""
+    assert not isinstance(group.job, InputError)
+    return replace(group.job[2], seed=fit.settings.seed, draws=fit.settings.draws)
+
+
+def _refit(group: GroupPlan, base: Posterior, case: cases.Case, seed: int, draws: int) -> Group | InputError:
+    """One group under a case, with the same draws of the generic entries that the case leaves alone."""
+    try:
+        fit = case.fitted()
+        if fit.failure:
+            return InputError(*fit.failure)
+        origins = sharing.origins(base)
+        if case.factor == "prior":
+            origins[sharing.SHAPE] = case.name
+        sample = sharing.shared_sample(fit, sharing.entries(fit.model, origins), draws, seed)
+        return sharing.on_tree(group.stand_in(), fit, sample, {})
+    except InputError as error:
+        return error
+    except Exception as error:  # Whatever befalls one case, the study's own result is kept.
+        return InputError(f"{type(error).__name__}: {error}")
+
+
+def _checked(name: str, group: Group | InputError) -> Group:
+    if isinstance(group, InputError):
+        raise InputError(f"Group '{name}': {' '.join(group.faults)}")
+    return group
+
+
+def _rows(
+    title: str, changed: int, result: Quantified, stated: Quantified, tree: CompiledTree
+) -> list[tuple[object, ...]]:
+    rows: list[tuple[object, ...]] = []
+    for name in tree.tops:
+        top = result.tops[name]
+        stated_mean = stated.tops[name].draws.mean()
+        ratio = top.draws.mean() / stated_mean if stated_mean else np.nan
+        rows.append((name, title, changed, *statistics(top.draws), top.point, ratio, True, ""))
+    return rows
