@@ -12,9 +12,9 @@ from bayes_ccf.errors import listing, warn_all
 from bayes_ccf.files import PathLike
 from bayes_ccf.output import study_results, tree_tables
 from bayes_ccf.study import changes, running
+from bayes_ccf.study.plan import Plan
 from bayes_ccf.study.planning import read_plan
 from bayes_ccf.study.proposing import write_new
-from bayes_ccf.study.plan import Plan
 
 
 class Study:

@@ -23,6 +23,7 @@ from bayes_ccf.study import keys
 from bayes_ccf.study.document import Document, Table, read_document
 from bayes_ccf.study.inputs import Shelf
 from bayes_ccf.study.plan import GroupPlan, Job, Plan, TreePlan
+from bayes_ccf.study.wording import all_for_study
 from bayes_ccf.trees.binding import Assessment, bind
 from bayes_ccf.trees.expressions import DEFAULT_MISSION_TIME, MISSION_TIME, Expressions
 from bayes_ccf.trees.formats.open_psa.reader import read_model
@@ -47,7 +48,7 @@ def read_plan(path: PathLike) -> Plan:
             if isinstance(group.job, InputError)
             for fault in group.job.faults
         ]
-        raise InputError(*dict.fromkeys([*document.faults, *of_data]))
+        raise InputError(*all_for_study([*document.faults, *of_data]))
     head = document.defaults.values | document.head.values
     files = {document.path.name: document.checksum} | dict(sorted(checker.shelf.files.items()))
     run = head.get("seed"), head.get("draws"), head.get("fails")

@@ -60,7 +60,7 @@ def test_all_mistakes_are_listed_at_once_with_their_lines(copied):  # noqa: F811
         ('name = "valves"', 'name = "valves"\ngroup_size = 3', "has 2 members"),
         ('name = "pumps"', 'name = "pumps"\nmission_time = 8', "needs a rate"),
         ('name = "fans"', 'name = "fans"\ndemands = 100', "belongs to a table"),
-        ('name = "fans"', 'name = "fans"\nshells = 2', "no option --shells"),
+        ('name = "fans"', 'name = "fans"\nshells = 2', "no option `shells`"),
         ('name = "fans"', 'name = "fans"\nreplaces = "PUMP-CCF"', "Only a group with members"),
         ('name = "fans"', 'name = "fans"\nq_error_factor = 3', "needs a mean"),
         ('testing = "staggered"', "", "testing scheme"),
