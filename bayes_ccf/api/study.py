@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_ccf.api.fit import Fit
-from bayes_ccf.errors import listing, warn_all
+from bayes_ccf.errors import Note, listing, warn_all
 from bayes_ccf.files import PathLike
 from bayes_ccf.output import study_results, tree_tables
 from bayes_ccf.study import changes, running
@@ -81,7 +81,7 @@ class StudyResult:
     def __init__(self, record: running.Run, earlier: changes.Results | None = None) -> None:
         self.record, self.errors, self.seed, self.ok = record, record.groups.errors, record.groups.seed, record.ok
         self.fits: Mapping[str, Fit] = _Fits(record)
-        self.warnings = tuple(record.warnings)
+        self.warnings = (*record.warnings, *map(Note, record.notes))
         self.changes = changes.between(earlier, study_results.as_dict(record), record) if earlier else None
 
     def summary(self) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from bayes_ccf.errors import InputError
+from bayes_ccf.errors import InputError, Note
 from bayes_ccf.fitting import posterior
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.modelling.records import Sample
@@ -32,7 +32,7 @@ def fit_group(group: GroupPlan, seed: int, draws: int) -> GroupFit:
     group_seed = derived_seed(seed if settings.seed is None else settings.seed, "group", group.name)
     fit = posterior.fit(recipe, evidence, replace(settings, seed=group_seed, draws=settings.draws or draws))
     shared = sharing.entries(fit.model, sharing.origins(fit))
-    fit.notes = [*fit.notes, *group.warnings]
+    fit.messages = [*fit.messages, *group.warnings, *map(Note, group.notes)]
     if shared:
         fit = replace(fit, sample=sharing.shared_sample(fit, shared, len(fit.sample), seed))
     return GroupFit(fit, shared)

@@ -123,11 +123,11 @@ class Run:
 
     def group_warnings(self, name: str) -> list[str]:
         """What a reader should know before relying on one fitted group."""
-        return all_for_study(self.groups.fits[name].warnings)
+        return all_for_study(self.groups.fits[name].cautions)
 
     def group_notes(self, name: str) -> list[str]:
         """What was assumed for one fitted group."""
-        return all_for_study(self.plan.groups[name].notes)
+        return all_for_study(self.groups.fits[name].notes)
 
     @cached_property
     def warnings(self) -> list[str]:

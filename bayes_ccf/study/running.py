@@ -4,7 +4,6 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from bayes_ccf.analyses.batch import Groups
-from bayes_ccf.analyses.tasks import run_all
 from bayes_ccf.errors import InputError, check_whole
 from bayes_ccf.limits import MAX_CELLS, check_cells
 from bayes_ccf.seeds import check_seed
@@ -13,6 +12,7 @@ from bayes_ccf.study.outcome import Run, TreeRun
 from bayes_ccf.study.plan import Plan
 from bayes_ccf.study.through_tree import through_tree
 from bayes_ccf.study.wording import all_for_study
+from bayes_ccf.tasks import run_all
 
 __all__ = ["Run", "TreeRun", "run"]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
 
 from bayes_ccf.errors import listing
 from bayes_ccf.fitting.posterior import Posterior
@@ -62,17 +61,16 @@ def _compiled(plan: Plan, tree: TreePlan, progress: bool | None) -> CompiledTree
 
 def _without_unfitted(tree: CompiledTree, run: Run) -> tuple[CompiledTree, list[str]]:
     """Leave out the tops that need a group with no fit: the tree's own numbers are no stand-in for it."""
-    tops, faults = {}, []
-    for name, terms in tree.tops.items():
-        used = {variable.group for _, root in terms for variable in tree.diagrams[root].variables}
-        if lacking := sorted(used.intersection(run.groups.errors), key=str):
+    if not run.groups.errors:
+        return tree, []
+    kept = []
+    faults = []
+    for name in tree.tops:
+        if lacking := sorted(tree.groups_under(name).intersection(run.groups.errors)):
             faults.append(f"The top '{name}' is not given, as it needs a fit for {listing(lacking, 8)}.")
         else:
-            tops[name] = terms
-    roots = {root for terms in tops.values() for _, root in terms}
-    return replace(
-        tree, tops=tops, diagrams={root: own for root, own in tree.diagrams.items() if root in roots}
-    ), faults
+            kept.append(name)
+    return tree.only(kept), faults
 
 
 def _drawn_groups(run: Run, fits: Mapping[str, Posterior]) -> list[Group]:

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_ccf.analyses import cases
-from bayes_ccf.analyses.tasks import run_all
 from bayes_ccf.errors import InputError, listing
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.inference.summary import COLUMNS, statistics
@@ -22,6 +21,7 @@ from bayes_ccf.study import sharing
 from bayes_ccf.study.outcome import Run
 from bayes_ccf.study.plan import GroupPlan
 from bayes_ccf.study.wording import for_study
+from bayes_ccf.tasks import run_all
 from bayes_ccf.trees.compiled import CompiledTree
 from bayes_ccf.trees.groups import Group
 from bayes_ccf.trees.quantify import Quantified, quantify
