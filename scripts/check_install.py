@@ -27,12 +27,25 @@ def fitted(*options: str) -> Any:
     return json.loads(done.stdout)
 
 
+def check_further_templates(priors: dict[str, ccf.Prior]) -> None:
+    """Every printed concentration is in the catalogue, and is the generic prior plus the printed counts, to 0.1%."""
+    counts = pd.read_csv("inl2020_more_impact_vectors.csv").set_index(["template", "group_size"])
+    counts["N1"] += counts["adjusted_independent"]
+    for row in pd.read_csv("inl2020_more_alpha.csv").itertuples():
+        shipped = priors[f"nrc-2020/{row.template}"].dirichlet("alpha", row.group_size).concentration[row.k - 1]
+        generic = priors["nrc-2015"].dirichlet("alpha", row.group_size).concentration[row.k - 1]
+        updated = generic + counts[f"N{row.k}"][row.template, row.group_size]
+        np.testing.assert_allclose([shipped, updated], row.a, rtol=1e-3, err_msg=str(row))
+    assert sum(name.startswith("nrc-2020/") and "alpha" in prior.parameters for name, prior in priors.items()) == 138
+
+
 def main() -> None:
     assert "site-packages" in ccf.__file__, "this is a checkout, not an installed wheel"
     priors = {name: ccf.Prior.load(name) for name in ccf.list_priors()["name"]}
     for (template, size), rows in pd.read_csv("inl2020_alpha.csv").groupby(["template", "group_size"]):
         entry = priors[GENERIC.get(template, f"nrc-2020/{template}")]
         np.testing.assert_allclose(entry.dirichlet("alpha", size).concentration, rows["a"])
+    check_further_templates(priors)
     for row in pd.read_csv("nureg_cr_4550_beta.csv").itertuples():
         assert priors[f"nureg-4550/{row.row_id}"].parameters["beta"].mean == row.mean
 

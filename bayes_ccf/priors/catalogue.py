@@ -1,13 +1,13 @@
 """The priors that ship with the package, by name."""
 
 import difflib
-import re
 import tomllib
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from bayes_ccf.errors import InputError
+from bayes_ccf.priors.search import Listing, matching
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,61 +16,12 @@ _PACKAGED = Path(__file__).parent / "files"
 FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "priors"  # a checkout keeps them at its root
 _MOST_SUGGESTIONS = 4
 
-_ALSO_KNOWN_AS = {
-    r"diesel generator|\bedg\b": "diesel edg dg",
-    r"engine-driven": "diesel edp ddp",
-    r"motor.driven pump": "electric mdp",
-    r"turbine-driven pump": "steam-driven tdp",
-    r"combustion turbine": "gas",
-    r"motor.operated": "motorised motorized mov",
-    r"air.operated": "pneumatic aov",
-    r"explosive-operated": "squib",
-    r"check valve": "non-return nrv",
-    r"main steam isolation": "msiv",
-    r"power-operated relief": "porv",
-    r"safety relief": "srv",
-    r"traveling": "travelling",
-    r"strainer": "filter",
-    r"heat exchanger": "cooler hx",
-    r"auxiliary feedwater": "afw efw",
-    r"service water": "sws esw",
-    r"residual heat": "rhr",
-    r"high pressure (safety )?injection": "hpi hpsi",
-    r"low pressure coolant": "lpci",
-    r"reactor coolant": "pressurizer",
-    r"pressurizer": "rcs pressuriser",
-    r"blackout": "sbo",
-    r"4160 v": "4.16 4kv",
-    r"to start": "fts fs starting",
-    r"to run|and run": "ftr fr running",
-    r"load and run": "ftlr",
-    r"to open": "fto opening",
-    r"(to|or) (re)?close": "ftc closing",
-    r"plugs": "plugged plugging blocked blockage clogged",
-    r"less than 1 hour": "first",
-    r"more than 1 hour": "after",
-    r"\bfail|plugs|spurious|loss of": "failure failed failing",
-    r"\balpha$": "alpha ccf common-cause factor template",
-    r"\bbeta$": "beta ccf common-cause factor",
-    r"q_total demands$": "q_total q-total probability unreliability demand",
-    r"q_total hours$": "q_total q-total rate unreliability hourly",
-}
-"""Further words that find an entry, by a pattern in its name, title, parameter and unit."""
-_FILLERS = frozenset(("a", "an", "the", "of", "for", "to", "on", "in", "and"))
-
-
-class _Row(NamedTuple):
-    name: str
-    parameter: str
-    group_sizes: str
-    title: str
-    unit: str
-
 
 @cache
 def paths() -> dict[str, Path]:
-    found = {path.relative_to(FOLDER).with_suffix("").as_posix(): path for path in FOLDER.rglob("*.toml")}
-    return dict(sorted(found.items(), key=lambda item: ("/" in item[0], item[0])))
+    """Each entry's file by its name, with the generic priors first."""
+    by_name = {path.relative_to(FOLDER).with_suffix("").as_posix(): path for path in FOLDER.rglob("*.toml")}
+    return dict(sorted(by_name.items(), key=lambda item: ("/" in item[0], item[0])))
 
 
 def _spelt(text: str) -> str:
@@ -79,39 +30,26 @@ def _spelt(text: str) -> str:
 
 
 def name_of(text: str) -> str | None:
+    """The catalogue's spelling of this name, or None if it has no such entry."""
     wanted = _spelt(text)
     return next((name for name in paths() if name.lower() == wanted), None)
 
 
 @cache
-def _rows() -> tuple[_Row, ...]:
-    rows = []
+def _listings() -> tuple[Listing, ...]:
+    listings = []
     for name, path in paths().items():
         content = tomllib.loads(path.read_text(encoding="utf-8"))
         parameter = next(key for key in ("alpha", "beta", "Q_total") if key in content)
-        lists = content[parameter].get("concentration")
-        sizes = " ".join(lists) if isinstance(lists, dict) else str(content.get("group_size", "any"))
-        rows.append(_Row(name, parameter, sizes, content["title"], content.get("unit", "")))
-    return tuple(rows)
-
-
-def _holds(row: _Row, words: list[str]) -> bool:
-    text = f"{row.name} {row.title}".lower()
-    whole = f"{text} {row.parameter.lower()} {row.unit}".strip()
-    others = " ".join(known for pattern, known in _ALSO_KNOWN_AS.items() if re.search(pattern, whole)).split()
-    known = {*others, *re.findall(r"[a-z]+", text)}
-
-    def found(word: str) -> bool:
-        forms = {word, word.removesuffix("s"), word.removesuffix("es"), re.sub("ies$", "y", word)}
-        return word in text or word.replace("-", " ") in text or not known.isdisjoint(forms)
-
-    return all(found(word) or (word in ("common", "cause") and "ccf" in known) for word in words)
-
-
-def _matching(search: str) -> list[_Row]:
-    words = _spelt(search).replace(",", " ").split()
-    words = [word for word in words if word not in _FILLERS] or words
-    return [row for row in _rows() if not words or _holds(row, words)]
+        by_size = content[parameter].get("concentration")
+        if isinstance(by_size, dict):
+            sizes = " ".join(by_size)
+            events = sum(by_size["2"])
+        else:
+            sizes = str(content.get("group_size", "any"))
+            events = 0
+        listings.append(Listing(name, parameter, sizes, content["title"], content.get("unit", ""), events))
+    return tuple(listings)
 
 
 def _near_names(text: str) -> list[str]:
@@ -123,7 +61,7 @@ def _near_names(text: str) -> list[str]:
         in_order = difflib.SequenceMatcher(None, wanted, short).ratio()
         return 1.0 if sorted(wanted) == sorted(short) and in_order > 0.6 else in_order  # letters swapped
 
-    by_words = {row.name for row in _matching(wanted)} if wanted else set()
+    by_words = {listing.name for listing in matching(_listings(), wanted)} if wanted else set()
     names = [name for name in paths() if name in by_words or likeness(name) >= 0.6]
     names.sort(key=lambda name: (name.lower().split("/")[-1] != wanted, name not in by_words, -likeness(name)))
     return names[:_MOST_SUGGESTIONS]
@@ -137,9 +75,25 @@ def not_found(text: str) -> InputError:
 
 
 def list_priors(search: str = "") -> "pd.DataFrame":
-    """The catalogue, or the entries whose name or title holds every word of `search`, or a usual synonym."""
+    """List or search the priors that ship with the package.
+
+    Parameters
+    ----------
+    search : str, optional
+        Words that an entry's name or title must all hold. Plurals and the usual short forms, such as MOV and FTS,
+        are understood. Add ``alpha``, ``beta`` or ``q_total`` to keep one kind. By default, every entry is listed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each entry, the likeliest first: its ``name``, ``parameter``, ``group_sizes`` and ``title``.
+
+    Examples
+    --------
+    >>> ccf.list_priors("diesel start")["name"][0]
+    'nrc-2020/EPS-EDG-FS'
+    """
     import pandas as pd
 
-    return pd.DataFrame(_matching(search), columns=["name", "parameter", "group_sizes", "title", "unit"]).drop(
-        columns="unit"
-    )
+    table = pd.DataFrame(matching(_listings(), _spelt(search)), columns=list(Listing._fields))
+    return table[["name", "parameter", "group_sizes", "title"]]

@@ -26,13 +26,15 @@ _LEAST_CONCENTRATION = 1e-10
 
 def _named_failures(counts: Array) -> tuple[float, float]:
     """The events that fail one named component, and those that fail a named pair."""
-    size, k = len(counts), orders(len(counts))
+    size = len(counts)
+    k = orders(size)
     return k @ counts / size, (k * (k - 1)) @ counts / (size * (size - 1))
 
 
 def _with_pairs_of(source: Array, counts: Array) -> Array:
     """Scale the multiple failures to the source's pairs, and leave the rest of its failures to the singles."""
-    (failures, pairs), mapped_pairs = _named_failures(source), _named_failures(counts)[1]
+    failures, pairs = _named_failures(source)
+    _, mapped_pairs = _named_failures(counts)
     scaled = np.append(0.0, counts[1:] * (pairs / mapped_pairs if mapped_pairs else 0.0))
     scaled[0] = len(counts) * max(0.0, failures - _named_failures(scaled)[0])
     return scaled
@@ -54,7 +56,8 @@ class Growth:
 
     def mapped(self, counts: Array, target: int) -> Array:
         """n_1..n_m at another size. Singles scale with the size, and lethal shocks stay complete."""
-        source, counts = len(counts), counts.copy()
+        source = len(counts)
+        counts = counts.copy()
         lethal = min(counts[-1], self.lethal * (orders(source) @ counts) / source)
         counts[-1] -= lethal
         before = counts.copy()
@@ -77,7 +80,7 @@ WHOLE = Growth(offset=4.5, inflow=0.41, lethal=0.0011, keeps_pairs=True)
 """For a whole Dirichlet."""
 OWN_COUNTS = Growth(offset=2.0, inflow=0.44, cap=RHO_CAP)
 """For a template's own counts, which the report maps with no lethal shocks and with rho capped."""
-BACK_TEST = {"whole": (2.1, 4.5), "own counts": (1.2, 1.5)}
+BACK_TEST = {"whole": (2.1, 4.5), "own counts": (1.2, 1.8)}
 """The factor within which nine in ten of the mean alphas of multiple failures fell, and all of them."""
 
 
@@ -103,8 +106,9 @@ def map_template(concentration: Array, size: int, base: Mapping[int, Array], gro
     return base[size] + counts[0] * (orders(size) == 1)  # the report's rule, where there is no common-cause event
 
 
-def _is_template(own: Mapping[int, Array], base: Mapping[int, Array]) -> bool:
-    return all(size in base and (table >= base[size] * (1 - _ROUNDING)).all() for size, table in own.items())
+def _is_template(published: Mapping[int, Array], base: Mapping[int, Array]) -> bool:
+    """Whether each of its tables is the base's plus some counts."""
+    return all(size in base and (table >= base[size] * (1 - _ROUNDING)).all() for size, table in published.items())
 
 
 def for_size(prior: Prior, size: int) -> tuple[Prior, str | None]:
@@ -120,10 +124,12 @@ def for_size(prior: Prior, size: int) -> tuple[Prior, str | None]:
             f"Prior '{prior.label}' has no table for a group of {size}, and is not extrapolated above {LARGEST_SIZE}. "
             "Split the group, or give `prior=` a file of your own: 'bayes-ccf make-prior' makes one."
         )
-    own, base = tables(prior), tables(Prior.load(BASE))
-    source = min(own, key=lambda known: (abs(known - size), -known))
-    concentration, reach = own[source], max(base)
-    is_template = _is_template(own, base)
+    published = tables(prior)
+    base = tables(Prior.load(BASE))
+    reach = max(base)
+    source = min(published, key=lambda known: (abs(known - size), -known))
+    concentration = published[source]
+    is_template = _is_template(published, base)
     if is_template and source < reach:
         concentration = map_template(concentration, min(size, reach), base)
     method = "own counts" if is_template and len(concentration) == size else "whole"

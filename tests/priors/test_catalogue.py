@@ -7,7 +7,7 @@ import pytest
 import bayes_ccf as ccf
 
 
-def found(search):
+def names_for(search):
     return {name.split("/")[-1] for name in ccf.list_priors(search)["name"]}
 
 
@@ -20,7 +20,7 @@ def suggested(name):
 def test_the_listing():
     listed = ccf.list_priors().set_index("name")
     assert list(listed.columns) == ["parameter", "group_sizes", "title"]
-    assert listed["parameter"].value_counts().to_dict() == {"Q_total": 110, "alpha": 78, "beta": 22}
+    assert listed["parameter"].value_counts().to_dict() == {"Q_total": 110, "alpha": 142, "beta": 22}
     assert listed.index.str.lower().is_unique
     assert list(listed.loc["nrc-2020/EDG-FTS"])[:2] == ["Q_total", "any"]
     assert list(listed.loc["nrc-2005"])[:2] == ["alpha", "2 3 4"]
@@ -45,8 +45,41 @@ def test_the_listing():
     ],
 )
 def test_searches(search, wanted, unwanted):
-    names = found(search)
+    names = names_for(search)
     assert set(wanted.split()) <= names and names.isdisjoint(unwanted.split())
+
+
+@pytest.mark.parametrize(
+    ("search", "likeliest"),
+    [
+        ("diesel start", "EPS-EDG-FS"),
+        ("diesel run", "EPS-EDG-FR"),
+        ("pump start", "ALL-MDP-FS"),
+        ("pumps fail to run", "ALL-MDP-FHRH"),
+        ("pump run more than 1 hour", "ALL-MDP-RH"),
+        ("afw pump start", "AFW-MDP-FS"),
+        ("service water pump start", "SWS-MDP-FS"),
+        ("standby service water pump start", "SSW-MDP-FS"),
+        ("MOV open", "ALL-MOV-CC"),
+        ("mov open or close", "ALL-MOV-FTOC"),
+        ("check valve close", "ALL-CKV-OO"),
+        ("check valve leak", "ALL-CKV-LK"),
+        ("battery", "DCP-BAT-LP"),
+        ("heat exchanger", "ALL-HTX-HT"),
+        ("generic", "nrc-2015"),
+        ("EDG FTS", "EDG-FTS"),
+        ("diesel start q_total", "EDG-FTS"),
+        ("diesel run rate", "EDG-FTR"),
+    ],
+)
+def test_the_likeliest_entry_is_first(search, likeliest):
+    assert ccf.list_priors(search)["name"][0].split("/")[-1] == likeliest
+
+
+def test_every_template_is_first_for_its_name_and_for_its_title():
+    for entry in ccf.list_priors().query("parameter == 'alpha'").itertuples():
+        assert ccf.list_priors(entry.name)["name"][0] == entry.name
+        assert ccf.list_priors(entry.title)["name"][0] == entry.name
 
 
 def test_a_search_that_finds_nothing():
