@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from bayes_ccf.cli import printing
 from bayes_ccf.cli.options import Json, SavedFit, numbers
-from bayes_ccf.errors import InputError
+from bayes_ccf.errors import InputError, check_choice
 from bayes_ccf.files import atomic
 
 
@@ -28,7 +28,8 @@ def report(
     """One HTML file for a reviewer."""
     from bayes_ccf.api.fit import load
 
-    saved, out = load(fit), _beside(fit, "report.html", out)
+    saved = load(fit)
+    out = _beside(fit, "report.html", out)
     saved.report(out, sensitivity=not no_sensitivity)
     printing.wrote([out])
     printing.finish(saved.warnings, saved.diagnostics.ok)
@@ -66,14 +67,16 @@ def priors(
     if toml or catalogue.name_of(text) or text.lower().endswith(".toml"):
         prior = Prior.load(text)
         if json:
-            return printing.as_json(prior.to_dict())
-        return printing.say(prior.toml().rstrip() if toml else repr(prior))
-    found = catalogue.list_priors(text)
-    if found.empty:
+            printing.as_json(prior.to_dict())
+        else:
+            printing.say(prior.toml().rstrip() if toml else repr(prior))
+        return printing.aside(prior.cut_warnings())
+    entries = catalogue.list_priors(text)
+    if entries.empty:
         raise catalogue.not_found(text)
     if json:
-        return printing.as_json({"format": 1, "priors": found.to_dict(orient="records")})
-    printing.table(found, index=False)
+        return printing.as_json({"format": 1, "priors": entries.to_dict(orient="records")})
+    printing.table(entries, index=False)
     printing.say("'bayes-ccf priors NAME' shows one, with its source.")
 
 
@@ -84,28 +87,61 @@ def make_prior(
     b: Annotated[str | None, Option("--b", help="Its Beta b, for each k.")] = None,
     mean: Annotated[float | None, Option(help="The mean of a lognormal.")] = None,
     error_factor: Annotated[float | None, Option(help="Its 95th percentile over its median.")] = None,
-    parameter: Annotated[str, Option(help="What the lognormal is on: beta, Q_total, lambda...")] = "beta",
+    p05: Annotated[float | None, Option("--p05", help="The 5th percentile. Give two percentiles.")] = None,
+    p50: Annotated[float | None, Option("--p50", help="The median.")] = None,
+    p95: Annotated[float | None, Option("--p95", help="The 95th percentile.")] = None,
+    distribution: Annotated[
+        str | None, Option(help="For percentiles: beta, gamma or lognormal. By default, the parameter's usual one.")
+    ] = None,
+    parameter: Annotated[str, Option(help="What --mean or the percentiles are of: beta, Q_total, lambda...")] = "beta",
     title: str = "Analyst's prior",
     source: str = "Not stated",
     out: Annotated[Path | None, Option(help="A TOML file, in place of standard output.")] = None,
 ) -> None:
-    """A prior file, from means, from Beta marginals, or from a mean and an error factor."""
+    """A prior file: from means, from Beta marginals, from a mean and an error factor, or from two percentiles."""
     from bayes_ccf.priors.prior import Prior
 
-    given = [value is not None for value in (means, a, b, mean, error_factor)]
+    percentiles = {name: value for name, value in {"p05": p05, "p50": p50, "p95": p95}.items() if value is not None}
+    figures = {"means": means, "strength": strength, "a": a, "b": b, "mean": mean, "error_factor": error_factor}
+    stated = {name for name, value in (figures | {"distribution": distribution}).items() if value is not None}
+    stated |= set(percentiles)
     texts: dict[str, Any] = {"title": title, "source": source}
-    if given == [True, False, False, False, False]:
+    if stated - {"strength"} == {"means"}:
         prior = Prior.from_means(numbers("--means", means), strength, **texts)
-    elif given == [False, True, True, False, False] and strength is None:
+    elif stated == {"a", "b"}:
         prior = Prior.from_marginals(numbers("--a", a), numbers("--b", b), **texts)
-    elif mean is not None and error_factor is not None and not any(given[:3]) and strength is None:
+    elif mean is not None and error_factor is not None and len(stated) == 2:
         prior = Prior.from_error_factor(mean, error_factor, parameter, **texts)
+    elif len(percentiles) == 2 and stated - {"distribution"} == set(percentiles):
+        table = {"distribution": _family(parameter, distribution), **percentiles}
+        said = " and ".join(f"{name} = {value:g}" for name, value in percentiles.items())
+        prior = Prior({parameter: table}, description=f"Matched to {said}.", **texts)
     else:
-        raise InputError("Give --means (and --strength), or --a and --b, or --mean and --error-factor.")
+        raise InputError(
+            "Give --means (and --strength), or --a and --b, or --mean and --error-factor, "
+            "or two of --p05, --p50 and --p95 (and --distribution)."
+        )
     if out is None:
-        return printing.say(prior.toml().rstrip())
-    prior.save(out)
-    printing.wrote([out])
+        printing.say(prior.toml().rstrip())
+    else:
+        prior.save(out)
+        printing.wrote([out])
+    printing.aside(prior.cut_warnings())
+
+
+def _family(parameter: str, distribution: str | None) -> str:
+    """The family to match to a parameter's percentiles: the one asked for, or the parameter's usual one."""
+    from bayes_ccf.priors.entries import FAMILIES
+
+    scalars = {name: families for name, families in FAMILIES.items() if "dirichlet" not in families}
+    if parameter in FAMILIES and parameter not in scalars:
+        raise InputError(f"{parameter} takes a Dirichlet, which two percentiles cannot state. For alpha, give --means.")
+    families = scalars[check_choice("parameter", parameter, list(scalars))]
+    if distribution is None:
+        return families[0]
+    if distribution.lower() not in families:
+        raise InputError(f"{parameter} takes --distribution {' or '.join(families)}; got '{distribution}'.")
+    return distribution
 
 
 def example(

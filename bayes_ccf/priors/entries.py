@@ -8,6 +8,8 @@ import numpy as np
 
 from bayes_ccf.errors import InputError, check_number, check_numbers, listing, unknown
 from bayes_ccf.priors.distributions import Beta, Dirichlet, Distribution, Gamma, LogNormal, Scalar
+from bayes_ccf.priors.foreign import as_distribution
+from bayes_ccf.priors.quantiles import LEVELS
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ _FIELDS = {
     "gamma": ({"shape", "rate"},),
     "lognormal": ({"mean", "error_factor"}, {"median", "error_factor"}),
 }
+"""The sets of keys that can state each family. Two percentiles can also state any but a Dirichlet."""
+_SCALARS: dict[str, type[Scalar]] = {"beta": Beta, "gamma": Gamma, "lognormal": LogNormal}
 
 
 def dirichlet_from_means(means: Any, strength: Any) -> Dirichlet:
@@ -83,10 +87,10 @@ def _per_size(value: Any) -> list[Any] | None:
 
 
 def _dirichlets(table: Mapping[str, Any]) -> Entry:
-    given = table.get("concentration", table.get("mean"))
-    if "concentration" in table and isinstance(given, int | float):
-        return Symmetric(check_number("concentration", given, 1e-12))
-    lists = _per_size(given) or [given]
+    numbers = table.get("concentration", table.get("mean"))
+    if "concentration" in table and isinstance(numbers, int | float):
+        return Symmetric(check_number("concentration", numbers, 1e-12))
+    lists = _per_size(numbers) or [numbers]
     if "concentration" in table:
         return tuple(Dirichlet(values) for values in lists)
     strength = table["strength"]
@@ -98,57 +102,74 @@ def _dirichlets(table: Mapping[str, Any]) -> Entry:
     return tuple(map(dirichlet_from_means, lists, strengths))
 
 
+def _check_keys(family: str, keys: set[str]) -> None:
+    percentiles = set(LEVELS) if family in _SCALARS else set()
+    allowed = percentiles.union(*_FIELDS[family])
+    if extra := sorted(keys - allowed):
+        raise unknown(f"{family} key", extra[0], sorted(allowed))
+    if keys in _FIELDS[family] or (len(keys) == 2 and keys <= percentiles):
+        return
+    forms = [" and ".join(sorted(form)) for form in _FIELDS[family]]
+    if percentiles:
+        forms.append("two of p05, p50 and p95")
+    raise InputError(f"A {family} needs {', or '.join(forms)}; got {listing(sorted(keys)) or 'nothing'}.")
+
+
 def _from_table(table: Mapping[str, Any]) -> Entry:
     family = table.get("distribution")
     if not isinstance(family, str) or family.lower() not in _FIELDS:
         raise unknown("distribution", family, _FIELDS)
-    family, given = family.lower(), set(table) - {"distribution"}
-    allowed = sorted(set().union(*_FIELDS[family]))
-    if extra := sorted(given - set(allowed)):
-        raise unknown(f"{family} key", extra[0], allowed)
-    if given not in _FIELDS[family]:
-        forms = ", or ".join(" and ".join(sorted(form)) for form in _FIELDS[family])
-        raise InputError(f"A {family} needs {forms}; got {listing(sorted(given)) or 'nothing'}.")
+    family = family.lower()
+    fields = {key: value for key, value in table.items() if key != "distribution"}
+    _check_keys(family, set(fields))
     if family == "dirichlet":
-        return _dirichlets(table)
-    lengths = {len(table[key]) for key in given if isinstance(table[key], list)}
+        return _dirichlets(fields)
+    lengths = {len(value) for value in fields.values() if isinstance(value, list)}
     if len(lengths) > 1:
-        raise InputError(f"{' and '.join(sorted(given))} must be lists of the same length.")
-    if lengths:
-        rows = [{k: v[i] if isinstance(v, list) else v for k, v in table.items()} for i in range(lengths.pop())]
-        return tuple(_scalar(family, row) for row in rows)
-    return _scalar(family, table)
+        raise InputError(f"{' and '.join(sorted(fields))} must be lists of the same length.")
+    if not lengths:
+        return _scalar(family, fields)
+    return tuple(
+        _scalar(family, {key: value[index] if isinstance(value, list) else value for key, value in fields.items()})
+        for index in range(lengths.pop())
+    )
 
 
-def _scalar(family: str, table: Mapping[str, Any]) -> Scalar:
-    if family == "beta":
-        return Beta(table["a"], table["b"])
-    if family == "gamma":
-        return Gamma(table["shape"], table["rate"])
-    if "median" in table:
-        return LogNormal.from_median(table["median"], table["error_factor"])
-    return LogNormal(mean=table["mean"], error_factor=table["error_factor"])
+def _scalar(family: str, fields: Mapping[str, Any]) -> Scalar:
+    if fields.keys() <= LEVELS.keys():
+        return _SCALARS[family].from_quantiles(**fields)
+    if "median" in fields:
+        return LogNormal.from_median(**fields)
+    return _SCALARS[family](**fields)
 
 
 def members(entry: Entry) -> tuple[Any, ...]:
+    """The entry's distributions, whether it has one or several."""
     return entry if isinstance(entry, tuple) else (entry,)
 
 
-def entry_from(key: str, value: Any) -> Entry:
-    """Check a distribution, a table that states one, or a list of either."""
+def _unchecked_entry(value: Any) -> Any:
     if isinstance(value, Mapping):
-        value = _from_table(value)
-    elif isinstance(value, list | tuple):
-        value = tuple(m for v in value for m in (members(_from_table(v)) if isinstance(v, Mapping) else (v,)))
+        return _from_table(value)
+    return as_distribution(value)
+
+
+def entry_from(key: str, value: Any) -> Entry:
+    """Check a distribution (ours or SciPy's), a table that states one, or a list of either."""
+    if isinstance(value, list | tuple):
+        value = tuple(member for item in value for member in members(_unchecked_entry(item)))
+    else:
+        value = _unchecked_entry(value)
     if isinstance(value, Symmetric) and FAMILIES[key] == ("dirichlet",):
         return value
-    found = members(value)
-    if not found or any(getattr(member, "family", None) not in FAMILIES[key] for member in found):
+    distributions = members(value)
+    if not distributions or any(getattr(member, "family", None) not in FAMILIES[key] for member in distributions):
         raise InputError(f"It takes a table with distribution = {' or '.join(map(repr, FAMILIES[key]))}.")
     if FAMILIES[key] == ("dirichlet",):
-        if len({len(member.concentration) for member in found}) < len(found):
+        by_size = {len(member.concentration): member for member in distributions}
+        if len(by_size) < len(distributions):
             raise InputError("Two of its lists are for the same group size. Keep one.")
-        return found[0] if len(found) == 1 else tuple(sorted(found, key=lambda d: len(d.concentration)))
+        return distributions[0] if len(by_size) == 1 else tuple(by_size[size] for size in sorted(by_size))
     if isinstance(value, tuple) and key not in _ONE_PER_ORDER:
         raise InputError("It takes one distribution, not a list.")
     if key == "beta" and value.mean >= 1:

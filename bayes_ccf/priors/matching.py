@@ -37,7 +37,7 @@ _SMALL_CONCENTRATION, _ODD_SHAPE = 0.5, 0.03
 @dataclass(frozen=True)
 class Match:
     shares: Dirichlet | None
-    """Of Q_total: alone, each stream of non-lethal shocks, and lethal. None if failures alone are all there is."""
+    """The shares of Q_total: failures alone, each non-lethal stream, and lethal shocks. None with no shocks."""
     p: tuple[Beta, ...]
     """One for each stream of non-lethal shocks. Their draws are sorted in falling order."""
     closeness: str
@@ -54,7 +54,8 @@ class _Streams:
     """
 
     def __init__(self, weights: Array, lethal: bool, shocks: int) -> None:
-        self.lethal, self.shocks = lethal, shocks
+        self.lethal = lethal
+        self.shocks = shocks
         # A row for each node of p. Failures alone are the stream with p = 0, and lethal shocks that with p = 1.
         events = binomial_pmf(len(weights) - 1, np.concatenate([[0], special.expit(_LOGIT_P), [1]])) / weights
         self.z = events.sum(axis=1)
@@ -73,15 +74,19 @@ class _Streams:
         log_tz = (y + np.log(-np.expm1(-y)))[:, None] + np.log(self.z / typical)
         log_growth = np.logaddexp(0, log_tz)
         reach = np.exp(log_tz - log_growth)
-        weight, first, spread = _LOG_X_STEP * y / -np.expm1(-y), np.zeros(1), np.zeros(1)
+        weight = _LOG_X_STEP * y / -np.expm1(-y)
+        first = np.zeros(1)
+        spread = np.zeros(1)
         for concentration, logs in zip(c, log_chances):
             nodes = slice(*np.flatnonzero(logs > -np.inf)[[0, -1]] + [0, 1])
             tilt = np.exp(logs[nodes] - concentration * log_growth[:, nodes])
             mass = np.maximum(tilt.sum(axis=1, keepdims=True), TINY)
             tilt = concentration * reach[:, nodes] * (tilt / mass)
-            own = tilt @ self.part[nodes]
+            stream_first = tilt @ self.part[nodes]
             second = (concentration + 1) * (tilt * reach[:, nodes]) @ self.part_squared[nodes]
-            weight, first, spread = weight * mass[:, 0], first + own, spread + second - own**2
+            weight = weight * mass[:, 0]
+            first = first + stream_first
+            spread = spread + second - stream_first**2
         mean = weight @ first
         return mean, np.sqrt(np.maximum(weight @ (spread + first**2) - mean**2, 1e-14 * mean**2))
 
@@ -92,13 +97,18 @@ def _sums(size: int) -> Array:
 
 
 def _wanted(dirichlet: Dirichlet) -> tuple[Array, Array]:
+    """The Dirichlet's mean and standard deviation of each sum of alphas."""
     sums = _sums(len(dirichlet.concentration))
-    mean, rest = dirichlet.mean @ sums, dirichlet.mean @ (1 - sums)
+    mean = dirichlet.mean @ sums
+    rest = dirichlet.mean @ (1 - sums)
     return mean, np.sqrt(mean * rest / (dirichlet.strength + 1))
 
 
 def _importance(dirichlet: Dirichlet, shocks: int) -> Array:
-    """Of each sum. A single alpha counts by its part in the sum from it up, which is small in a large group."""
+    """The weight of each sum of alphas in the match.
+
+    A single alpha counts by its part in the sum from it up, which is small in a large group.
+    """
     multiple = dirichlet.vector[1:]
     if not shocks:
         return np.eye(2 * len(multiple))[-1]
@@ -111,8 +121,10 @@ def _solve(dirichlet: Dirichlet, weights: Array, streams: _Streams) -> tuple[Arr
     """The concentrations (alone, each non-lethal stream, lethal) and the Beta shapes, by least squares on logs."""
     from scipy.optimize import least_squares
 
-    shocks, (mean, sd) = streams.shocks, _wanted(dirichlet)
-    importance, used = _importance(dirichlet, shocks), np.array([shocks > 0, streams.lethal])
+    shocks = streams.shocks
+    mean, sd = _wanted(dirichlet)
+    importance = _importance(dirichlet, shocks)
+    used = np.array([shocks > 0, streams.lethal])
     ranks = np.arange(1.0, shocks + 1)
     plain_shapes = np.log(2 * np.column_stack([ranks[::-1], ranks])).ravel()
     small = min(0.5, dirichlet.concentration[-1] / 2)
@@ -126,14 +138,16 @@ def _solve(dirichlet: Dirichlet, weights: Array, streams: _Streams) -> tuple[Arr
     high = np.array([most, *start[1:] + 10, *np.full(2 * shocks, math.log(_LARGEST_SHAPE))])
 
     def unpacked(logs: Array) -> tuple[Array, Array]:
-        values, shares = np.exp(logs), np.array([1.0, 0, 0])
+        values = np.exp(logs)
+        shares = np.array([1.0, 0, 0])
         shares[1:][used] = values[1 : len(start)]
         return values[0] * shares / (shares @ [1, shocks, 1]), values[len(start) :].reshape(shocks, 2)
 
     def errors(logs: Array) -> Array:
         concentrations, shapes = unpacked(logs)
-        found_mean, found_sd = np.maximum(streams.moments(concentrations, shapes), TINY)
-        mean_off, sd_off = np.log(found_mean / mean), np.log(found_sd / sd)
+        matched_mean, matched_sd = np.maximum(streams.moments(concentrations, shapes), TINY)
+        mean_off = np.log(matched_mean / mean)
+        sd_off = np.log(matched_sd / sd)
         return np.concatenate(
             [
                 [_ALL_FAIL_MEAN * mean_off[-1], _SPREADS * sd_off[-1]],

@@ -3,11 +3,11 @@
 import hashlib
 import os
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 import tomli_w
@@ -16,8 +16,8 @@ from bayes_ccf.errors import InputError, check_choice, check_number, check_numbe
 from bayes_ccf.files import PathLike, decode, read_bytes, write_text
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, SCHEMES
 from bayes_ccf.limits import check_group_size
-from bayes_ccf.priors import catalogue
-from bayes_ccf.priors.distributions import Dirichlet, Distribution, LogNormal
+from bayes_ccf.priors import catalogue, display, views
+from bayes_ccf.priors.distributions import Beta, Dirichlet, Distribution, Gamma, LogNormal
 from bayes_ccf.priors.entries import (
     FAMILIES,
     Entry,
@@ -27,6 +27,11 @@ from bayes_ccf.priors.entries import (
     entry_to_toml,
     members,
 )
+from bayes_ccf.priors.foreign import as_distribution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 FORMAT = 2
 """A file that carries no events is written as format 1."""
@@ -34,15 +39,57 @@ _TEXTS = ("title", "source", "description", "period", "caution", "basis", "unit"
 FIRST_HOUR, AFTER_HOUR = "first-hour", "after-first-hour"
 _MARGINALS_ONLY = "Fitted: an earlier posterior's marginals, without its events."
 _CARRIED = {"weight": int | float, "group_size": int, "impact": str, "pooling": str, "plant": str}
-_HISTORY = ("testing", "unit", "exposure", "events", "checksums")
+_HISTORY = (
+    "testing", "unit", "exposure", "events", "checksums", "q_total", "q_total_name", "q_total_updated", "prior_weight",
+)  # fmt: skip
+_HISTORY_TYPES = {
+    "checksums": (list, "a list"),
+    "q_total_name": (str, "text in quotes"),
+    "q_total_updated": (bool, "true or false"),
+}
+_INHERITED = ("period", "caution", "basis", "unit", "window", "group_size")
+"""What a prior file takes from its `base`, beside the distributions."""
+_DOCUMENTED = (
+    *_TEXTS, "parameters", "group_size", "name", "load", "from_means", "from_marginals", "from_error_factor",
+    "weighted", "including", "save", "plot",
+)  # fmt: skip
+"""What tab completion shows. The other names are for the rest of the package."""
 
 
 @dataclass(frozen=True, repr=False)
 class Prior:
-    """`parameters` maps a name to a distribution, or to the table that a prior file would hold for it.
+    """Distributions by parameter, with the source that a reviewer will ask for.
 
-    `group_size` restricts it to one size. `history` is set on a saved posterior: the scheme, unit,
-    exposure and events behind it, which the next update needs.
+    Parameters
+    ----------
+    parameters : mapping
+        By the name of a parameter, such as ``alpha``, ``beta`` or ``Q_total``: a distribution (ours, or a frozen one
+        of SciPy's), a list of them, or the table that a prior file would hold.
+    title, source, description, period, caution : str, optional
+        What reports say of it.
+    group_size : int, optional
+        Restricts it to groups of this size.
+    history : mapping, optional
+        Set by `Fit.to_prior`: the testing scheme, unit, exposure and events behind a posterior.
+    name : str, optional
+        Set by `load`: its catalogue name or its path.
+    basis : str, optional
+        For generic data: whether the figures were copied, follow from a rule, or are extrapolated.
+    unit : {"demands", "hours"}, optional
+        What its ``Q_total`` is per.
+    window : {"first-hour", "after-first-hour"}, optional
+        The part of a mission that its ``Q_total`` covers, if not all.
+    carried : mapping, optional
+        Set by `Fit.to_prior` when the posterior is not conjugate: the first prior and the evidence, from which the
+        next update starts. `parameters` then holds only the posterior's marginals.
+
+    Examples
+    --------
+    >>> ccf.Prior({"beta": ccf.Beta(2, 38)}, title="Diesels", source="An invented figure")
+    Prior
+      Title: Diesels
+      Source: An invented figure
+      beta: Beta(2, 38)
     """
 
     parameters: Mapping[str, Any]
@@ -55,13 +102,12 @@ class Prior:
     history: Mapping[str, Any] = field(default_factory=dict)
     name: str = field(default="", compare=False)
     basis: str = ""
-    """Of generic data: whether it was copied, follows from a rule, or is extrapolated."""
     unit: str = ""
-    """What its `Q_total` is per: demands or hours."""
     window: str = ""
-    """The part of a mission that its `Q_total` covers, if not all."""
     carried: Mapping[str, Any] = field(default_factory=dict)
-    """Of a saved posterior that is not conjugate: its first prior and its evidence. `parameters` are its marginals."""
+
+    plotter: ClassVar["Callable[..., Figure] | None"] = None
+    """What `plot` calls. A plot needs the models, which are built on priors, so api/priors.py hands it down."""
 
     def __post_init__(self) -> None:
         entries = {}
@@ -87,9 +133,28 @@ class Prior:
     def __reduce__(self) -> tuple[Any, ...]:
         return Prior.from_dict, (self.to_dict(), self.name)
 
+    def __dir__(self) -> list[str]:
+        return list(_DOCUMENTED)
+
     @classmethod
     def load(cls, name_or_path: PathLike) -> "Prior":
-        """A catalogue entry, or a TOML file."""
+        """Open a catalogue entry or a prior file.
+
+        Parameters
+        ----------
+        name_or_path : str or path
+            A name that `list_priors` gives, in any case, or the path of a TOML file.
+
+        Returns
+        -------
+        Prior
+            The prior, with its source.
+
+        Examples
+        --------
+        >>> ccf.Prior.load("nrc-2020/EDG-FTS").parameters["Q_total"]
+        Beta(a=23.8, b=10700.0)
+        """
         text = os.fspath(name_or_path)
         if isinstance(name_or_path, str) and (name := catalogue.name_of(text)):
             return _from_catalogue(name)
@@ -99,13 +164,53 @@ class Prior:
 
     @classmethod
     def from_means(cls, means: Sequence[float], strength: float | None = None, **texts: Any) -> "Prior":
-        """A Dirichlet on alpha worth `strength` events. With none, it is minimally informative."""
+        """A Dirichlet on alpha, from its means.
+
+        Parameters
+        ----------
+        means : sequence of float
+            The mean of alpha_1 to alpha_m. They sum to 1.
+        strength : float, optional
+            The number of events that it is worth. By default it is minimally informative, and holds half
+            an event with multiple failures.
+        **texts
+            `title`, `source` and the other fields of a `Prior`.
+
+        Returns
+        -------
+        Prior
+            A prior for groups of m.
+
+        Examples
+        --------
+        >>> print(ccf.Prior.from_means([0.95, 0.05], strength=10).parameters["alpha"])
+        Dirichlet(9.5, 0.5)
+        """
         return cls({"alpha": dirichlet_from_means(means, "minimal" if strength is None else strength)}, **texts)
 
     @classmethod
     def from_marginals(cls, a: Sequence[float], b: Sequence[float], **texts: Any) -> "Prior":
-        """A Dirichlet on alpha, from a published table of Beta(a_k, b_k) marginals."""
-        first, second = np.array(check_numbers("a", a)), np.array(check_numbers("b", b))
+        """A Dirichlet on alpha, from a published table that gives a Beta(a, b) for each alpha_k.
+
+        Parameters
+        ----------
+        a, b : sequence of float
+            The table's columns, for k = 1 to m. Each a + b must be within 2% of the sum of `a`.
+        **texts
+            `title`, `source` and the other fields of a `Prior`.
+
+        Returns
+        -------
+        Prior
+            A prior for groups of m.
+
+        Examples
+        --------
+        >>> print(ccf.Prior.from_marginals([22.41, 0.4685], [0.4685, 22.41]).parameters["alpha"])
+        Dirichlet(22.41, 0.4685)
+        """
+        first = np.array(check_numbers("a", a))
+        second = np.array(check_numbers("b", b))
         if len(first) != len(second):
             raise InputError(f"Give a and b for every k; got {len(first)} and {len(second)} values.")
         off = np.flatnonzero(np.abs(first + second - first.sum()) > 0.02 * first.sum())
@@ -118,11 +223,49 @@ class Prior:
 
     @classmethod
     def from_error_factor(cls, mean: float, error_factor: float, parameter: str = "beta", **texts: Any) -> "Prior":
-        """A lognormal on `beta`, `Q_total` or a rate."""
+        """A lognormal on one parameter, from its mean and error factor.
+
+        Parameters
+        ----------
+        mean : float
+            Its mean. On a probability the lognormal is cut at 1, which lowers the mean; the prior shows by how much.
+        error_factor : float
+            Its 95th percentile over its median.
+        parameter : str, default "beta"
+            What it is on: ``beta``, ``Q_total`` or a rate.
+        **texts
+            `title`, `source` and the other fields of a `Prior`.
+
+        Returns
+        -------
+        Prior
+            A prior on that parameter alone.
+
+        Examples
+        --------
+        >>> print(ccf.Prior.from_error_factor(0.038, 3).parameters["beta"])
+        Lognormal(mean 0.038, error factor 3)
+        """
         return cls({parameter: LogNormal(mean=mean, error_factor=error_factor)}, **texts)
 
     def weighted(self, weight: float) -> "Prior":
-        """Worth `weight` times as much evidence, with the same means."""
+        """A copy that has the same means, and is worth more or less evidence.
+
+        Parameters
+        ----------
+        weight : float
+            The factor on what it is worth. Below 1 it widens the prior.
+
+        Returns
+        -------
+        Prior
+            The weighted prior.
+
+        Examples
+        --------
+        >>> print(ccf.Prior.from_means([0.95, 0.05], strength=10).weighted(2).parameters["alpha"])
+        Dirichlet(19, 1)
+        """
         weight = check_number("The prior weight", weight, 1e-6, 1e9)
         if weight == 1:
             return self
@@ -135,7 +278,23 @@ class Prior:
         return replace(self, parameters=scaled, history=history, carried=carried, name=f"{self.label} x {weight:g}")
 
     def including(self, parameters: Mapping[str, Any]) -> "Prior":
-        """With these parameters added or replaced, such as a generic `Q_total`."""
+        """A copy with some distributions added or replaced.
+
+        Parameters
+        ----------
+        parameters : mapping
+            Distributions by the name of their parameter.
+
+        Returns
+        -------
+        Prior
+            The changed prior. Its name says that it was changed.
+
+        Examples
+        --------
+        >>> list(ccf.Prior.load("nrc-2015").including({"Q_total": ccf.Gamma(2, 800)}).parameters)
+        ['alpha', 'Q_total']
+        """
         changed = replace(self, parameters={**self.parameters, **parameters}, name=f"{self.label}, changed")
         if "alpha" in parameters:
             changed = replace(changed, basis="")
@@ -144,10 +303,71 @@ class Prior:
         return replace(changed, carried={}, description=_MARGINALS_ONLY) if self.carried else changed
 
     def filled(self, defaults: Mapping[str, Any]) -> "Prior":
+        """A copy that takes these distributions for the parameters that it does not state."""
         return replace(self, parameters={**defaults, **self.parameters})
 
     def save(self, path: PathLike) -> None:
+        """Write a prior file, which `load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write the TOML.
+
+        Examples
+        --------
+        >>> ccf.Prior.from_means([0.95, 0.05]).save("mine.toml")
+        >>> ccf.Prior.load("mine.toml").name
+        'mine.toml'
+        """
         write_text(path, self.toml())
+
+    def plot(
+        self,
+        group_size: int | None = None,
+        *,
+        q_total: Any = None,
+        testing: str | None = None,
+        mission_time: float | None = None,
+        model: Any = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the prior, and the chance that it gives of k or more failures, ``at_least[k]``.
+
+        The figures are those of a fit with no evidence. Without a ``Q_total``, here or in the prior, there is no
+        ``at_least[k]``, and only the prior's factors are drawn.
+
+        Parameters
+        ----------
+        group_size : int, optional
+            Needed unless the prior is for one size. A prior on ``beta`` is drawn for a pair by default.
+        q_total : float, distribution or str, optional
+            One component's failure probability or rate, as `fit` takes it.
+        testing : {"staggered", "non-staggered"}, optional
+            The testing scheme, where the model needs one.
+        mission_time : float, optional
+            Hours, if ``Q_total`` is a rate.
+        model : str or model class, optional
+            Such as "bfr" or `BinomialFailureRate`. By default, the first model that takes the prior's parameters.
+        ax : matplotlib.axes.Axes, optional
+            Draw here. Priors drawn on the same axes are overlaid, each in its own colour.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+
+        Examples
+        --------
+        >>> prior = ccf.Prior({"beta": ccf.Beta.from_quantiles(p05=0.01, p95=0.10)})
+        >>> figure = prior.plot(3, q_total=0.001, testing="staggered")
+        >>> figure.savefig("prior.png")
+        """
+        if Prior.plotter is None:
+            raise RuntimeError("The plots are not loaded. Run 'from bayes_ccf import Prior' first.")
+        return Prior.plotter(
+            self, group_size, q_total=q_total, testing=testing, mission_time=mission_time, model=model, ax=ax
+        )
 
     @property
     def label(self) -> str:
@@ -167,6 +387,7 @@ class Prior:
         return any(isinstance(m, Symmetric) or len(m.concentration) == size for m in members(self.parameters["alpha"]))
 
     def dirichlet(self, key: str, length: int, what: str = "group size") -> Dirichlet:
+        """Its Dirichlet of this length on `key`. `what` says what the length counts, for the error."""
         entry = self.parameters[key]
         if isinstance(entry, Symmetric):
             return Dirichlet([entry.concentration] * length)
@@ -179,6 +400,7 @@ class Prior:
         return by_size[length]
 
     def each(self, key: str, count: int) -> tuple[Any, ...]:
+        """A distribution for each of `count` orders, letters or shells. A single one stands for them all."""
         entry = self.parameters[key]
         if isinstance(entry, tuple) and len(entry) != count:
             raise InputError(f"Prior '{self.label}' has {len(entry)} distributions for '{key}'. Give {count}, or one.")
@@ -192,34 +414,20 @@ class Prior:
         return {"format": FORMAT if self.carried else 1, **head, **tables}
 
     def _digest(self) -> str:
+        """A checksum of the distributions, which shows whether a saved posterior was edited."""
         tables = {key: entry_to_toml(entry) for key, entry in sorted(self.parameters.items())}
         return hashlib.sha256(repr(tables).encode()).hexdigest()[:16]
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], name: str = "") -> "Prior":
         content = dict(content)
-        version = content.pop("format", None)
-        if version not in (1, FORMAT) or isinstance(version, bool):
-            newer = isinstance(version, int) and version > FORMAT
-            raise InputError(
-                f"It has format {version}, from a newer release. Upgrade bayes-ccf."
-                if newer
-                else "Add the line: format = 1"
-            )
+        _check_format(content.pop("format", None))
         head = {key: content.pop(key) for key in (*_TEXTS, "group_size", "history") if key in content}
         if "base" in content:
-            wanted = str(content.pop("base"))
-            if not catalogue.name_of(wanted):
-                raise catalogue.not_found(wanted)
-            base = cls.load(wanted)
-            base = replace(base.including({k: v for k, v in content.items() if k in base.parameters}), name=base.name)
+            base = _base_named(str(content.pop("base")), content)
             content = {**base.parameters, **content}
             source = f"{head.get('source', 'Not stated')}; on top of {base.name}: {base.source}"
-            head = {
-                **{key: getattr(base, key) for key in ("period", "caution", "basis", "unit", "window", "group_size")},
-                **head,
-                "source": source,
-            }
+            head = {**{key: getattr(base, key) for key in _INHERITED}, **head, "source": source}
         carried = content.pop("carried", {})
         if not isinstance(carried, dict) or (
             carried and not all(isinstance(carried.get(k), t) for k, t in _CARRIED.items())
@@ -233,14 +441,46 @@ class Prior:
             )
         return prior
 
+    def _distributions(self) -> list[display.StatedDistribution]:
+        return list(display.stated_distributions(self.parameters, self.unit or self.history.get("unit", "")))
+
+    def _texts(self) -> list[tuple[str, str]]:
+        texts = [(name.capitalize(), getattr(self, name)) for name in _TEXTS if getattr(self, name)]
+        if self.group_size:
+            texts.append(("Group size", str(self.group_size)))
+        return texts
+
     def lines(self) -> list[tuple[str, str]]:
-        """What it says, for a person: a label and a text."""
-        lines = [(name.capitalize(), getattr(self, name)) for name in _TEXTS if getattr(self, name)]
-        lines += [("Group size", str(self.group_size))] if self.group_size else []
-        return lines + [(key, str(member)) for key, entry in self.parameters.items() for member in members(entry)]
+        """What it says, for a person. Each line is a label and a text."""
+        return self._texts() + [(stated.key, stated.text) for stated in self._distributions()]
+
+    def cut_warnings(self) -> list[str]:
+        """A warning for each distribution whose stated mean a fit will not have."""
+        return [stated.warning for stated in self._distributions() if stated.warning]
 
     def __repr__(self) -> str:
         return "\n".join([f"Prior {self.name}".strip(), *(f"  {label}: {text}" for label, text in self.lines())])
+
+    def _repr_html_(self) -> str:
+        heading = f"{self.title} ({self.name})" if self.name else self.title
+        notes = [(label, text) for label, text in self._texts() if label != "Title"]
+        return views.view(heading, display.tables(self._distributions()), notes)
+
+
+def _check_format(version: Any) -> None:
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"It has format {version}, from a newer release. Upgrade bayes-ccf.")
+    if version not in (1, FORMAT) or isinstance(version, bool):
+        raise InputError("Add the line: format = 1")
+
+
+def _base_named(name: str, content: Mapping[str, Any]) -> Prior:
+    """The catalogue entry that a file starts from, less what it says of the distributions that the file replaces."""
+    if not catalogue.name_of(name):
+        raise catalogue.not_found(name)
+    base = Prior.load(name)
+    replaced = {key: value for key, value in content.items() if key in base.parameters}
+    return replace(base.including(replaced), name=base.name)
 
 
 def _check_history(history: Any) -> None:
@@ -250,10 +490,14 @@ def _check_history(history: Any) -> None:
         check_choice("history key", key, _HISTORY)
         if key in ("exposure", "events"):
             check_number(f"history.{key}", value)
-        elif key != "checksums":
+        elif key in ("q_total", "prior_weight"):
+            check_number(f"history.{key}", value, above=True)
+        elif key in _HISTORY_TYPES:
+            kind, wanted = _HISTORY_TYPES[key]
+            if not isinstance(value, kind):
+                raise InputError(f"history.{key} must be {wanted}.")
+        else:
             check_choice(f"history.{key}", value, SCHEMES if key == "testing" else (DEMANDS, HOURS))
-        elif not isinstance(value, list):
-            raise InputError("history.checksums must be a list.")
 
 
 def _from_file(path: PathLike, name: str) -> Prior:
@@ -272,15 +516,45 @@ def _from_catalogue(name: str) -> Prior:
     return _from_file(catalogue.paths()[name], name)
 
 
-PriorLike = Prior | PathLike | Dirichlet | Sequence[float] | Mapping[str, Distribution | Entry | Any]
+class Updatable(Protocol):
+    """A result that can be the next update's prior, as a fit can."""
+
+    def to_prior(self) -> Prior: ...
+
+
+class SciPyDistribution(Protocol):
+    def rvs(self) -> Any: ...
+
+
+PriorLike = (
+    Prior | PathLike | Updatable | Distribution | SciPyDistribution | Sequence[float] | Mapping[str, Entry | Any]
+)
 
 
 def as_prior(prior: PriorLike) -> Prior:
-    """A name, a path, parameters by name, or a Dirichlet on alpha or its concentrations."""
-    if isinstance(prior, Prior):
-        return prior
-    if isinstance(prior, str | os.PathLike):
-        return Prior.load(prior)
-    if isinstance(prior, Mapping):
-        return Prior(prior)
-    return Prior({"alpha": prior if isinstance(prior, Dirichlet) else Dirichlet(prior)})
+    """Whatever a user may give as `prior=`, as a Prior.
+
+    That is a catalogue name, a path, distributions by parameter, or a fit. A lone Dirichlet or a list of
+    concentrations is on alpha, and a lone Beta or lognormal is on beta. SciPy's distributions stand for ours.
+    """
+    value = as_distribution(prior)
+    if isinstance(value, Prior):
+        return value
+    if isinstance(value, str | os.PathLike):
+        return Prior.load(value)
+    if isinstance(value, Mapping):
+        return Prior(value)
+    if hasattr(value, "to_prior"):
+        return value.to_prior()
+    if isinstance(value, Dirichlet):
+        return Prior({"alpha": value})
+    if isinstance(value, Beta | LogNormal):
+        return Prior({"beta": value})
+    if isinstance(value, Gamma):
+        raise InputError("A lone Gamma does not say what it is on. Name its parameter, as in {'Q_total': ...}.")
+    if not isinstance(value, Iterable):
+        raise InputError(
+            "`prior=` takes a catalogue name, a file, a Prior, a fit, a distribution, distributions by parameter, "
+            f"or a list of concentrations; got {type(value).__name__}."
+        )
+    return Prior({"alpha": Dirichlet(list(value))})
