@@ -9,10 +9,11 @@ from bayes_ccf.trees.expressions import Expressions
 from bayes_ccf.trees.model import FileGroup, Node
 
 MODELS = ("beta-factor", "MGL", "alpha-factor", "phi-factor")
-_PHI_TOLERANCE = 1e-4
+PHI_TOLERANCE = 1e-4
 
 
 def levels(model: str, size: int) -> range:
+    """The levels at which a model takes a factor, in a group of this size."""
     return range({"beta-factor": size, "MGL": 2}.get(model, 1), size + 1)
 
 
@@ -23,15 +24,16 @@ def parts(group: FileGroup) -> list[tuple[Node, str]]:
 
 
 def inputs(group: FileGroup, expressions: Expressions) -> frozenset[str]:
+    """The deviates that the group depends on, and the mission time if it depends on that."""
     return frozenset().union(*(expressions.inputs(node) for node, _ in parts(group)))
 
 
 def basic_parameters(group: FileGroup, values: list[Array]) -> Array:
     """Draws of Q_1..Q_m, from those of the group's `parts`."""
     size = len(group.members)
-    total, *given = np.broadcast_arrays(*values)
+    total, *stated = np.broadcast_arrays(*values)
     by_level = np.zeros((len(total), size))
-    by_level[:, [level - 1 for level, _ in group.factors]] = np.transpose(given)
+    by_level[:, [level - 1 for level, _ in group.factors]] = np.transpose(stated)
     if group.model == "phi-factor":  # phi_k is the part of Q that each named set of k gets
         return by_level * total[:, None]
     if group.model == "beta-factor":
@@ -49,6 +51,6 @@ def basic_parameters(group: FileGroup, values: list[Array]) -> Array:
 def at_means(group: FileGroup, expressions: Expressions) -> Array:
     """Q_1..Q_m, as one draw."""
     values = [expressions.probability(node, what) for node, what in parts(group)]
-    if group.model == "phi-factor" and abs(sum(values[1:]) - 1) > _PHI_TOLERANCE:
+    if group.model == "phi-factor" and abs(sum(values[1:]) - 1) > PHI_TOLERANCE:
         raise InputError(f"{group.place}: the phi factors of '{group.name}' sum to {sum(values[1:]):g}, not to 1.")
     return basic_parameters(group, [np.array([value]) for value in values])

@@ -7,6 +7,7 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import betaincinv, exprel, gammaincinv, ndtri
 
 from bayes_ccf.formulas.arrays import Array
 
@@ -24,6 +25,8 @@ class Operation(NamedTuple):
 
 
 class Deviate(NamedTuple):
+    """A distribution. `draw` takes a generator and a count before the arguments."""
+
     least: int
     most: float
     mean: Callable[..., float]
@@ -40,8 +43,22 @@ def _switch(*args: Any) -> Any:
     """Conditions and values by turns, then the default."""
     chosen = args[-1]
     for condition, value in reversed(list(zip(args[:-1:2], args[1::2]))):
-        chosen = np.where(condition, value, chosen)
+        chosen = np.where(np.isnan(condition), np.nan, np.where(condition, value, chosen))
     return chosen
+
+
+def _test(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A comparison or a negation. If an argument is not a number, neither is the answer."""
+    return lambda *args: np.where(reduce(np.logical_or, map(np.isnan, args)), np.nan, function(*args))
+
+
+def _any(*args: Any) -> Any:
+    """One argument that holds settles it, even if another is not a number."""
+    holds = reduce(np.logical_or, [(arg != 0) & ~np.isnan(arg) for arg in args])
+    return np.where(holds, 1.0, np.where(reduce(np.logical_or, map(np.isnan, args)), np.nan, 0.0))
+
+
+_not = _test(np.logical_not)
 
 
 def _repairable(on_demand: Any, rate: Any, repair: Any, time: Any) -> Any:
@@ -49,35 +66,65 @@ def _repairable(on_demand: Any, rate: Any, repair: Any, time: Any) -> Any:
     return on_demand * np.exp(-both * time) - rate / both * np.expm1(-both * time)
 
 
-def _tested(rate: Any, interval: Any, first: Any, time: Any) -> Any:
-    """Tests and repairs take no time. At the moment of a test, it has not yet been made."""
+def since_test(interval: Any, first: Any, time: Any) -> Any:
+    """The time since the last test, or since 0 before the first. At the moment of a test, it has not yet been made."""
     since = np.mod(time - first, interval)
-    return -np.expm1(-rate * np.where(time <= first, time, np.where(since > 0, since, interval)))
+    return np.where(time <= first, time, np.where(since > 0, since, interval))
+
+
+def _tested(*args: Any) -> Any:
+    """The unavailability of a component whose failures only a test shows. Tests take no time."""
+    if len(args) == 5:
+        return _tested_and_repaired(*args)
+    rate, interval, first, time = args
+    return -np.expm1(-rate * since_test(interval, first, time))
+
+
+def _tested_and_repaired(rate: Any, repair: Any, interval: Any, first: Any, time: Any) -> Any:
+    """A test finds the component in repair or working, and the chance of the first follows a linear recurrence."""
+
+    def failed(span: Any) -> Any:
+        return -np.expm1(-rate * span)
+
+    def restored(span: Any) -> Any:
+        """The chance that it works, this long after it was in repair."""
+        return repair * span * np.exp(-np.minimum(rate, repair) * span) * exprel(-np.abs(repair - rate) * span)
+
+    since = since_test(interval, first, time)
+    whole_intervals = np.maximum(np.round((time - first - since) / interval), 0)
+    forgetting = failed(interval) + restored(interval)
+    forgotten = np.where(
+        forgetting < 1, -np.expm1(whole_intervals * np.log1p(-forgetting)), 1 - (1 - forgetting) ** whole_intervals
+    )
+    in_repair = failed(first) * (1 - forgotten) + failed(interval) / forgetting * forgotten
+    after_a_test = (1 - in_repair) * failed(since) + in_repair * (1 - restored(since))
+    return np.where(time <= first, failed(time), after_a_test)
 
 
 _UNARY: dict[str, Any] = {
     "neg": np.negative, "abs": np.abs, "acos": np.arccos, "asin": np.arcsin, "atan": np.arctan, "cos": np.cos,
     "cosh": np.cosh, "exp": np.exp, "log": np.log, "log10": np.log10, "sin": np.sin, "sinh": np.sinh, "tan": np.tan,
-    "tanh": np.tanh, "sqrt": np.sqrt, "ceil": np.ceil, "floor": np.floor, "not": np.logical_not,
+    "tanh": np.tanh, "sqrt": np.sqrt, "ceil": np.ceil, "floor": np.floor, "not": _not,
 }  # fmt: skip
-_BINARY: dict[str, Any] = {
-    "pow": np.power, "eq": np.equal, "df": np.not_equal, "lt": np.less, "gt": np.greater, "leq": np.less_equal,
-    "geq": np.greater_equal, "mod": lambda a, b: np.fmod(np.trunc(a), np.trunc(b)),
+_COMPARISONS: dict[str, Any] = {
+    "eq": np.equal, "df": np.not_equal, "lt": np.less, "gt": np.greater, "leq": np.less_equal, "geq": np.greater_equal,
 }  # fmt: skip
 OPERATIONS = {
     **{tag: Operation(1, 1, function) for tag, function in _UNARY.items()},
-    **{tag: Operation(2, 2, function) for tag, function in _BINARY.items()},
+    **{tag: Operation(2, 2, _test(function)) for tag, function in _COMPARISONS.items()},
+    "pow": Operation(2, 2, np.power),
+    "mod": Operation(2, 2, lambda a, b: np.fmod(np.trunc(a), np.trunc(b))),
     "add": _folded(np.add),
     "sub": _folded(np.subtract),
     "mul": _folded(np.multiply),
     "div": _folded(np.divide),
     "min": _folded(np.minimum),
     "max": _folded(np.maximum),
-    "and": Operation(1, ANY, lambda *args: reduce(np.logical_and, args, True)),
-    "or": Operation(1, ANY, lambda *args: reduce(np.logical_or, args, False)),
+    "and": Operation(1, ANY, lambda *args: _not(_any(*map(_not, args)))),
+    "or": Operation(1, ANY, _any),
     "mean": Operation(1, ANY, lambda *args: sum(args) / len(args)),
     "pi": Operation(0, 0, lambda: math.pi),
-    "ite": Operation(3, 3, np.where),
+    "ite": Operation(3, 3, _switch),
     "switch": Operation(1, ANY, _switch),
     "exponential": Operation(
         2,
@@ -102,10 +149,10 @@ OPERATIONS = {
     ),
     "periodic-test": Operation(
         4,
-        4,
+        5,
         _tested,
-        lambda rate, interval, first, time: rate > 0 and interval > 0 and first >= 0 and time >= 0,
-        "a rate and an interval above 0, and a first test and a time of at least 0",
+        lambda *args: args[0] > 0 and args[-3] > 0 and all(arg >= 0 for arg in args),
+        "a failure rate and an interval above 0, and no negative argument",
     ),
 }
 
@@ -183,4 +230,19 @@ DEVIATES = {
     "histogram": Deviate(
         2, ANY, _histogram_mean, _histogram_draws, _is_histogram, "rising edges, and weights of at least 0, not all 0"
     ),
+}
+
+
+def _lognormal_quantile(level: Array, *args: float) -> Array:
+    mu, sigma = _log_moments(*args)
+    return np.asarray(np.exp(mu + sigma * ndtri(level)))
+
+
+# For the deviates that can be in a correlation class: the value at each level, from 0 to 1.
+QUANTILES: dict[str, Callable[..., Array]] = {
+    "lognormal-deviate": _lognormal_quantile,
+    "gamma-deviate": lambda level, shape, scale: gammaincinv(shape, level) * scale,
+    "beta-deviate": lambda level, a, b: betaincinv(a, b, level),
+    "normal-deviate": lambda level, mean, sd: mean + sd * ndtri(level),
+    "uniform-deviate": lambda level, low, high: low + (high - low) * level,
 }

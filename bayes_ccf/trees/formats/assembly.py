@@ -35,6 +35,7 @@ SAPHIRE_PASS = "<PASS>"
 # SAPHIRE's process flags, by what each makes of a system's success in a cut set. Y also replaces the system's logic.
 PROCESS_FLAGS = {"": DELETE_TERMS, "Z": DELETE_TERMS, "I": COMPLEMENT, "W": STAND_IN, "Y": STAND_IN}
 
+_MORE_FAULTS = "There may be more faults after these."
 _VOTE = re.compile(r"([0-9]{1,6})/([0-9]{1,6})")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -109,9 +110,33 @@ class SaphireSystem(NamedTuple):
         return Collected(negation(self.formula), flags, treatment, stand_in, self.name)
 
 
+class Faults:
+    """Input errors, gathered so that the analyst sees many at once."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Note an input error in the block, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            if _MORE_FAULTS in error.faults:
+                raise
+            self.lines += [fault for fault in error.faults if fault not in self.lines]
+            if len(self.lines) >= MAX_FAULTS_SHOWN:
+                raise InputError(*self.lines, _MORE_FAULTS) from None
+
+    def stop(self) -> None:
+        """Raise those that were gathered, if any."""
+        if self.lines:
+            raise InputError(*self.lines)
+
+
 @dataclass
 class Assembly:
-    """A model while it is being read. Faults are gathered, so that the analyst sees many at once."""
+    """A model while it is being read."""
 
     format: str
     gates: dict[str, Definition] = field(default_factory=dict)
@@ -123,22 +148,7 @@ class Assembly:
     cut_sets: dict[str, tuple[CutSet, ...]] = field(default_factory=dict)
     published: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    faults: list[str] = field(default_factory=list)
-
-    @contextmanager
-    def gathering_faults(self) -> Iterator[None]:
-        """Note an input error in the block, and go on after it."""
-        try:
-            yield
-        except InputError as error:
-            self.faults += [fault for fault in error.faults if fault not in self.faults]
-            if len(self.faults) >= MAX_FAULTS_SHOWN:
-                raise InputError(*self.faults, "There may be more faults after these.") from None
-
-    def stop_at_faults(self) -> None:
-        """Raise the faults that were gathered, if any."""
-        if self.faults:
-            raise InputError(*self.faults)
+    faults: Faults = field(default_factory=Faults)
 
     def add_gate(self, name: str, formula: Node, label: str = "") -> None:
         """Define a gate. Its path serves where a sequence or an event tree has the same name."""
@@ -175,7 +185,7 @@ class Assembly:
 
     def model(self, documents: Sequence[Document], with_total: bool = False) -> Model:
         """The finished model. `with_total` adds the sum of all sequences, for files that hold only the bad ones."""
-        self.stop_at_faults()
+        self.faults.stop()
         in_order(self.gates, "gate")
         sums, kinds = self._sums(with_total)
         return Model(

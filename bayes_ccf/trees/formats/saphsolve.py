@@ -57,7 +57,7 @@ def read_saphsolve(documents: Sequence[Document]) -> Model:
     """One model from any number of files."""
     plant = _Plant()
     for document in documents:
-        with plant.assembly.gathering_faults():
+        with plant.assembly.faults.gathering():
             plant.add(_File.parse(document))
     return plant.assembly.model(documents, with_total=True)
 

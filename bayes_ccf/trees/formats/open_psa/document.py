@@ -10,6 +10,8 @@ from lxml import etree
 from bayes_ccf.errors import InputError, listing, nearest
 from bayes_ccf.trees.model import Document
 
+_ROOTS = ("opsa-mef", "open-psa")
+_GROUP_ORDER = {"members": 1, "distribution": 2, "factor": 3, "factors": 3}
 _NOTES = ("label", "attributes")
 _NO_ENTITIES = "XML entities are not supported. Write their text in place, and give each file of the model by name."
 _NO_INCLUDES = "Remove it, and give each file of the model by name."
@@ -59,11 +61,11 @@ class Element:
         return (Element(child, self.file) for child in self.xml if child.tag not in _NOTES)
 
     def children(self, least: int, most: float) -> list["Element"]:
-        found = list(self)
-        if not least <= len(found) <= most:
+        children = list(self)
+        if not least <= len(children) <= most:
             wanted = least if least == most else f"at least {least}" if most == math.inf else f"{least} to {most}"
-            raise self.fault(f"<{self.tag}> takes {wanted} element(s), and has {len(found)}.")
-        return found
+            raise self.fault(f"<{self.tag}> takes {wanted} element(s), and has {len(children)}.")
+        return children
 
     def allow(self, *attributes: str) -> None:
         for name in self.xml.attrib:
@@ -120,6 +122,16 @@ def parse(document: Document) -> Element:
         if "ENTITY" in entry.type_name:
             raise InputError(f"{document.name}, line {entry.line}: {entry.message}. {_NO_ENTITIES}")
     root = Element(xml, document.name)
-    if root.tag != "opsa-mef":
+    if root.tag not in _ROOTS:
         raise root.fault(f"the root is <{root.tag}>, not <opsa-mef>. Give an Open-PSA file.")
+    _respell(xml)
     return root
+
+
+def _respell(xml: Any) -> None:
+    """Put what other tools spell or order in their own way into the standard's form. The meaning is the same."""
+    xml.tag = "opsa-mef"
+    for element in list(xml.iter("mission-time")):
+        element.tag = "system-mission-time"
+    for group in list(xml.iter("define-CCF-group")):
+        group[:] = sorted(group, key=lambda part: _GROUP_ORDER.get(part.tag, 0))

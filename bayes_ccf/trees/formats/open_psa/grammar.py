@@ -33,44 +33,79 @@ class Declared:
 
 @dataclass
 class Names:
-    """One name space. The three kinds of event share one, and parameters have their own."""
+    """One name space. The three kinds of event share one, and parameters have their own.
+
+    `defined_too` holds the <define-basic-event> of each CCF group's member that has one.
+    """
 
     by_name: dict[str, Declared] = field(default_factory=dict)
     by_path: dict[str, Declared] = field(default_factory=dict)
+    defined_too: dict[str, Declared] = field(default_factory=dict)
+    warnings: dict[str, str] = field(default_factory=dict)
 
     def declare(self, kind: str, element: Element, scope: str, private: bool) -> Declared:
-        word = plain_name(element)
+        word = element.text("name")
         path = f"{scope}.{word}" if scope else word
         if private and not scope:
             raise element.fault(f"'{word}' is private, but is in no fault tree. Remove its role.")
         declared = Declared(kind, path if private else word, path, scope, element)
-        if earlier := self.by_name.get(declared.name) or self.by_path.get(path):
-            groups = "basic-event" in (element.tag, earlier.element.tag)
-            note = " A CCF group defines its own members." if groups else ""
-            raise element.fault(f"'{word}' is already defined ({earlier.element.place}).{note} Keep one definition.")
+        earlier = self.by_name.get(declared.name) or self.by_path.get(path)
+        # A name with a dot could also be taken for another's path.
+        if earlier is None and "." in declared.name:
+            earlier = self.by_path.get(declared.name)
+        if earlier is None and "." in path:
+            earlier = self.by_name.get(path)
+        if earlier is not None:
+            return self._declare_again(earlier, declared)
         self.by_name[declared.name] = self.by_path[path] = declared
         return declared
 
+    def _declare_again(self, earlier: Declared, later: Declared) -> Declared:
+        """A name may be declared twice only as a group's member, and as a basic event."""
+        by_tag = {declared.element.tag: declared for declared in (earlier, later)}
+        is_member_and_event = by_tag.keys() == {"basic-event", "define-basic-event"} and earlier.name == later.name
+        if not is_member_and_event or later.name in self.defined_too:
+            word = later.element.text("name")
+            note = " An event can be in one CCF group only." if by_tag.keys() == {"basic-event"} else ""
+            raise later.element.fault(
+                f"'{word}' is already defined ({earlier.element.place}).{note} Keep one definition."
+            )
+        member = by_tag["basic-event"]
+        self.defined_too[member.name] = by_tag["define-basic-event"]
+        self.by_name[member.name] = self.by_path[earlier.path] = self.by_path[later.path] = member
+        return member
+
     def resolve(self, element: Element, scope: str, kinds: tuple[str, ...]) -> Declared:
         """A name in the same scope comes first, then a public name or a whole path."""
-        word, what = element.text("name"), kinds[0].replace("-", " ") if len(kinds) == 1 else "event"
-        candidates = [self.by_path.get(f"{scope}.{word}"), (self.by_path if "." in word else self.by_name).get(word)]
-        for found in candidates:
-            if found and found.kind in kinds:
-                return found
-        if other := candidates[0] or candidates[1]:
+        word = element.text("name")
+        what = kinds[0].replace("-", " ") if len(kinds) == 1 else "event"
+        local = self.by_path.get(f"{scope}.{word}")
+        public = self.by_name.get(word) or (self.by_path.get(word) if "." in word else None)
+        if local and local.kind in kinds:
+            return local
+        if public and public.kind in kinds:
+            self._warn_of_enclosing(element, scope, public)
+            return public
+        if other := local or public:
             raise element.fault(f"'{word}' is not a {what} but a {other.kind} ({other.element.place}).")
         hidden = next((name for name in self.by_name if name.endswith(f".{word}")), None)
         match = hidden or nearest(word, self.by_name, 0.8)
         remedy = f"Did you mean '{match}'?" if match else "Define it, or give the file that does."
         raise element.fault(f"the {what} '{word}' is not defined. {remedy}")
 
-
-def plain_name(element: Element) -> str:
-    name = element.text("name")
-    if "." in name:
-        raise element.fault(f"the name '{name}' has a dot, which only a path may have. Rename it.")
-    return name
+    def _warn_of_enclosing(self, element: Element, scope: str, public: Declared) -> None:
+        """SCRAM looks in the same scope and then among the public names. It skips the scopes between."""
+        word = element.text("name")
+        while scope := scope.rpartition(".")[0]:
+            enclosing = self.by_path.get(f"{scope}.{word}")
+            if enclosing is not None and enclosing is not public:
+                self.warnings.setdefault(
+                    enclosing.path,
+                    f"{element.place}: '{word}' is taken as the public one ({public.element.place}), as in SCRAM. "
+                    f"But the enclosing '{scope}' has a private one of that name, which the Open-PSA specification "
+                    f"would take. If you mean that one, write '{enclosing.path}'.",
+                )
+                return
 
 
 class Grammar:
@@ -84,8 +119,8 @@ class Grammar:
             element.allow("name", *(["type"] if tag == "event" else []))
             element.children(0, 0)
             kind = element.choice("type", EVENTS, "event") if tag == "event" else tag
-            found = self.events.resolve(element, scope, EVENTS if kind == "event" else (kind,))
-            return Node(found.kind, name=found.name, place=element.place)
+            event = self.events.resolve(element, scope, EVENTS if kind == "event" else (kind,))
+            return Node(event.kind, name=event.name, place=element.place)
         if tag == "constant":
             return self.constant(element)
         if tag not in CONNECTIVES:
@@ -115,8 +150,10 @@ class Grammar:
         if tag not in OPERATIONS and tag not in DEVIATES:
             return self._leaf(element, scope, in_event_tree)
         element.allow()
-        if tag == "periodic-test" and len(list(element)) in (5, 11):
-            raise element.fault("<periodic-test> is supported with 4 arguments only: no repair rate, no test duration.")
+        if tag == "periodic-test" and len(list(element)) == 11:
+            raise element.fault(
+                "<periodic-test> is supported with 4 or 5 arguments only. Leave out the test's duration."
+            )
         rule = OPERATIONS.get(tag) or DEVIATES[tag]
         parts = element.children(rule.least, rule.most)
         if tag == "switch":
@@ -137,11 +174,11 @@ class Grammar:
             node = Node("float", numbers=(value,), place=place)
         elif tag == "parameter":
             element.allow("name", "unit")
-            found = self.parameters.resolve(element, scope, ("parameter",))
-            defined = found.element.text("unit", "")
+            parameter = self.parameters.resolve(element, scope, ("parameter",))
+            defined = parameter.element.text("unit", "")
             if (unit := element.text("unit", defined)) != defined:
-                raise element.fault(f"'{found.name}' is used in {unit}, but defined in {defined or 'no unit'}.")
-            node = Node(tag, name=found.name, place=place)
+                raise element.fault(f"'{parameter.name}' is used in {unit}, but defined in {defined or 'no unit'}.")
+            node = Node(tag, name=parameter.name, place=place)
         elif tag == MISSION_TIME:
             element.allow("unit")
             element.choice("unit", ("hours",), "hours")

@@ -1,19 +1,22 @@
 """Open-PSA files to a model. Names are declared first, so that any file may use those of any other."""
 
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from bayes_ccf.errors import MAX_FAULTS_SHOWN, InputError, listing
-from bayes_ccf.files import PathLike, read_bytes
+from bayes_ccf.errors import Note, listing
+from bayes_ccf.files import PathLike
 from bayes_ccf.limits import MAX_GROUP_SIZE
 from bayes_ccf.trees import file_groups
 from bayes_ccf.trees.expressions import MISSION_TIME, Expressions
-from bayes_ccf.trees.formats.open_psa import event_trees
+from bayes_ccf.trees.formats.assembly import Faults
+from bayes_ccf.trees.formats.open_psa import differences, event_trees
 from bayes_ccf.trees.formats.open_psa.document import Element, parse
 from bayes_ccf.trees.formats.open_psa.grammar import UNITS, Declared, Grammar, Names
+from bayes_ccf.trees.formats.open_psa.sequences import name_sequences
+from bayes_ccf.trees.formats.paths import read_documents
 from bayes_ccf.trees.model import Definition, Document, FileGroup, Model, Node, in_order
 from bayes_ccf.trees.operations import ANY
 
+_ATTRIBUTES = {"CCF-group": ["model"], "fault-tree": [], "parameter": ["role", "unit"]}
 _DATA = ("define-basic-event", "define-house-event", "define-parameter")
 _IN_TREE = (*_DATA, "define-gate", "define-component", "define-CCF-group")
 _HOLDS = {
@@ -25,56 +28,38 @@ _HOLDS = {
 
 
 def read_model(paths: Iterable[PathLike]) -> Model:
-    documents, seen = [], set()
-    for path in paths:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"A fault tree is read from the paths of its files; got {path!r}.")
-        if os.path.realpath(path) in seen:
-            raise InputError(f"{path}: given twice. Give each file once.")
-        seen.add(os.path.realpath(path))
-        documents.append(Document(str(path), read_bytes(path)))
-    if not documents:
-        raise InputError("Give at least one Open-PSA file.")
-    return parse_model(documents)
+    """The model in these files, which must all be Open-PSA."""
+    return parse_model(read_documents(paths))
 
 
 def parse_model(documents: Sequence[Document]) -> Model:
+    """The model in Open-PSA files that have been read already."""
     reader = _Reader()
     for document in documents:
         reader.declare(parse(document), "", private=False)
-    reader.stop_at_faults()
+    reader.faults.stop()
     return reader.model(tuple(documents))
 
 
 class _Reader:
     def __init__(self) -> None:
         self.grammar = Grammar()
-        self.containers, self.group_names = Names(), Names()
+        self.containers = Names()
+        self.group_names = Names()
         self.members: dict[str, list[Declared]] = {}
         self.member_labels: dict[str, str] = {}
         self.event_trees: list[Element] = []
-        self.faults: list[str] = []
+        self.faults = Faults()
         self.warnings: list[str] = []
-
-    def note(self, error: InputError) -> None:
-        self.faults += [fault for fault in error.faults if fault not in self.faults]
-        if len(self.faults) >= MAX_FAULTS_SHOWN:
-            raise InputError(*self.faults, "There may be more faults after these.") from None
-
-    def stop_at_faults(self) -> None:
-        if self.faults:
-            raise InputError(*self.faults)
 
     def declare(self, container: Element, scope: str, private: bool) -> None:
         inner = []
         for element in container:
-            try:
+            with self.faults.gathering():
                 if element.tag not in _HOLDS[container.tag]:
                     raise element.unsupported(f"one of {listing(_HOLDS[container.tag])}", _HOLDS[container.tag])
                 if nested := self._declare_one(element, scope, private):
                     inner.append((element, *nested))
-            except InputError as error:
-                self.note(error)
         for element, path, is_private in inner:
             self.declare(element, path, is_private)
 
@@ -87,8 +72,7 @@ class _Reader:
         if kind == "model-data":
             element.allow()
             return "", False
-        own = {"CCF-group": ["model"], "fault-tree": [], "parameter": ["role", "unit"]}.get(kind, ["role"])
-        element.allow("name", *own)
+        element.allow("name", *_ATTRIBUTES.get(kind, ["role"]))
         private = element.choice("role", ("private", "public"), "private" if private else "public") == "private"
         if kind in ("fault-tree", "component"):
             return self.containers.declare(kind, element, scope, bool(scope)).path, private
@@ -105,7 +89,7 @@ class _Reader:
         name = self.group_names.declare("CCF-group", element, scope, private).name
         tags = [part.tag for part in element]
         if tags[:2] != ["members", "distribution"] or tags[2:] not in (["factor"], ["factors"]):
-            raise element.fault(f"a CCF group holds members, distribution and factors, in turn; got {listing(tags)}.")
+            raise element.fault(f"a CCF group holds members, distribution and factors; got {listing(tags)}.")
         self.members[name] = []
         # A member has no place for a label. Our exports keep them among the group's attributes.
         kept = element.xml.iterfind("attributes/attribute[@type='label']")
@@ -143,6 +127,12 @@ class _Reader:
                 raise factor.unsupported("<factor>", ["factor"])
             factor.allow("level")
             level = int(factor.number("level", whole=True)) if factor.text("level", "") else level + 1
+            if model == "beta-factor" and level == 2 < len(members):
+                level = len(members)
+                reading = f"as some tools write it. It was read as the part that fails all {level} members."
+                self.warnings.append(
+                    Note(f"{factor.place}: the beta factor of '{declared.name}' is at level 2, {reading}")
+                )
             if level not in levels or level in factors:
                 raise factor.fault(
                     f"level {level} is repeated or out of range. The {model} model of {len(members)} members "
@@ -162,45 +152,93 @@ class _Reader:
     def model(self, documents: tuple[Document, ...]) -> Model:
         groups: dict[str, FileGroup] = {}
         for name, declared in self.group_names.by_name.items():
-            try:
+            with self.faults.gathering():
                 groups[name] = self._group(declared)
-            except InputError as error:
-                self.note(error)
+        gates, events, houses, parameters = self._definitions(groups)
+        in_order(gates, "gate")
+        expressions = Expressions(parameters, None)
+        self._check_numbers(expressions, events.values(), groups.values())
+        walker = event_trees.Walker(self.event_trees, self.grammar, expressions)
+        named = name_sequences(walker)
+        bodies = [definition.body for definition in (*events.values(), *parameters.values()) if definition.body]
+        bodies += [node for group in groups.values() for node, _ in file_groups.parts(group)]
+        warnings = [
+            *self.warnings,
+            *self._defined_too(events, expressions),
+            *self._unit_warnings(),
+            *named.warnings,
+            *self.grammar.events.warnings.values(),
+            *self.grammar.parameters.warnings.values(),
+            *differences.in_expressions([*bodies, *walker.nodes.values()], expressions),
+            *differences.in_groups(groups.values(), expressions),
+        ]
+        return Model(
+            documents=documents,
+            gates=gates,
+            basic_events=events,
+            house_events=houses,
+            parameters=parameters,
+            groups=groups,
+            sequences=named.sequences,
+            aliases=named.aliases,
+            warnings=tuple(warnings),
+            initiators=named.initiators,
+            sums=named.sums,
+        )
+
+    def _definitions(self, groups: Mapping[str, FileGroup]) -> list[dict[str, Definition]]:
+        """The gates, the basic events, the house events and the parameters."""
         totals = {member: group.distribution for group in groups.values() for member in group.members}
         kinds: dict[str, dict[str, Definition]] = {"gate": {}, "basic-event": {}, "house-event": {}, "parameter": {}}
         for declared in (*self.grammar.events.by_name.values(), *self.grammar.parameters.by_name.values()):
             name, element = declared.name, declared.element
-            try:
-                body = totals.get(name) if element.tag == "basic-event" else self._body(declared)
-                label = self.member_labels.get(name) or element.label
+            with self.faults.gathering():
+                if element.tag == "basic-event":
+                    body = totals.get(name)
+                    label = (
+                        self.member_labels[name] or self.grammar.events.defined_too.get(name, declared).element.label
+                    )
+                else:
+                    body = self._body(declared)
+                    label = element.label
                 kinds[declared.kind][name] = Definition(name, declared.path, label, body, element.place)
-            except InputError as error:
-                self.note(error)
-        self.stop_at_faults()
-        gates, events, houses, parameters = kinds.values()
-        in_order(gates, "gate")
-        expressions = Expressions(parameters, None)
-        self._check_numbers(expressions, events.values(), groups.values())
-        sequences, aliases, notes = event_trees.read_sequences(self.event_trees, self.grammar, expressions)
-        warnings = (*self.warnings, *self._unit_warnings(), *notes)
-        return Model(documents, gates, events, houses, parameters, groups, sequences, aliases, warnings)
+        self.faults.stop()
+        return list(kinds.values())
 
     def _check_numbers(
         self, expressions: Expressions, events: Iterable[Definition], groups: Iterable[FileGroup]
     ) -> None:
         """What depends on the mission time is checked once that is known."""
         for event in events:
-            try:
+            with self.faults.gathering():
                 if event.body and MISSION_TIME not in expressions.inputs(event.body):
                     expressions.probability(event.body, f"the probability of '{event.name}'")
-            except InputError as error:
-                self.note(error)
-        self.stop_at_faults()
+        self.faults.stop()
         for group in groups:
             if MISSION_TIME not in file_groups.inputs(group, expressions):
                 file_groups.at_means(group, expressions)
 
+    def _defined_too(self, events: Mapping[str, Definition], expressions: Expressions) -> list[str]:
+        """Warnings of members that are also defined as basic events. Their group's distribution holds."""
+        twice = self.grammar.events.defined_too
+        differing = []
+        for name, declared in twice.items():
+            ignored, total = self._body(declared), events[name].body
+            if ignored and total:
+                ignored_value, value = expressions.at_means(ignored), expressions.at_means(total)
+                if abs(ignored_value - value) > 1e-3 * value:
+                    differing.append(f"{name} is {value:.4g}, not {ignored_value:.4g}")
+        if not twice:
+            return []
+        outcome = f"So {listing(differing, 5)}." if differing else "The values agree."
+        message = (
+            f"{listing(twice, 5)}: defined as a basic event, and also as a member of a CCF group. "
+            f"The group's distribution is taken as the member's total probability. {outcome}"
+        )
+        return [message if differing else Note(message)]
+
     def _unit_warnings(self) -> list[str]:
-        units = {name: d.element.text("unit", "") for name, d in self.grammar.parameters.by_name.items()}
+        parameters = self.grammar.parameters.by_name
+        units = {name: declared.element.text("unit", "") for name, declared in parameters.items()}
         names = [f"{name} ({unit})" for name, unit in units.items() if unit in ("years", "years-1", "fit")]
         return [f"Units are not converted: {listing(names, 5)} entered as written."] if names else []
