@@ -19,6 +19,8 @@ __all__ = ["Prior"]
 
 _SHARES_OF_Q_TOTAL = {"beta", "mgl", "phi"}
 """Parameters that split Q_total in the same way under either testing scheme."""
+_ONLY_ABOUT_UPDATING = ("There are no plant data", "With no exposure", "carries the events")
+"""Words of a fit's warnings that mean nothing for a plot of its prior."""
 _REPORTED_AS = {"phi": "rho", "mu_p": "mu", "extreme_share": "p_extreme", "c_gap": "c_extreme"}
 """For a parameter that a fit does not report, the result that shows it."""
 
@@ -66,8 +68,11 @@ def plot_prior(
         group_size = 2
     chosen = _model_class(prior, model)(group_size, prior)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "There are no plant data|With no exposure", CCFWarning)
+        warnings.simplefilter("ignore", CCFWarning)
         fit = chosen.fit(q_total=q_total, testing=testing or _default_testing(prior), mission_time=mission_time, seed=0)
+    for warning in fit.warnings:
+        if not any(words in warning for words in _ONLY_ABOUT_UPDATING):
+            warnings.warn(warning, CCFWarning, stacklevel=3)
     parameters = [_REPORTED_AS.get(key, key) for key in prior.parameters]
     label = f"{prior.label}: {chosen.name} model, group of {fit.group_size}"
     if testing:

@@ -24,14 +24,16 @@ _MARK = "bayes-ccf prior"
 
 
 def _rows(summary: pd.DataFrame, parameters: Sequence[str]) -> list[str]:
-    """The prior's own parameters, Q_total and at_least[k]. Of a long vector, some orders from first to last."""
+    """The prior's own parameters, Q_total and at_least[k]. Of a long vector, the low orders and the last."""
     rows = []
     for name in dict.fromkeys([*parameters, "Q_total", "at_least"]):
         labels = [label for label in summary.index if label.partition("[")[0] == name]
         labels = [label for label in labels if label not in ("alpha[1]", "mgl[1]", "rho[1]")]
         labels = [label for label in labels if summary["mean"][label] > 0]
-        count = min(len(labels), _MOST_ROWS_OF_ONE_QUANTITY)
-        rows += [labels[round(position)] for position in np.linspace(0, len(labels) - 1, count)]
+        if len(labels) > _MOST_ROWS_OF_ONE_QUANTITY:
+            places = np.unique(np.geomspace(1, len(labels), _MOST_ROWS_OF_ONE_QUANTITY).round().astype(int))
+            labels = [labels[place - 1] for place in places]
+        rows += labels
     return rows
 
 

@@ -56,8 +56,15 @@ _DOCUMENTED = (
 """What tab completion shows. The other names are for the rest of the package."""
 
 
+class _DocumentedNames(type):
+    """Tab completion on the class itself shows only the documented names, as it does on a prior."""
+
+    def __dir__(cls) -> list[str]:
+        return [name for name in _DOCUMENTED if hasattr(cls, name)]
+
+
 @dataclass(frozen=True, repr=False)
-class Prior:
+class Prior(metaclass=_DocumentedNames):
     """Distributions by parameter, with the source that a reviewer will ask for.
 
     Parameters

@@ -17,7 +17,13 @@ def table(rows: Sequence[Row]) -> str:
     import pandas as pd
 
     return pd.DataFrame(rows).to_html(
-        index=False, border=0, na_rep="", float_format=_number, max_rows=_MOST_ROWS, max_cols=_MOST_COLUMNS
+        index=False,
+        justify="left",
+        border=0,
+        na_rep="",
+        float_format=_number,
+        max_rows=_MOST_ROWS,
+        max_cols=_MOST_COLUMNS,
     )
 
 

@@ -55,6 +55,13 @@ def test_each_kind_of_prior_finds_its_model(parameters, options, row):
     assert {row, "at_least[3]"} <= set(means_drawn(Prior(parameters).plot(3, **options)))
 
 
+def test_a_large_group_shows_some_orders_and_warns_of_its_extrapolation():
+    with pytest.warns(ccf.CCFWarning) as caught:
+        means = means_drawn(Prior.load("nrc-2015").plot(16, q_total=1e-3, testing="staggered"))
+    assert ["extrapolated" in str(warning.message) for warning in caught] == [True]
+    assert {"alpha[2]", "alpha[16]", "at_least[2]", "at_least[16]"} <= set(means) and len(means) <= 13
+
+
 def test_a_model_that_is_refused():
     with pytest.raises(ccf.InputError, match="takes a name"):
         Prior.load("nrc-2015").plot(3, model=ccf.AlphaFactor(3))
@@ -74,7 +81,7 @@ def test_html_views():
 def test_tab_completion_shows_the_documented_names():
     generic = Prior.load("nrc-2015")
     assert {"plot", "weighted", "parameters", "source"} <= set(dir(generic))
-    assert {"carried", "filled", "each", "plotter"}.isdisjoint(dir(generic))
+    assert {"carried", "filled", "each", "plotter"}.isdisjoint([*dir(generic), *dir(Prior)]) and "load" in dir(Prior)
     assert all(hasattr(generic, name) for name in dir(generic))
 
 

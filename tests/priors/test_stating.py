@@ -165,3 +165,14 @@ def test_a_history_keeps_its_scale_whatever_the_weight():
     for key in scale:
         with pytest.raises(ccf.InputError, match=f"history.{key} must be"):
             ccf.Prior.from_means([0.9, 0.1], history={key: 0})
+
+
+def test_percentiles_in_a_study(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'format = 1\n[[group]]\nname = "Pumps"\nmodel = "beta"\ngroup_size = 2\ntesting = "staggered"\n'
+        'prior = { beta = { distribution = "beta", p05 = 0.01, p95 = 0.1 } }\n'
+        'q_total = { distribution = "gamma", p50 = 0.001, p95 = 0.003 }\n'
+    )
+    summary = ccf.Study.read(tmp_path / "study.toml").run().fits["Pumps"].summary()
+    assert summary.loc["beta", ["p05", "p95"]].tolist() == near([0.01, 0.1])
+    assert summary.loc["Q_total", ["p50", "p95"]].tolist() == near([0.001, 0.003])
