@@ -19,7 +19,7 @@ __all__ = ["Prior"]
 
 _SHARES_OF_Q_TOTAL = {"beta", "mgl", "phi"}
 """Parameters that split Q_total in the same way under either testing scheme."""
-_ONLY_ABOUT_UPDATING = ("There are no plant data", "With no exposure", "carries the events")
+_ONLY_ABOUT_UPDATING = ("There are no plant data", "With no exposure", "carries the events", "taken as it is")
 """Words of a fit's warnings that mean nothing for a plot of its prior."""
 _REPORTED_AS = {"phi": "rho", "mu_p": "mu", "extreme_share": "p_extreme", "c_gap": "c_extreme"}
 """For a parameter that a fit does not report, the result that shows it."""

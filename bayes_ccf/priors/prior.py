@@ -477,6 +477,8 @@ class Prior(metaclass=_DocumentedNames):
 def _check_format(version: Any) -> None:
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"It has format {version}, from a newer release. Upgrade bayes-ccf.")
+    if isinstance(version, str):
+        raise InputError("The format is a number, without quotes: format = 1")
     if version not in (1, FORMAT) or isinstance(version, bool):
         raise InputError("Add the line: format = 1")
 
