@@ -6,7 +6,7 @@ import shutil
 import pytest
 import tomli_w
 
-from bayes_ccf import Study
+from bayes_ccf import InputError, Study
 from tests.support import DATA
 
 FIXTURE = DATA / "study_format_1"
@@ -26,6 +26,12 @@ def edit(path, old, new):
     text = path.read_text()
     assert old in text
     path.write_text(text.replace(old, new, 1))
+
+
+def faults(path):
+    with pytest.raises(InputError) as caught:
+        Study.read(path)
+    return caught.value.faults
 
 
 def results(folder):

@@ -1,5 +1,6 @@
 """A whole study: many groups, and the fault tree that they are in."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -8,61 +9,154 @@ from typing import Any
 import pandas as pd
 
 from bayes_ccf.api.fit import Fit
-from bayes_ccf.errors import Note, listing, warn_all
+from bayes_ccf.errors import InputError, Note, listing, warn_all
 from bayes_ccf.files import PathLike
 from bayes_ccf.output import study_results, tree_tables
+from bayes_ccf.seeds import Seed, check_seed
 from bayes_ccf.study import changes, running
+from bayes_ccf.study.outcome import Run
 from bayes_ccf.study.plan import Plan
 from bayes_ccf.study.planning import read_plan
 from bayes_ccf.study.proposing import write_new
 
 
 class Study:
-    """A study file, checked whole."""
+    """A study file, checked whole. Make one with `Study.read`.
+
+    Attributes
+    ----------
+    title : str
+        The study's title, or else its file's name.
+    groups : list of str
+        The names of its groups, in the file's order.
+    record : Plan
+        What was read and checked. Its layout may change between releases.
+
+    Examples
+    --------
+    >>> study = ccf.Study.read(ccf.Study.new("demo"))
+    >>> study.groups[:2]
+    ['Pumps, start', 'Diesels, start']
+    """
 
     def __init__(self, record: Plan) -> None:
-        self.record, self.title, self.groups = record, record.title, list(record.groups)
+        self.record = record
+        self.title = record.title
+        self.groups = list(record.groups)
 
     @classmethod
     def read(cls, path: PathLike) -> "Study":
-        """From TOML, or a sheet with a row for each group. An InputError lists every mistake, each with its place."""
+        """Read a study, and check it with all the files that it names.
+
+        Parameters
+        ----------
+        path : path
+            A TOML file, or a sheet (CSV, XLSX, XLS or ODS) with a row for each group.
+
+        Returns
+        -------
+        Study
+
+        Raises
+        ------
+        InputError
+            It lists every mistake, each with its line or cell.
+
+        Examples
+        --------
+        >>> ccf.Study.read(ccf.Study.new("demo")).title
+        'Emergency cooling (made-up plant and data)'
+        """
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"A study is read from the path of its file; got {type(path).__name__}.")
         return cls(read_plan(path))
 
     @staticmethod
     def new(folder: PathLike, tree: PathLike | Sequence[PathLike] = (), top: str | Sequence[str] = ()) -> Path:
-        """Write a study to edit, and return its path: an example, or the groups that a `tree` suggests."""
-        trees = list(tree) if isinstance(tree, list | tuple) else [tree]
-        return write_new(folder, trees, [top] if isinstance(top, str) else top)[0]  # type: ignore[arg-type]
+        """Write a study to edit: a made-up example, or the groups that your model suggests.
+
+        Parameters
+        ----------
+        folder : path
+            Where to write it. A file there that holds other content is never replaced.
+        tree : path or list of paths, optional
+            The files of a logic model, to propose groups from.
+        top : str or list of str, optional
+            With `tree`: propose only the groups under these tops.
+
+        Returns
+        -------
+        Path
+            The study file.
+
+        Examples
+        --------
+        >>> ccf.Study.new("demo").name
+        'study.toml'
+        """
+        trees = [tree] if isinstance(tree, str | os.PathLike) else list(tree)
+        tops = [top] if isinstance(top, str) else top
+        return write_new(folder, trees, tops)[0]
 
     def run(
         self,
         *,
-        seed: int | None = None,
+        seed: Seed = None,
         draws: int | None = None,
         against: PathLike | None = None,
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> "StudyResult":
-        """Fit every group, and carry them through the tree. A group that fails goes to `errors`, and the rest are kept.
+        """Fit every group, and carry them through the tree.
 
-        `against` is the folder of an earlier run. Its seed is taken, unless one is given here or in the file.
+        A group that fails goes to the result's `errors`, and the rest are kept.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, optional
+            It comes before the file's. With neither, one is drawn and kept with the result.
+        draws : int, optional
+            Of each group and of the tree. It comes before the file's, and is 10,000 by default.
+        against : path, optional
+            The folder of an earlier run, to list what changed. Its seed is taken, unless there is one here or in
+            the file.
+        executor : concurrent.futures.Executor, optional
+            Where to run the fits and the diagrams, such as a thread pool or Dask's. It changes no result.
+        progress : bool, optional
+            Whether to show progress. By default it shows in a terminal.
+
+        Returns
+        -------
+        StudyResult
+
+        Examples
+        --------
+        >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+        >>> result.ok
+        True
         """
         earlier = None if against is None else changes.read_results(against)
         if earlier and seed is None and self.record.seed is None:
             seed = earlier["seed"]
-        result = StudyResult(running.run(self.record, seed, draws, executor, progress), earlier)
-        warn_all([*result.record.faults, *result.warnings])
+        run = running.run(self.record, None if seed is None else check_seed(seed), draws, executor, progress)
+        result = StudyResult(run, earlier)
+        warn_all([*run.faults, *result.cautions])
         return result
 
     def __repr__(self) -> str:
         tree = f", in {listing(self.record.tree.options['files'])}" if self.record.tree else ""
         return f"<Study '{self.title}': {len(self.groups)} groups{tree}>"
 
+    def _repr_html_(self) -> str:
+        from bayes_ccf.api.study_views import study_view
+
+        return study_view(self.record)
+
 
 class _Fits(Mapping[str, Fit]):
-    """A large study lets go of draws that it can make again."""
+    """The fits by group name. A large study lets go of the draws that it can make again, and makes them when asked."""
 
-    def __init__(self, run: running.Run) -> None:
+    def __init__(self, run: Run) -> None:
         self._run = run
 
     def __getitem__(self, name: str) -> Fit:
@@ -76,48 +170,149 @@ class _Fits(Mapping[str, Fit]):
 
 
 class StudyResult:
-    """`fits` and `errors` are by group name. `changes` is what moved, if the run was made against an earlier one."""
+    """What `Study.run` gives.
 
-    def __init__(self, record: running.Run, earlier: changes.Results | None = None) -> None:
-        self.record, self.errors, self.seed, self.ok = record, record.groups.errors, record.groups.seed, record.ok
+    Attributes
+    ----------
+    fits : mapping of str to Fit
+        By group name.
+    errors : dict of str to InputError
+        Why each other group has no fit.
+    ok : bool
+        Whether all was done, and every fit passed its diagnostics.
+    seed : int
+        The seed that repeats this run.
+    cautions : tuple of str
+        What to know before relying on the result, with the groups that matter most to the leading top first.
+    notes : tuple of str
+        Plain statements of what was assumed.
+    warnings : tuple of str
+        The cautions, and then the notes.
+    changes : dict or None
+        What moved, if the run was made against an earlier one.
+    record : Run
+        All that the tables are made from. Its layout may change between releases.
+
+    Examples
+    --------
+    >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+    >>> list(result.tops().index)
+    ['top[NO-COOLING]']
+    >>> result.groups().loc["Diesels, start", "quantity"]
+    'at_least[2]'
+    """
+
+    def __init__(self, record: Run, earlier: changes.Results | None = None) -> None:
+        self.record = record
         self.fits: Mapping[str, Fit] = _Fits(record)
-        self.warnings = (*record.warnings, *map(Note, record.notes))
+        self.errors = record.groups.errors
+        self.ok = record.ok
+        self.seed = record.groups.seed
+        self.cautions = tuple(record.warnings)
+        self.notes = tuple(map(Note, record.notes))
+        self.warnings = (*self.cautions, *self.notes)
         self.changes = changes.between(earlier, study_results.as_dict(record), record) if earlier else None
 
     def summary(self) -> pd.DataFrame:
-        """A row for each top, then for each group and quantity."""
+        """Every result of the study.
+
+        Returns
+        -------
+        DataFrame
+            A row for each top, then one for each group and quantity.
+        """
         return study_results.summary(self.record)
 
     def groups(self) -> pd.DataFrame:
-        """A row for each group: its most telling quantity, and what a reviewer should look at."""
+        """Each group's answer, and what a reviewer should look at.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group. Its `quantity` is the chance that it is lost, by its own criterion.
+        """
         return study_results.overview(self.record.groups).set_index("group")
 
     def tops(self) -> pd.DataFrame:
-        """As a fault tree's summary. It is empty if there is no tree."""
+        """The tree's results, as a fault tree's summary has them.
+
+        Returns
+        -------
+        DataFrame
+            A row for each top. It is empty if there is no tree.
+        """
         tree = self.record.tree
         return tree_tables.summary(tree.result, tree.original) if tree else pd.DataFrame()
 
     def contributions(self) -> pd.DataFrame:
-        """For each top and group: the top's mean, less its mean with that group's members independent."""
+        """What each group's common cause adds to each top.
+
+        Returns
+        -------
+        DataFrame
+            For each top and group: the top's mean, less its mean with that group's members independent.
+        """
         tree = self.record.tree
         return tree_tables.of_all_tops(tree.result, "contributions") if tree else pd.DataFrame()
 
     def sensitivity(self) -> pd.DataFrame:
-        """Each top under other priors, and under the other test scheme."""
+        """The tops under other priors, under the other test scheme, and under a wider window for the log.
+
+        Returns
+        -------
+        DataFrame
+            A row for each case and top. A case that could not be fitted has `ok` False, and its `fault`.
+        """
         return self.record.tree.cases.copy() if self.record.tree else pd.DataFrame()
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        return study_results.as_dict(self.record) | ({"changes": self.changes} if self.changes else {})
+        """All the results as plain values.
+
+        Returns
+        -------
+        dict
+            What the command prints with `--json`.
+        """
+        content = study_results.as_dict(self.record)
+        if self.changes:
+            content["changes"] = self.changes
+        return content
 
     def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML file for a reviewer."""
+        """Write the report for a reviewer: one HTML file that needs nothing else.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        """
         from bayes_ccf.output.study_report import write_study_report
 
         write_study_report(path, self.record.groups, self.record, self.changes)
 
     def save(self, folder: PathLike, *, save_fits: bool = False, progress: bool | None = None) -> list[Path]:
-        """Write report.html, summary.xlsx, summary.csv, model.xml and results.json. Returns their paths."""
+        """Write the report, the tables, the new values of the basic events and the model.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be. The files of an earlier run there are replaced together.
+        save_fits : bool, default False
+            Also write each group's fit, under fits/.
+        progress : bool, optional
+            Whether to show progress. By default it shows in a terminal.
+
+        Returns
+        -------
+        list of Path
+            What was written.
+
+        Examples
+        --------
+        >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+        >>> result.save("demo/results")[0].name
+        'report.html'
+        """
         from bayes_ccf.output.study_files import save
 
         saved = save(self.record, self.to_dict(), folder, save_fits, None, progress)
@@ -125,6 +320,12 @@ class StudyResult:
         return saved.paths
 
     def __repr__(self) -> str:
-        head = f"<Study '{self.record.plan.title}': {len(self.fits)} groups fitted, {len(self.errors)} not>"
-        tops = [self.tops().to_string(float_format="{:.4g}".format)] if self.record.tree else []
-        return "\n".join([head, *tops, *self.record.faults])
+        lines = [f"<Study '{self.record.plan.title}': {len(self.fits)} groups fitted, {len(self.errors)} not>"]
+        if self.record.tree:
+            lines.append(self.tops().to_string(float_format="{:.4g}".format, max_rows=20))
+        return "\n".join([*lines, *self.record.faults])
+
+    def _repr_html_(self) -> str:
+        from bayes_ccf.api.study_views import result_view
+
+        return result_view(self.record, self.tops(), self.groups())

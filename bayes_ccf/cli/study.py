@@ -14,6 +14,8 @@ from bayes_ccf.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_ccf.api.study import StudyResult
+    from bayes_ccf.output.study_files import Saved
+    from bayes_ccf.study.outcome import TreeRun
 
 _MOST_THREADS = 4
 _MOST_PRINTED = 40
@@ -41,8 +43,7 @@ def study(
       bayes-ccf study demo/study.toml --out demo/results
     """
     if new is not None:
-        if file or out or against or save_fits or json or draws is not None or seed is not None:
-            raise InputError("--new only writes a study, and takes only --tree and --top. Run the study afterwards.")
+        _check_new(file, out, against, save_fits, json, draws, seed)
         return _new(new, tree or [], top or [])
     if tree or top:
         raise InputError("--tree and --top go with --new. A study names its own, under [tree].")
@@ -58,23 +59,24 @@ def study(
         study_files.check_folder(checked.record, out)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
         result = checked.run(seed=seed, draws=draws, against=against, executor=threads)
-    results, saved = result.to_dict(), study_files.Saved([], [], [])
+    results = result.to_dict()
+    saved = study_files.Saved([], [], [])
     if out is not None:
-        command = printing.command_line([*(context.obj or ()), *["--seed", str(result.seed)] * (seed is None)])
-        saved = study_files.save(result.record, results, out, save_fits, command, None)
+        arguments = list(context.obj or ())
+        if seed is None:
+            arguments += ["--seed", str(result.seed)]
+        saved = study_files.save(result.record, results, out, save_fits, printing.command_line(arguments), None)
     if json:
         printing.as_json(results)
     else:
         _print(result)
     printing.wrote(saved.paths, quietly=json)
-    warnings = [*result.warnings, *(note if "model.xml" in note else f"In model.xml, {note}" for note in saved.notes)]
-    if out is not None and (more := len(warnings) - _MOST_PRINTED) > 0:
-        warnings[_MOST_PRINTED:] = [f"The report has {more:,} more."]
-    printing.aside(warnings)
-    if faults := [*result.record.faults, *saved.faults]:
-        printing.aside(faults, "Error: ")
-        raise Exit(printing.BAD_INPUT)
-    printing.finish((), result.ok)
+    _finish(result, saved, has_report=out is not None)
+
+
+def _check_new(*others: object) -> None:
+    if any(value is not None and value is not False for value in others):
+        raise InputError("--new only writes a study, and takes only --tree and --top. Run the study afterwards.")
 
 
 def _new(folder: Path, trees: list[str], tops: list[str]) -> None:
@@ -86,18 +88,44 @@ def _new(folder: Path, trees: list[str], tops: list[str]) -> None:
     printing.say(f"{first}: {shlex.join(['bayes-ccf', 'study', str(paths[0]), '--out', str(folder / 'results')])}")
 
 
+def _finish(result: "StudyResult", saved: "Saved", has_report: bool) -> None:
+    """Say what a reader should know, and end with the right status. A report holds the notes and the long lists."""
+    warnings = list(result.cautions)
+    warnings += [note if "model.xml" in note else f"In model.xml, {note}" for note in saved.notes]
+    if has_report and len(warnings) > _MOST_PRINTED:
+        warnings[_MOST_PRINTED:] = [f"The report has {len(warnings) - _MOST_PRINTED:,} more."]
+    if not has_report:
+        printing.notes(result.notes)
+    elif result.notes:
+        printing.notes([f"The report lists what was assumed, in {len(result.notes):,} notes."])
+    printing.aside(warnings)
+    if faults := [*result.record.faults, *saved.faults]:
+        printing.aside(faults, "Error: ")
+        raise Exit(printing.BAD_INPUT)
+    printing.finish((), result.ok)
+
+
 def _print(result: "StudyResult") -> None:
-    run, groups = result.record, result.groups()
+    run = result.record
+    groups = result.groups()
     printing.say(f"{run.plan.title}: {len(result.fits)} of {len(groups)} groups fitted; seed {result.seed}")
-    printing.table(groups[["quantity", "mean", "p05", "p95", "flags"]])
+    printing.table(groups.filter(["quantity", "mean", "p05", "p95", "unit", "flags"]))
     if run.tree:
-        printing.table(result.tops())
-        name, first = next(iter(run.tree.result.tops.items()))
-        if len(first.contributions):
-            printing.say(f"{name}: what common cause adds to the mean")
-            printing.table(first.contributions[:_MOST_PRINTED])
+        _print_tree(result, run.tree)
     if result.changes:
         _print_changes(result.changes)
+
+
+def _print_tree(result: "StudyResult", tree: "TreeRun") -> None:
+    tops = result.tops()
+    if len(tops) > _MOST_PRINTED:
+        printing.say(f"The {_MOST_PRINTED} largest of {len(tops):,} tops; --out and --json have them all.")
+        tops = tops.nlargest(_MOST_PRINTED, "mean")
+    printing.table(tops)
+    contributions = tree.result.tops[tree.leading].contributions
+    if len(contributions):
+        printing.say(f"{tree.leading}: what common cause adds to the mean")
+        printing.table(contributions[:_MOST_PRINTED])
 
 
 def _print_changes(changes: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """A study once it is checked: what is to be fitted, and on which tree."""
 
+import hashlib
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -80,6 +81,8 @@ class TreePlan:
     model: Model
     options: dict[str, Any]
     assessment: Assessment
+    files: tuple[str, ...] = ()
+    """The names in the study of all the files that the model was read from."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +107,12 @@ class Plan:
     """The records of that log that no group took, each with the reason."""
 
     def checksum(self, written: str) -> str:
-        """The SHA-256 of a file, by its path as the study writes it."""
-        return self.files[os.path.normpath(written)]
+        """The SHA-256 of a file, by its path as the study writes it. For a pattern, one over all the tree's files."""
+        name = os.path.normpath(written)
+        if name in self.files:
+            return self.files[name]
+        checksums = [self.files[file] for file in (self.tree.files if self.tree else ())]
+        return hashlib.sha256(" ".join(checksums).encode()).hexdigest()
 
     @property
     def paths(self) -> dict[str, str]:

@@ -5,8 +5,11 @@ An entry's draws follow from the study's seed and the entry alone, so no group n
 
 import copy
 import hashlib
-from collections.abc import Mapping
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,73 +26,96 @@ from bayes_ccf.models.multiplicity import DEFAULT_PRIOR
 from bayes_ccf.seeds import derived_seed
 from bayes_ccf.trees.groups import Group
 
-SCALE, SHAPE = "Q_total", "alpha"
+SCALE = "Q_total"
+SHAPE = "alpha"
+"""The two parts of a group that a generic entry can give: how often components fail, and how many fail together."""
 _DIRICHLETS = ("alpha", "event_shares")
 
 
 @dataclass(frozen=True)
 class SharedEntry:
-    """`key` is equal for groups that share it. `roots` are this model's parameters that it gives."""
+    """A generic entry as one group takes it."""
 
     title: str
     key: str
-    roots: tuple[str, ...]
+    """It is equal for the groups that share the entry."""
+    parameters: tuple[str, ...]
+    """The parameters of this group's model that the entry gives."""
+
+
+class Users(NamedTuple):
+    """An entry's name, which no group and no other entry has, and the groups that take it."""
+
+    name: str
+    groups: list[str]
 
 
 def origins(fit: Posterior) -> dict[str, str]:
-    """The names of the entries behind the scale and the shape. What is written out in a group is its own."""
-    model, given = fit.model, fit.recipe.prior
-    own = "" if given is not None and not given.name else short_name(model.prior)
+    """The names of the entries behind the scale and the shape. A prior that a group writes out has none."""
+    model = fit.model
+    is_written_out = fit.recipe.prior is not None and not fit.recipe.prior.name
+    prior_name = "" if is_written_out else short_name(model.prior)
     stated = model.recipe.prior
     is_default = "alpha" in model.prior.parameters and (stated is None or "alpha" not in stated.parameters)
-    scale = model.settings.q_total_name or (own if model.settings.q_total is None else "")
-    return {SCALE: entry_name(scale), SHAPE: DEFAULT_PRIOR if is_default else own}
+    scale_name = model.settings.q_total_name or (prior_name if model.settings.q_total is None else "")
+    return {SCALE: entry_name(scale_name), SHAPE: DEFAULT_PRIOR if is_default else prior_name}
 
 
 def entries(model: Model, names: Mapping[str, str]) -> dict[str, SharedEntry]:
-    """The named parts of the prior that the data leave as they are."""
-    no_data = is_absent(model.evidence)
-    uncertain = {name: law for name, law in model.laws.items() if not isinstance(law, Known)}
-    no_events = not model.cells.tally.mean.any()
-    roots = {
-        SCALE: [name for name, law in uncertain.items() if name == SCALE and (law.is_given or no_data)],
-        SHAPE: [
-            name
-            for name in uncertain
-            if name != SCALE and (no_data or (no_events and name in _DIRICHLETS and name in model.conjugate))
-        ],
-    }
-    found = {}
-    for part, own in roots.items():
-        if own and names[part]:
-            is_alpha = own[0] in _DIRICHLETS
-            numbers = [
-                (
-                    name * (not is_alpha),
-                    getattr(law, "cut", 0),
-                    [f"{x:.9g}" for v in law.numbers().values() for x in v.flat],
-                )
-                for name, law in ((name, uncertain[name]) for name in own)
-            ]
-            shape = f"{'alpha' if is_alpha else ', '.join(own)} of {names[part]}, size {model.size}"
-            title = f"Q_total of {names[part]}" if part == SCALE else shape
-            found[part] = SharedEntry(
-                title, f"{title} ({hashlib.sha256(repr(numbers).encode()).hexdigest()[:8]})", tuple(own)
-            )
-    return found
+    """The named parts of the prior that the data leave as they are. `names` are the `origins`."""
+    shared = {}
+    for part, parameters in _untouched(model).items():
+        if not (parameters and names[part]):
+            continue
+        if part == SCALE:
+            title = f"Q_total of {names[part]}"
+        else:
+            what = "alpha" if parameters[0] in _DIRICHLETS else ", ".join(parameters)
+            title = f"{what} of {names[part]}, size {model.size}"
+        shared[part] = SharedEntry(title, f"{title} ({_fingerprint(model, parameters)})", tuple(parameters))
+    return shared
 
 
-def _draws(model: Model, entry: SharedEntry, count: int, seed: int) -> Draws:
+def _untouched(model: Model) -> dict[str, list[str]]:
+    """For the scale and for the shape, the uncertain parameters whose posterior is their prior."""
+    has_no_data = is_absent(model.evidence)
+    has_no_events = not model.cells.tally.mean.any()
+    untouched: dict[str, list[str]] = {SCALE: [], SHAPE: []}
+    for name, law in model.laws.items():
+        if isinstance(law, Known):
+            continue
+        if name == SCALE:
+            if law.is_given or has_no_data:
+                untouched[SCALE].append(name)
+        elif has_no_data or (has_no_events and name in _DIRICHLETS and name in model.conjugate):
+            untouched[SHAPE].append(name)
+    return untouched
+
+
+def _fingerprint(model: Model, parameters: Sequence[str]) -> str:
+    """A digest of these parameters' priors. A Dirichlet on alpha has the same one in every model that takes it."""
+    described = []
+    for name in parameters:
+        law = model.laws[name]
+        numbers = [f"{number:.9g}" for values in law.numbers().values() for number in values.flat]
+        described.append(("" if parameters[0] in _DIRICHLETS else name, getattr(law, "cut", 0), numbers))
+    return hashlib.sha256(repr(described).encode()).hexdigest()[:8]
+
+
+def _entry_draws(model: Model, entry: SharedEntry, count: int, seed: int) -> Draws:
     twin = copy.copy(model)
     twin.settings = replace(model.settings, seed=derived_seed(seed, "entry", entry.key))
-    if entry.roots[0] in _DIRICHLETS and entry.roots[0] in model.conjugate:  # with its logs, where it underflows
+    first = entry.parameters[0]
+    if first in _DIRICHLETS and first in model.conjugate:
+        # The model's own draws come with their logs, which are needed where a share underflows.
         drawn = twin.exact(model.cells.tally.mean[None], count)
-        return {name: x for name, x in drawn.items() if name in (*entry.roots, LOG_SIMPLEX)}
-    return {name: model.laws[name].draw(count, twin.settings.rng(name)) for name in entry.roots}
+        return {name: values for name, values in drawn.items() if name in (*entry.parameters, LOG_SIMPLEX)}
+    return {name: model.laws[name].draw(count, twin.settings.rng(name)) for name in entry.parameters}
 
 
-def _with(model: Model, sample: Sample, roots: Draws) -> Sample:
-    changed = replace(sample, roots=sample.roots | roots)
+def _with_draws(model: Model, sample: Sample, draws: Draws) -> Sample:
+    """The sample with other draws of some parameters, and with all that follows from those."""
+    changed = replace(sample, roots=sample.roots | draws)
     changed.roots.update(model.complete(changed))
     return changed
 
@@ -99,26 +125,30 @@ def shared_sample(fit: Posterior, shared: Mapping[str, SharedEntry], count: int,
     sample = fit.sample
     if len(sample) != count:
         rng = fit.settings.rng("resampling")
-        rows = np.concatenate([rng.permutation(len(sample)) for _ in range(-(-count // len(sample)))])[:count]
-        sample = Sample({k: x[rows] for k, x in sample.roots.items()}, sample.data_sets, sample.data_set_of_draw[rows])
+        rows = np.concatenate([rng.permutation(len(sample)) for _ in range(math.ceil(count / len(sample)))])[:count]
+        parameters = {name: values[rows] for name, values in sample.roots.items()}
+        sample = Sample(parameters, sample.data_sets, sample.data_set_of_draw[rows])
     if SHAPE in shared:
-        sample = replace(sample, roots={name: x for name, x in sample.roots.items() if name != LOG_SIMPLEX})
-    drawn = {name: x for entry in shared.values() for name, x in _draws(fit.model, entry, count, seed).items()}
-    return _with(fit.model, sample, drawn) if drawn else sample
+        sample = replace(sample, roots={name: values for name, values in sample.roots.items() if name != LOG_SIMPLEX})
+    drawn: Draws = {}
+    for entry in shared.values():
+        drawn |= _entry_draws(fit.model, entry, count, seed)
+    return _with_draws(fit.model, sample, drawn) if drawn else sample
 
 
-def users(shared: Mapping[str, Mapping[str, SharedEntry]]) -> dict[str, tuple[str, list[str]]]:
-    """By key, each entry that several of these groups take: a name that no other has, and those groups."""
-    found: dict[str, tuple[str, list[str]]] = {}
-    for group, own in sorted(shared.items()):
-        for entry in own.values():
-            found.setdefault(entry.key, (entry.title, []))[1].append(group)
-    found = {key: pair for key, pair in sorted(found.items()) if len(pair[1]) > 1}
-    titles = [*shared, *(title for title, _ in found.values())]
-    return {key: (title if titles.count(title) == 1 else key, groups) for key, (title, groups) in found.items()}
+def users(shared: Mapping[str, Mapping[str, SharedEntry]]) -> dict[str, Users]:
+    """By its key, each entry that several groups take. `shared` has each group's entries."""
+    by_key: dict[str, Users] = {}
+    for group, of_group in sorted(shared.items()):
+        for entry in of_group.values():
+            by_key.setdefault(entry.key, Users(entry.title, [])).groups.append(group)
+    common = {key: one for key, one in sorted(by_key.items()) if len(one.groups) > 1}
+    uses = Counter([*shared, *(one.name for one in common.values())])
+    return {key: one if uses[one.name] == 1 else one._replace(name=key) for key, one in common.items()}
 
 
 def _outcomes(model: Model, sample: Sample) -> tuple[Array, Array]:
+    """For each draw: P_0..P_m, and one component's chance of failing."""
     draws = model.derive(sample)
     exactly = model.exactly(draws)
     assert exactly is not None
@@ -127,22 +157,34 @@ def _outcomes(model: Model, sample: Sample) -> tuple[Array, Array]:
 
 
 def on_tree(stand_in: Group, fit: Posterior, sample: Sample, sources: Mapping[str, SharedEntry]) -> Group:
-    """`sources` are the entries that it shares with other groups, by name. All else in it is one more source."""
-    model = fit.model
-    taken = [name for entry in sources.values() for name in entry.roots]
-    has_own = len(sample.data_sets) > 1 or any(
-        name not in taken and not isinstance(law, Known) for name, law in model.laws.items()
-    )
+    """The group with its draws, as the tree takes it.
 
-    def moved(names: list[str], rows: Array) -> Array:
-        return _outcomes(model, _with(model, sample, {name: sample.roots[name][rows] for name in names}))[0]
+    `sources` are the entries that it shares with other groups, by name. All else that is uncertain in it is one more
+    source, which has the group's name.
+    """
+    model = fit.model
+    from_entries = [name for entry in sources.values() for name in entry.parameters]
+
+    def with_rows(parameters: Sequence[str], rows: Array) -> Array:
+        moved = {name: sample.roots[name][rows] for name in parameters}
+        return _outcomes(model, _with_draws(model, sample, moved))[0]
 
     def redraw(source: str, rows: Array) -> Array:
         if source in sources:
-            return moved(list(sources[source].roots), rows)
-        return moved(taken, np.argsort(rows))[rows]  # the entries go back to their own rows
+            return with_rows(sources[source].parameters, rows)
+        # Whole rows move, after the entries have been moved the other way so that they end where they were.
+        return with_rows(from_entries, np.argsort(rows))[rows]
 
+    names = list(sources)
+    uncertain = [name for name, law in model.laws.items() if not isinstance(law, Known)]
+    if len(sample.data_sets) > 1 or not set(uncertain) <= set(from_entries):
+        names.append(stand_in.name)
     exactly, chance = _outcomes(model, sample)
-    names = (*sources, *[stand_in.name] * has_own)
-    drawn = replace(stand_in, exactly=exactly, q_total=chance, exactly_at_means=fit.exactly_at_means())
-    return replace(drawn, sources=names, redraw=redraw if len(names) > 1 else None)
+    return replace(
+        stand_in,
+        exactly=exactly,
+        q_total=chance,
+        exactly_at_means=fit.exactly_at_means(),
+        sources=tuple(names),
+        redraw=redraw if len(names) > 1 else None,
+    )

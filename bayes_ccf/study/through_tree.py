@@ -86,7 +86,7 @@ def _drawn_groups(run: Run, fits: Mapping[str, Posterior]) -> list[Group]:
         sample = fit.sample
         if len(sample) != run.draws:
             sample = sharing.shared_sample(fit, shared, run.draws, run.groups.seed)
-        sources = {in_common[entry.key][0]: entry for entry in shared.values() if entry.key in in_common}
+        sources = {in_common[entry.key].name: entry for entry in shared.values() if entry.key in in_common}
         groups.append(sharing.on_tree(group.stand_in(), fit, sample, sources))
     return groups
 

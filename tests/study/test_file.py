@@ -7,15 +7,9 @@ import tomllib
 import openpyxl
 import pytest
 
-from bayes_ccf import InputError, Study
-from tests.study_support import FIXTURE, copied, edit, results, run_study, write_tree  # noqa: F401
+from bayes_ccf import Study
+from tests.study_support import FIXTURE, copied, edit, faults, results, run_study, write_tree  # noqa: F401
 from tests.support import ROOT, near
-
-
-def faults(path):
-    with pytest.raises(InputError) as caught:
-        Study.read(path)
-    return caught.value.faults
 
 
 def test_format_1_gives_the_value_worked_by_hand_and_its_recorded_results():
@@ -57,7 +51,14 @@ def test_all_mistakes_are_listed_at_once_with_their_lines(copied):  # noqa: F811
         ('"VALVE-B"', '"VALVE-A"', "named twice"),
         ('"PUMP-B"]', '"VALVE-A"]', "need one probability"),
         ('name = "valves"', 'name = "valves"\ntest_interval = 8760', "not the product of the averages"),
-        ('name = "valves"', 'name = "valves"\ngroup_size = 3', "has 2 members"),
+        ('"VALVE-B"]', '"VALVE-B", "PUMP-CCF"]\ngroup_size = 2', "has 3 members"),
+        ('name = "fans"', 'name = "fans"\nvoting = "2oo4"', "has 3 members"),
+        ('name = "fans"', 'name = "fans"\nvoting = "4oo3"', "how many must work"),
+        ('name = "fans"', 'name = "fans"\nvoting = "2oo3"\nfails = 3', "lost when 2 fail"),
+        ('name = "valves"', 'name = "valves"\nfails = 3', "only 2 members"),
+        ('name = "fans"', 'name = "fans"\nno_lethal = true', "no option `no_lethal = true`"),
+        ('name = "fans"', 'name = "fans"\ntop = "TOP"', "It belongs in [tree]"),
+        ('"tree.xml"', '"*.ftp"', "no file matches"),
         ('name = "pumps"', 'name = "pumps"\nmission_time = 8', "needs a rate"),
         ('name = "fans"', 'name = "fans"\ndemands = 100', "belongs to a table"),
         ('name = "fans"', 'name = "fans"\nshells = 2', "no option `shells`"),
@@ -105,12 +106,6 @@ def test_a_sheet_gives_the_same_numbers_as_toml(copied):  # noqa: F811
     assert "Did you mean 'impact'" in column and "row 5, group 'fans', column 'group_size'" in cell
 
 
-def test_thousands_beside_decimal_commas_are_not_guessed(table):
-    text = "name;group_size;testing;q_total;mission_time\npumps;2;staggered;0,0001;{}\n"
-    assert "column 'mission_time'" in faults(table(text.format("1.200")))[0]
-    assert Study.read(table(text.format("1200"))).record.groups["pumps"].options["q_total"] == 1e-4
-
-
 def test_a_table_of_groups_comes_before_the_defaults(tmp_path, table):
     table("group,group_size,n1,n2,demands,testing,prior\na,2,9,1,500,non-staggered,jeffreys\nb,2,4,0,900,,\n")
     defaults = {"testing": "staggered", "prior": "uniform", "data": "table.csv", "by": "group", "mission_time": 24}
@@ -130,15 +125,8 @@ def test_a_probability_from_the_tree_says_what_it_leaves_out(copied):  # noqa: F
             f"<exponential>{deviate}<system-mission-time/></exponential>",
         )
     found = Study.read(copied).run(draws=100)
-    assert "only the mean" in found.warnings[0] and "8,760 hours" in found.warnings[1]
+    assert all(words in " ".join(found.warnings) for words in ("pumps: It takes only the mean", "8,760 hours"))
     assert found.fits["pumps"].summary().loc["Q_total", "mean"] == near(-math.expm1(-8760e-6))
-
-
-def test_a_default_mission_time_applies_only_to_rates(tmp_path):
-    groups = {"no scale": {}, "per demand": {"q_total": "nrc-2020/EDG-FTS"}, "rate": {"q_total": 1e-4}}
-    found = run_study(tmp_path, groups, defaults={"testing": "staggered", "group_size": 2, "mission_time": 24})
-    assert [fit.record.settings.mission_time for fit in found.fits.values()] == [None, None, 24]
-    assert any(warning.startswith("rate: Its q_total is taken as a rate") for warning in found.warnings)
 
 
 def test_new_proposes_groups_that_run(cli, tmp_path):

@@ -1,0 +1,176 @@
+"""One group of a study made ready to fit: its options, its prior and its evidence."""
+
+from dataclasses import replace
+from typing import Any
+
+from bayes_ccf.errors import InputError
+from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
+from bayes_ccf.evidence.merging import no_evidence
+from bayes_ccf.fitting import setup
+from bayes_ccf.modelling.settings import OPTIONS, Settings
+from bayes_ccf.models.table import kind_named, recipe_for
+from bayes_ccf.priors.distributions import LogNormal
+from bayes_ccf.priors.prior import Prior
+from bayes_ccf.study import keys
+from bayes_ccf.study.document import Section, StudyFile
+from bayes_ccf.study.inputs import InputCache
+from bayes_ccf.study.membership import criterion
+from bayes_ccf.study.options import GroupOptions
+from bayes_ccf.study.plan import GroupPlan, Job, TreePlan
+from bayes_ccf.study.scale import Scale
+from bayes_ccf.study.wording import all_for_study
+
+_EXPOSURES = ("demands", "hours", "exposure")
+_MODEL_OPTIONS = {"no_lethal": "lethal", "shells": "shells", "defence": "defence"}
+"""The keys that only some models take, with the models' names for them."""
+
+
+class GroupPlanner:
+    """Completes the plans of a study's groups, and notes the study file's faults in `study`."""
+
+    def __init__(self, study: StudyFile, cache: InputCache, tree: TreePlan | None) -> None:
+        self.study = study
+        self.cache = cache
+        self.tree = tree
+        self._checked_options: set[str] = set()
+
+    def complete(self, section: Section, outline: GroupPlan) -> GroupPlan | None:
+        """The outline with its options and its job. None if the study file is at fault here."""
+        study = self.study
+        options = self._options(section, outline)
+        prior, entry = self._named_inputs(section, options)
+        if count := len(outline.members) or outline.size:
+            outline = replace(outline, fails=criterion(study, section, count))
+        lacks_tree = outline.members and study.tree and not self.tree
+        if section.refused or study.defaults.refused - options.stated or lacks_tree:
+            return None
+        group = replace(outline, options=options.values)
+        try:
+            evidence = self._evidence(group, options)
+        except InputError as error:
+            return replace(group, job=error)
+        if evidence.table_prior and "prior" not in options.stated:
+            prior = None
+            options.drop_defaults("prior")
+        with study.checking(section):
+            return self._with_job(section, group, options, prior, entry, evidence)
+        return None
+
+    def _options(self, section: Section, outline: GroupPlan) -> GroupOptions:
+        defaults = self.study.defaults
+        values = {key: value for key, value in defaults.values.items() if key not in keys.RUN} | section.values
+        unit = (section if "q_total" in section.values else defaults).q_total_unit
+        options = GroupOptions(values, set(section.values), unit)
+        if outline.size:
+            values["group_size"] = outline.size
+        if "data" not in options and "data" not in section.refused | defaults.refused:
+            options.drop_defaults("by", "pooling", "plant", *keys.READING)
+            for key in ("by", *keys.READING):
+                if key in options:
+                    self.study.refuse(
+                        section, key, "It belongs to a table. Give data (with counts of 0 if nothing failed)."
+                    )
+        if not options.stated.isdisjoint(_EXPOSURES):
+            options.drop_defaults(*_EXPOSURES)
+        if "test_interval" not in options:
+            options.drop_defaults("schedule", "target")
+        taken = kind_named(options.get("model") or "alpha").options
+        options.drop_defaults(*(key for key, name in _MODEL_OPTIONS.items() if name not in taken))
+        return options
+
+    def _named_inputs(self, section: Section, options: GroupOptions) -> tuple[Prior | None, Prior | None]:
+        """Check every file and entry that the group names. Returns its prior, and the entry that `q_total` names."""
+        prior = None
+        entry = None
+        if "prior" in options:
+            with self.study.checking(section, "prior"):
+                prior = self.cache.prior(options.get("prior"))
+        if isinstance(options.get("q_total"), str):
+            with self.study.checking(section, "q_total"):
+                entry = setup.generic_q_total(self.cache.entry(options.get("q_total")))
+        for key in ("data", "exposure"):
+            if key in options:
+                with self.study.checking(section, key):
+                    self.cache.path(options.get(key))
+        return prior, entry
+
+    def _evidence(self, group: GroupPlan, options: GroupOptions) -> Evidence:
+        """A table's own testing scheme comes before the default."""
+        testing = options.get("testing")
+        if "data" not in options:
+            return no_evidence(testing)
+        try:
+            return self.cache.evidence(group.name, options.values, testing)
+        except InputError as error:
+            if "testing" in options.stated or testing is None:
+                raise
+            try:
+                evidence = self.cache.evidence(group.name, options.values, None)
+            except InputError:
+                raise error from None
+            if evidence.testing is None:
+                raise
+            options.values["testing"] = evidence.testing
+            return evidence
+
+    def _with_job(
+        self,
+        section: Section,
+        group: GroupPlan,
+        options: GroupOptions,
+        prior: Prior | None,
+        entry: Prior | None,
+        evidence: Evidence,
+    ) -> GroupPlan:
+        tree = self.tree if group.members else None
+        scale = Scale(group, options, prior, entry, evidence, tree)
+        scale.settle()
+        job = self._job(options.values, prior, evidence)
+        if "data" not in options:
+            self._check_generic(options, job)
+        if tree and not (evidence.testing or evidence.unit or len(evidence.records)):
+            raise InputError(SCHEME_NEEDED)
+        if group.size is None and (size := _size_of(job)):
+            group = replace(group, size=size, fails=criterion(self.study, section, size))
+        notes = scale.notes
+        if group.members and group.size and group.size > len(group.members):
+            notes.append(
+                f"It is a group of {group.size}, of which the model has {len(group.members)}. Its own results are for "
+                "the whole group; the tree and the basic events take only its members."
+            )
+        return replace(group, job=job, warnings=tuple(all_for_study(scale.warnings)), notes=tuple(all_for_study(notes)))
+
+    def _check_generic(self, options: GroupOptions, job: Job) -> None:
+        """With no data, whatever stops a fit is the study file's fault. Groups with the same options share a check."""
+        key = repr([pair for pair in options.values.items() if pair[0] not in (*keys.WITHOUT_DEFAULT, "note")])
+        if key not in self._checked_options:
+            setup.bind(*job)
+            self._checked_options.add(key)
+
+    def _job(self, options: dict[str, Any], prior: Prior | None, evidence: Evidence) -> Job:
+        settings = {key: options[key] for key in OPTIONS if key in options}
+        q_total = settings.get("q_total")
+        if "q_error_factor" in options:
+            if not isinstance(q_total, float):
+                raise InputError("q_error_factor needs a mean. Give q_total a number.")
+            settings["q_total"] = LogNormal(mean=q_total, error_factor=options["q_error_factor"])
+        elif isinstance(q_total, str):
+            settings["q_total"] = self.cache.entry(q_total)
+        recipe = recipe_for(
+            options.get("model", "alpha"),
+            options.get("group_size"),
+            prior,
+            options.get("prior_weight", 1),
+            shells=options.get("shells"),
+            defence=options.get("defence"),
+            lethal=False if options.get("no_lethal") else None,
+        )
+        return recipe, evidence, Settings(**settings)
+
+
+def _size_of(job: Job) -> int | None:
+    """The size that a group's data or prior give. None if they give none: its fit will say so."""
+    try:
+        return job[1].target_size(None)
+    except InputError:
+        return job[0].prior.group_size if job[0].prior else None
