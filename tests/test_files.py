@@ -86,7 +86,8 @@ def test_a_study_replaces_only_the_model_that_it_wrote(cli, tmp_path):
         outcome = cli(line)
         assert outcome.status == 2 and "model.xml is not as a study left it" in outcome.err
         assert content(tmp_path) == before
-        (tmp_path / "out/results.json").unlink(missing_ok=True)
+        for name in ("results.json", "basic_events.csv"):
+            (tmp_path / "out" / name).unlink(missing_ok=True)
     shutil.copy(ccf.example("two_trains"), model)
     with pytest.raises(ccf.InputError, match="not written by bayes-ccf"):
         files.keep_foreign(model)

@@ -1,7 +1,7 @@
 """The figures that one fit gives a model's basic events, and the distributions that a PRA code takes for them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +103,10 @@ def distributions(value: NewValue, is_probability: bool) -> dict[str, float]:
     if relative_variance < _LEAST_RELATIVE_VARIANCE:
         return {}
     lognormal = matched_lognormal(value.mean, relative_variance)
-    columns = {"error_factor": lognormal.error_factor, "lognormal_p95_error": lognormal.quantile(0.95) / value.p95 - 1}
+    columns: dict[str, Any] = {
+        "error_factor": lognormal.error_factor,
+        "lognormal_p95_error": lognormal.quantile(0.95) / value.p95 - 1,
+    }
     strength = (1 - value.mean) / (value.mean * relative_variance) - 1
     if is_probability and strength > 0:
         beta = Beta(*np.clip([value.mean * strength, (1 - value.mean) * strength], 1e-12, 1e30))

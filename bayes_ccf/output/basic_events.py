@@ -170,7 +170,7 @@ def table(
         logic = GateLogic(model)
         groups, unclaimed = _claimed(groups, logic, replaces)
     old = _OldValues(model, mission_time)
-    rows = []
+    rows: list[Row] = []
     for group in groups:
         rows += _rows(group, logic, old)
         group.fit.compact()

@@ -12,22 +12,23 @@ from typing import Any, NamedTuple
 from bayes_ccf import files
 from bayes_ccf.errors import InputError
 from bayes_ccf.files import PathLike
-from bayes_ccf.output import folders, open_psa, study_results
+from bayes_ccf.output import basic_events, folders, open_psa, study_results
 from bayes_ccf.output.open_psa_terms import clean_name
 from bayes_ccf.output.sheets import write_csv, write_workbook
 from bayes_ccf.output.study_report import write_study_report
 from bayes_ccf.output.text import options_spelt
 from bayes_ccf.progress import busy, track
-from bayes_ccf.spelling import as_study_keys, throughout
+from bayes_ccf.spelling import throughout
 from bayes_ccf.study import sharing
-from bayes_ccf.study.records import Plan
-from bayes_ccf.study.running import Run
+from bayes_ccf.study.outcome import Run
+from bayes_ccf.study.plan import Plan
+from bayes_ccf.study.wording import for_study
 
 RESULTS = "results.json"
 MODEL = "model.xml"
-FILES = ("report.html", "summary.xlsx", "summary.csv", MODEL, RESULTS)
-_OPTIONAL = re.compile(r"model\.xml|fits/[\w-]+\.nc")
-"""The files that one run writes and the next may not."""
+FILES = ("report.html", basic_events.FILE, "summary.xlsx", "summary.csv", MODEL, RESULTS)
+_GUARDED = re.compile(r"model\.xml|basic_events\.csv|log_\w+\.csv|fits/[\w-]+\.nc")
+"""The files whose names an analyst's own may have, and those that one run writes and the next may not."""
 
 
 class Saved(NamedTuple):
@@ -43,14 +44,14 @@ def _checksum(path: Path) -> str:
 
 
 def _earlier_files(folder: Path) -> set[str]:
-    """The optional files that the last run here wrote, and that nobody has changed since.
+    """The guarded files that the last run here wrote, and that nobody has changed since.
 
     The first releases kept no checksums, so there the list of names must do.
     """
     with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
         record = json.loads((folder / RESULTS).read_bytes())
         checksums = record.get("written_sha256", {})
-        present = [name for name in record["written"] if _OPTIONAL.fullmatch(name) and (folder / name).is_file()]
+        present = [name for name in record["written"] if _GUARDED.fullmatch(name) and (folder / name).is_file()]
         return {name for name in present if name not in checksums or checksums[name] == _checksum(folder / name)}
     return set()
 
@@ -61,7 +62,7 @@ def _check_replaceable(plan: Plan, folder: Path, names: Iterable[str], earlier: 
         path = folder / name
         if os.path.realpath(path) in inputs:
             raise InputError(f"{path} is an input of this study, and would be lost. Choose another folder.")
-        if _OPTIONAL.fullmatch(name) and name not in earlier and path.is_file():
+        if _GUARDED.fullmatch(name) and name not in earlier and path.is_file():
             raise InputError(
                 f"{path} is not as a study left it, so it may hold your work, which would be lost. "
                 "Choose another folder, or move that file."
@@ -132,7 +133,7 @@ def _write_fits(run: Run, folder: Path, fit_files: dict[str, str], progress: boo
 
 def _write_record(run: Run, record: dict[str, Any], path: Path) -> None:
     hide = folders.hider(run.plan.paths, lambda text: json.dumps(text)[1:-1])
-    files.write_text(path, hide(json.dumps(throughout(record, as_study_keys), allow_nan=False)) + "\n")
+    files.write_text(path, hide(json.dumps(throughout(record, for_study), allow_nan=False)) + "\n")
 
 
 def save(
@@ -144,9 +145,10 @@ def save(
     changes = results.get("changes")
     earlier = _earlier_files(folder)
     fit_files = _fit_files(run.groups.fits) if save_fits else {}
+    logs = study_results.log_tables(run.plan)
     notes: list[str] = []
     faults: list[str] = []
-    with files.together() as file_set, options_spelt(as_study_keys):
+    with files.together() as file_set, options_spelt(for_study):
         with busy("Writing the results", progress):
             try:
                 notes = _write_model(run, folder / MODEL)
@@ -155,9 +157,13 @@ def save(
             write_study_report(folder / "report.html", run.groups, run, changes, command, [*faults, *notes])
             write_workbook(folder / "summary.xlsx", study_results.sheets(run, changes, [*faults, *notes]))
             write_csv(folder / "summary.csv", study_results.summary(run))
+            write_csv(folder / basic_events.FILE, study_results.basic_event_table(run))
+            for name, table in logs.items():
+                write_csv(folder / name, table)
         if fit_files:
             _write_fits(run, folder, fit_files, progress)
-        waiting = {name: file for name in (*FILES, *fit_files.values()) if (file := file_set.waiting(folder / name))}
+        names = [*FILES, *logs, *fit_files.values()]
+        waiting = {name: file for name in names if (file := file_set.waiting(folder / name))}
         _check_replaceable(run.plan, folder, waiting, earlier)
         record = results | {"written": [*waiting, RESULTS]}
         record["written_sha256"] = {name: _checksum(file) for name, file in waiting.items() if name == MODEL}
@@ -166,7 +172,7 @@ def save(
         _write_record(run, record, folder / RESULTS)
         for name in earlier - waiting.keys():
             files.remove(folder / name)
-    paths = [folder / name for name in FILES if name in record["written"]]
+    paths = [folder / name for name in (*FILES, *logs) if name in record["written"]]
     if fit_files:
         paths.append(folder / "fits")
     return Saved(paths, notes, faults)

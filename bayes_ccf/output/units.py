@@ -1,10 +1,17 @@
 """The unit of each figure of a fit."""
 
+from collections.abc import Mapping
+
+import pandas as pd
+
 from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.formulas.exposure import DEMANDS
 from bayes_ccf.modelling import names
 
-_SCALED = ("Q", "Q_total", "event_rate", "lambda", "mu", "mu_p", "omega")
-"""These are rates where the exposure is a time, and otherwise count for one demand."""
+_RATES = ("event_rate", "lambda", "mu", "mu_p", "omega")
+"""These count events or shocks, for an hour or for a demand."""
+_SCALED = ("Q", "Q_total")
+"""These are rates where the exposure is a time, and otherwise probabilities."""
 _SYSTEM = ("at_least", "common_at_least", "at_least_rare_event", "at_least_independent")
 _FIXED = {
     "n": "events",
@@ -18,22 +25,36 @@ PURE_NUMBER = "no unit"
 
 def of_scale(fit: Posterior) -> str:
     """The unit of Q_total and of each Q[k]."""
-    return "per hour" if fit.model.is_rate else "per demand"
+    return "per hour" if fit.model.is_rate else of_probability(fit)
 
 
 def of_probability(fit: Posterior) -> str:
     """The unit of the chance that members fail, which for rates is over the mission."""
     hours = fit.settings.time_at_risk
     if hours is None:
-        return "probability per demand"
+        # A Q_total that is given as a number may be for a demand or for a whole mission.
+        return "probability per demand" if fit.model.evidence.unit == DEMANDS else "probability"
     return f"probability over {hours:,g} {'hour' if hours == 1 else 'hours'}"
 
 
 def of_result(fit: Posterior, label: str) -> str:
     """The unit of the figure with this result name, such as `Q[2]`."""
     name = names.base(label).removeprefix("fleet_")
+    if name in _RATES:
+        return "per hour" if fit.model.is_rate else "per demand"
     if name in _SCALED:
         return of_scale(fit)
     if name in _SYSTEM:
         return of_probability(fit)
     return _FIXED.get(name, PURE_NUMBER)
+
+
+def of_results(fit: Posterior) -> dict[str, str]:
+    """The unit of each kind of result that has one, by its name without an index: `Q`, `at_least` and so on."""
+    by_name = {name: of_result(fit, name) for name in dict.fromkeys(map(names.base, fit.statistics.index))}
+    return {name: unit for name, unit in by_name.items() if unit != PURE_NUMBER}
+
+
+def with_units(table: pd.DataFrame, fits: Mapping[str, Posterior]) -> pd.DataFrame:
+    """A table with the columns `group` and `quantity`, with each row's unit added."""
+    return table.assign(unit=[of_result(fits[group], label) for group, label in zip(table["group"], table["quantity"])])

@@ -40,7 +40,7 @@ class GateLogic:
     @cached_property
     def _users(self) -> dict[Hashable, list[tuple[Hashable, int]]]:
         """For each event, gate and formula: what takes it as an input, with how many inputs that needs."""
-        users = defaultdict(list)
+        users: dict[Hashable, list[tuple[Hashable, int]]] = defaultdict(list)
         for name, gate in self.model.gates.items():
             if gate.body is None:
                 continue

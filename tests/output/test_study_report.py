@@ -62,7 +62,7 @@ def test_the_first_screen_has_the_answer_and_what_to_look_at(opened, folder):
         assert any(line.startswith(start) for line in lines), start
     assert page.locator("h1").inner_text() == SCRIPT and page.locator("script").count() == 1
     text = page.locator("body").inner_text()
-    assert all(words in text for words in (periodic.LIMITS, "2oo3", "PFDavg", "SIL", "Prior jeffreys", "SHA-256"))
+    assert all(words in text for words in (periodic.LIMITS, "2oo3", "PFDavg", "SIL", "Prior nrc-2005", "SHA-256"))
 
 
 def test_the_table_sorts_by_value_and_by_name(opened, folder):
