@@ -18,6 +18,7 @@ from bayes_ccf.study.outcome import Run
 from bayes_ccf.study.plan import Plan
 from bayes_ccf.study.planning import read_plan
 from bayes_ccf.study.proposing import write_new
+from bayes_ccf.study.tree_planning import assessed
 
 
 class Study:
@@ -104,6 +105,10 @@ class Study:
         seed: Seed = None,
         draws: int | None = None,
         against: PathLike | None = None,
+        failed: str | Sequence[str] = (),
+        working: str | Sequence[str] = (),
+        out_of_service: str | Sequence[str] = (),
+        duration: float | None = None,
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> "StudyResult":
@@ -120,6 +125,13 @@ class Study:
         against : path, optional
             The folder of an earlier run, to list what changed. Its seed is taken, unless there is one here or in
             the file.
+        failed, working : str or list of str, optional
+            For an event assessment: the basic events that were seen failed, or seen working. They inform on their
+            partners. Each of these four comes before the same key of the file's [tree].
+        out_of_service : str or list of str, optional
+            The basic events that are unavailable for a reason that tells nothing about their partners.
+        duration : float, optional
+            The hours for which that condition lasted. It adds `increase[TOP]` to the results.
         executor : concurrent.futures.Executor, optional
             Where to run the fits and the diagrams, such as a thread pool or Dask's. It changes no result.
         progress : bool, optional
@@ -138,7 +150,8 @@ class Study:
         earlier = None if against is None else changes.read_results(against)
         if earlier and seed is None and self.record.seed is None:
             seed = earlier["seed"]
-        run = running.run(self.record, None if seed is None else check_seed(seed), draws, executor, progress)
+        plan = assessed(self.record, failed=failed, working=working, out_of_service=out_of_service, duration=duration)
+        run = running.run(plan, None if seed is None else check_seed(seed), draws, executor, progress)
         result = StudyResult(run, earlier)
         warn_all([*run.faults, *result.cautions])
         return result
@@ -208,7 +221,7 @@ class StudyResult:
         self.errors = record.groups.errors
         self.ok = record.ok
         self.seed = record.groups.seed
-        self.cautions = tuple(record.warnings)
+        self.cautions = tuple(study_results.warnings(record))
         self.notes = tuple(map(Note, record.notes))
         self.warnings = (*self.cautions, *self.notes)
         self.changes = changes.between(earlier, study_results.as_dict(record), record) if earlier else None
@@ -231,7 +244,7 @@ class StudyResult:
         DataFrame
             A row for each group. Its `quantity` is the chance that it is lost, by its own criterion.
         """
-        return study_results.overview(self.record.groups).set_index("group")
+        return study_results.overview(self.record.groups, self.record).set_index("group")
 
     def tops(self) -> pd.DataFrame:
         """The tree's results, as a fault tree's summary has them.
@@ -243,6 +256,23 @@ class StudyResult:
         """
         tree = self.record.tree
         return tree_tables.summary(tree.result, tree.original) if tree else pd.DataFrame()
+
+    def basic_events(self) -> pd.DataFrame:
+        """The new value of each basic event, to be put back in the plant's own model.
+
+        Returns
+        -------
+        DataFrame
+            A row for each member and each replaced event, or with no tree for each group: the old and new values,
+            the interval, and the lognormal and Beta that a PRA code takes. `save` writes it as basic_events.csv.
+
+        Examples
+        --------
+        >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+        >>> float(result.basic_events().set_index("event").loc["DIESEL-FS-CCF", "old"])
+        5e-05
+        """
+        return study_results.basic_event_table(self.record)
 
     def contributions(self) -> pd.DataFrame:
         """What each group's common cause adds to each top.

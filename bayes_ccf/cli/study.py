@@ -30,6 +30,10 @@ def study(
     save_fits: Annotated[bool, Option("--save-fits", help="Also write each group's fit.")] = False,
     draws: Annotated[int | None, Option(help="Of each group, and of the tree. [default: 10000]")] = None,
     seed: Seed = None,
+    failed: Annotated[list[str] | None, Option(metavar="EVENT", help="Assess: seen failed. Repeatable.")] = None,
+    working: Annotated[list[str] | None, Option(metavar="EVENT", help="Assess: seen working. Repeatable.")] = None,
+    out_of_service: Annotated[list[str] | None, Option(metavar="EVENT", help="Assess: down for other reasons.")] = None,
+    duration: Annotated[float | None, Option(metavar="HOURS", help="Assess: how long that condition lasted.")] = None,
     new: Annotated[Path | None, Option(metavar="DIR", help="Write a study to edit, and stop.")] = None,
     tree: Annotated[list[str] | None, Option(help="With --new: propose groups from this Open-PSA file.")] = None,
     top: Annotated[list[str] | None, Option(help="With --new and --tree: a top event. Repeatable.")] = None,
@@ -41,9 +45,10 @@ def study(
     Examples:
       bayes-ccf study --new demo
       bayes-ccf study demo/study.toml --out demo/results
+      bayes-ccf study demo/study.toml --failed DIESEL-FS-A --duration 240
     """
     if new is not None:
-        _check_new(file, out, against, save_fits, json, draws, seed)
+        _check_new(file, out, against, save_fits, json, draws, seed, failed, working, out_of_service, duration)
         return _new(new, tree or [], top or [])
     if tree or top:
         raise InputError("--tree and --top go with --new. A study names its own, under [tree].")
@@ -58,7 +63,16 @@ def study(
     if out is not None:
         study_files.check_folder(checked.record, out)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
-        result = checked.run(seed=seed, draws=draws, against=against, executor=threads)
+        result = checked.run(
+            seed=seed,
+            draws=draws,
+            against=against,
+            failed=failed or (),
+            working=working or (),
+            out_of_service=out_of_service or (),
+            duration=duration,
+            executor=threads,
+        )
     results = result.to_dict()
     saved = study_files.Saved([], [], [])
     if out is not None:
@@ -91,13 +105,12 @@ def _new(folder: Path, trees: list[str], tops: list[str]) -> None:
 def _finish(result: "StudyResult", saved: "Saved", has_report: bool) -> None:
     """Say what a reader should know, and end with the right status. A report holds the notes and the long lists."""
     warnings = list(result.cautions)
-    warnings += [note if "model.xml" in note else f"In model.xml, {note}" for note in saved.notes]
     if has_report and len(warnings) > _MOST_PRINTED:
         warnings[_MOST_PRINTED:] = [f"The report has {len(warnings) - _MOST_PRINTED:,} more."]
     if not has_report:
         printing.notes(result.notes)
-    elif result.notes:
-        printing.notes([f"The report lists what was assumed, in {len(result.notes):,} notes."])
+    elif result.notes or saved.notes:
+        printing.notes([f"The report's notes say what was assumed ({len(result.notes) + len(saved.notes):,} in all)."])
     printing.aside(warnings)
     if faults := [*result.record.faults, *saved.faults]:
         printing.aside(faults, "Error: ")

@@ -8,13 +8,11 @@ from bayes_ccf.errors import InputError, check_whole
 from bayes_ccf.limits import MAX_CELLS, check_cells
 from bayes_ccf.seeds import check_seed
 from bayes_ccf.study.group_fits import GroupFit, fit_or_fault
-from bayes_ccf.study.outcome import Run, TreeRun
+from bayes_ccf.study.outcome import Run
 from bayes_ccf.study.plan import Plan
 from bayes_ccf.study.through_tree import through_tree
 from bayes_ccf.study.wording import all_for_study
 from bayes_ccf.tasks import run_all
-
-__all__ = ["Run", "TreeRun", "run"]
 
 DEFAULT_DRAWS = 10_000
 _MOST_KEPT_WHOLE = 100

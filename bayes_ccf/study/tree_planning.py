@@ -1,10 +1,14 @@
 """A study's [tree]: its model read, and its options checked against that model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
 
+from bayes_ccf.errors import InputError
+from bayes_ccf.study import keys
 from bayes_ccf.study.document import Section, StudyFile
 from bayes_ccf.study.inputs import InputCache
-from bayes_ccf.study.plan import TreePlan
+from bayes_ccf.study.plan import Plan, TreePlan
 from bayes_ccf.trees.binding import Assessment
 from bayes_ccf.trees.formats.reading import read_model
 from bayes_ccf.trees.model import Model
@@ -28,8 +32,41 @@ def plan_tree(study: StudyFile, cache: InputCache) -> TreePlan | None:
         with study.checking(section, "frequencies"):
             model = model.with_frequencies(options["frequencies"])
     _check_names(study, section, model)
-    assessment = Assessment(*(tuple(options.get(state, ())) for state in _STATES))
-    return TreePlan(model, options, assessment, files)
+    if section.refused.isdisjoint(_STATES):
+        with study.checking(section, "duration"):
+            _check_duration(options)
+    return TreePlan(model, options, _assessment(options), files)
+
+
+def assessed(plan: Plan, **condition: Any) -> Plan:
+    """The plan for an event assessment: with these states and this duration in place of those of its [tree]."""
+    changes = {}
+    for key, value in condition.items():
+        if isinstance(value, tuple | set):
+            value = list(value)
+        if value is not None and value != []:
+            try:
+                changes[key] = keys.TREE[key].check(value)
+            except InputError as error:
+                raise InputError(f"`{key}=`: {error}") from None
+    if not changes:
+        return plan
+    if plan.tree is None:
+        raise InputError(f"`{next(iter(changes))}=` is about the tree's events, and this study has no [tree].")
+    options = plan.tree.options | changes
+    assessment = _assessment(options)
+    assessment.resolved(plan.tree.model)
+    _check_duration(options)
+    return replace(plan, tree=replace(plan.tree, options=options, assessment=assessment))
+
+
+def _assessment(options: Mapping[str, Any]) -> Assessment:
+    return Assessment(*(tuple(options.get(state, ())) for state in _STATES))
+
+
+def _check_duration(options: Mapping[str, Any]) -> None:
+    if "duration" in options and not (options.get("failed") or options.get("out_of_service")):
+        raise InputError("`duration=` is how long a condition lasted. Give `failed=` or `out_of_service=` too.")
 
 
 def _read(study: StudyFile, section: Section, cache: InputCache) -> Model | None:
