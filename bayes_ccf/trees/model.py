@@ -172,6 +172,8 @@ class Model:
     `sums` says of each sum whether it is a total, an event tree or an end state.
     `stated_tops` are the gates that the files ask to have solved, if they say.
     `published` holds the other code's own result for a top, where the files have one.
+    `event_table` is the one of the `documents` that was read as a table of basic events.
+    `gate_unit` is that of a gate without initiators. It is MIXED where a list's values may be frequencies.
     """
 
     documents: tuple[Document, ...]
@@ -190,6 +192,8 @@ class Model:
     common_cause: Mapping[str, CommonCauseEvent] = field(default_factory=dict)
     cut_sets: Mapping[str, tuple[CutSet, ...]] = field(default_factory=dict)
     published: Mapping[str, float] = field(default_factory=dict)
+    event_table: Document | None = None
+    gate_unit: str = PROBABILITY
 
     def basic_event(self, word: str) -> str:
         """The full name of the basic event with this name, path or unique label."""
@@ -208,7 +212,7 @@ class Model:
             raise InputError(f"'{word}' is a gate ({self.gates[word].place}). Name a basic event.")
         if word in self.initiators and self.format != OPEN_PSA:
             raise InputError(f"'{word}' is an initiating event. Name a basic event, or give `frequencies=`.")
-        if self.format == CUT_SET_LIST and word in self._listed_events:
+        if word in self._listed_events:
             raise InputError(f"The list does not give the probability of '{word}'. Give its table with `events=`.")
         return _find("basic event", word, events)
 
@@ -233,7 +237,7 @@ class Model:
         gate = Node("gate", name=name)
         initiators = sorted(self._initiators_under.get(name, ()))
         if not initiators:
-            return (Term(((Collected(gate),),)),)
+            return (Term(((Collected(gate),),), unit=self.gate_unit),)
         nothing_initiated = tuple((initiator, False) for initiator in initiators)
         terms = []
         other_cut_sets: tuple[Collected, ...] = ()

@@ -4,10 +4,10 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from bayes_ccf.errors import MAX_FAULTS_SHOWN, InputError
+from bayes_ccf.errors import MAX_FAULTS_SHOWN, InputError, listing
 from bayes_ccf.trees.model import (
     COMPLEMENT,
     CONDITIONAL,
@@ -26,6 +26,7 @@ from bayes_ccf.trees.model import (
     Term,
     in_order,
     negation,
+    number,
 )
 
 TOTAL = "TOTAL"
@@ -110,6 +111,34 @@ class SaphireSystem(NamedTuple):
         return Collected(negation(self.formula), flags, treatment, stand_in, self.name)
 
 
+@dataclass(frozen=True)
+class StatedEvent:
+    """A basic event or an initiator, as a file states it.
+
+    `expression` is its `value`, or a distribution about that, or None if the value cannot be used.
+    An ignored event is left out of every gate. `caution` is a warning to give if the model has the event.
+    """
+
+    name: str
+    value: float
+    expression: Node | None
+    place: str
+    is_initiator: bool = False
+    is_ignored: bool = False
+    is_common_cause: bool = False
+    process_flag: str = ""
+    caution: str = ""
+
+    @classmethod
+    def fixed(cls, name: str, value: float, place: str, is_initiator: bool = False) -> "StatedEvent":
+        """An event with no distribution. CAFTA writes -1 for one that has no value."""
+        return cls(name, value, None if value == -1 else number(value, place), place, is_initiator)
+
+    @property
+    def is_uncertain(self) -> bool:
+        return self.expression is not None and self.expression.tag != "float"
+
+
 class Faults:
     """Input errors, gathered so that the analyst sees many at once."""
 
@@ -148,6 +177,7 @@ class Assembly:
     cut_sets: dict[str, tuple[CutSet, ...]] = field(default_factory=dict)
     published: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    cautions: dict[str, list[str]] = field(default_factory=dict)
     faults: Faults = field(default_factory=Faults)
 
     def add_gate(self, name: str, formula: Node, label: str = "") -> None:
@@ -161,6 +191,21 @@ class Assembly:
     def add_initiator(self, name: str, frequency: Node | None, place: str, label: str = "") -> None:
         """Define an initiating event."""
         self.initiators[name] = Definition(name, name, label, frequency, place)
+
+    def add_stated(self, event: StatedEvent, label: str, *, is_initiator: bool) -> None:
+        """Define an event as an initiator or as a basic event, unless it is defined already."""
+        if event.name in (self.initiators if is_initiator else self.basic_events):
+            return
+        if event.expression is not None:
+            check_value(event.name, event.value, event.place, is_initiator)
+        add = self.add_initiator if is_initiator else self.add_event
+        add(event.name, event.expression, event.place, label)
+        if event.caution:
+            self.cautions.setdefault(event.caution, []).append(event.name)
+
+    def warn_of_process_flag(self, system: str, process_flag: str) -> None:
+        """Say that one of SAPHIRE's process flags is not known."""
+        self.warnings.append(f"The process flag '{process_flag}' of '{system}' is not known, so it was read as blank.")
 
     def add_sequence(
         self, event_tree: str, name: str, initiator: str, systems: Sequence[Collected], place: str, end_state: str = ""
@@ -183,13 +228,14 @@ class Assembly:
             unit=CONDITIONAL if frequency is None else PER_YEAR,
         )
 
-    def model(self, documents: Sequence[Document], with_total: bool = False) -> Model:
+    def model(self, documents: Sequence[Document], table: Document | None = None, with_total: bool = False) -> Model:
         """The finished model. `with_total` adds the sum of all sequences, for files that hold only the bad ones."""
         self.faults.stop()
         in_order(self.gates, "gate")
         sums, kinds = self._sums(with_total)
-        return Model(
-            documents=tuple(documents),
+        cautions = [f"{listing(names, 5)}: {caution}" for caution, names in self.cautions.items()]
+        model = Model(
+            documents=tuple(documents) if table is None else (*documents, table),
             gates=self.gates,
             basic_events=self.basic_events,
             house_events={},
@@ -197,7 +243,7 @@ class Assembly:
             groups={},
             sequences=sums | {name: (term,) for name, term in self.sequences.items()},
             aliases={},
-            warnings=tuple(dict.fromkeys(self.warnings)),
+            warnings=tuple(dict.fromkeys([*self.warnings, *cautions])),
             format=self.format,
             initiators=self.initiators,
             sums=kinds,
@@ -205,7 +251,15 @@ class Assembly:
             common_cause=self.common_cause,
             cut_sets=self.cut_sets,
             published=self.published,
+            event_table=table,
         )
+        if mixed := [top for top in model.default_tops() if model.holds_without_initiator(top)]:
+            warning = (
+                f"{listing(mixed, 5)}: some cut sets have an initiator and some have none, "
+                "so this top adds probabilities to frequencies."
+            )
+            return replace(model, warnings=(*model.warnings, warning))
+        return model
 
     def _sums(self, with_total: bool) -> tuple[dict[str, tuple[Term, ...]], dict[str, str]]:
         """The terms of each sum, and its kind. A sum whose name is taken has its kind added to that name."""

@@ -59,6 +59,7 @@ def read_saphsolve(documents: Sequence[Document]) -> Model:
     for document in documents:
         with plant.assembly.faults.gathering():
             plant.add(_File.parse(document))
+    plant.give_ordinary_values()
     return plant.assembly.model(documents, with_total=True)
 
 
@@ -124,16 +125,20 @@ class _File:
 
 
 class _Plant:
-    """The files that have been read so far."""
+    """The files that have been read so far. Each value is kept with the name of its file."""
 
     def __init__(self) -> None:
         self.assembly = Assembly(SAPHSOLVE)
         self.tops: dict[tuple[str, int, tuple[_Gate, ...]], str] = {}
         self.values: dict[str, tuple[float, str]] = {}
+        self.listed_values: dict[str, tuple[float, str]] = {}
+        self.common_cause: set[str] = set()
         self.frequencies: dict[str, tuple[float, str]] = {}
 
     def add(self, file: _File) -> None:
         events = _events(file)
+        self.listed_values |= {event.name: (event.value, file.name) for event in events.values() if 0 < event.value < 1}
+        self.common_cause.update(event.name for event in events.values() if event.is_common_cause)
         event_tree, initiator = self._initiator(file, events)
         used: set[str] = set()
         fault_trees = file.records("faulttreelist", "ftid")
@@ -173,9 +178,7 @@ class _Plant:
         stand_in = _event(file, events, file.member(record, "eventid", int, *where), where)
         process_flag = file.member(record, "gatet", str, *where).strip() if "gatet" in record else ""
         if process_flag not in PROCESS_FLAGS:
-            self.assembly.warnings.append(
-                f"The process flag '{process_flag}' of the fault tree '{name}' is not known, so it was read as blank."
-            )
+            self.assembly.warn_of_process_flag(name, process_flag)
         if fault_tree is None:
             raise file.fault(where, f"the fault tree '{name}' is not in 'faulttreelist'.")
         gates = _gates(file, fault_tree, int(record["id"]), events)
@@ -220,17 +223,22 @@ class _Plant:
                 continue
             if not 0 <= event.value <= 1:
                 check_value(event.name, event.value, file.place(("eventlist", None), ("name", event.name)))
-            is_flag = event.value in (0, 1)
-            is_first_value = not is_flag and event.name not in self.values
-            if is_flag:
+            if event.value in (0, 1):
                 flags[event.name] = bool(event.value)
             else:
                 _check_same(self.values, event, file)
-            if is_first_value or event.name not in self.assembly.basic_events:
+            if event.name not in self.assembly.basic_events:
                 self.assembly.add_event(event.name, number(event.value, file.name), file.name)
-            if event.is_common_cause:
-                self.assembly.common_cause[event.name] = CommonCauseEvent(event.name)
         return tuple(sorted(flags.items()))
+
+    def give_ordinary_values(self) -> None:
+        """Give each event its value from a file where it is no flag, even if that file's logic does not use it."""
+        for name in self.assembly.basic_events:
+            if ordinary := self.values.get(name) or self.listed_values.get(name):
+                value, place = ordinary
+                self.assembly.add_event(name, number(value, place), place)
+            if name in self.common_cause:
+                self.assembly.common_cause[name] = CommonCauseEvent(name)
 
 
 def _check_same(known: dict[str, tuple[float, str]], event: _Event, file: _File) -> None:
