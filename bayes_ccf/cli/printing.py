@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from bayes_ccf import files
+from bayes_ccf.errors import Note
 from bayes_ccf.output.text import printable, shown
 from bayes_ccf.spelling import as_flags, throughout
 
@@ -18,17 +19,22 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 FAILED_DIAGNOSTICS = 3
+_WARNING = "Warning: "
+_NOTE = "Note: "
 
 
 def say(*lines: str) -> None:
+    """Print each line on standard output, with its options spelt as flags."""
     for line in lines:
         print(printable(as_flags(line)))
 
 
-def aside(lines: Iterable[str], kind: str = "Warning: ") -> None:
+def aside(lines: Iterable[str], kind: str = _WARNING) -> None:
+    """Print each line on standard error, after `kind`. A `Note` among the warnings is printed as a note."""
     sys.stdout.flush()
     for line in lines:
-        print(kind + printable(as_flags(line)).replace("\n", " "), file=sys.stderr)
+        prefix = _NOTE if kind == _WARNING and isinstance(line, Note) else kind
+        print(prefix + printable(as_flags(line)).replace("\n", " "), file=sys.stderr)
 
 
 def table(frame: "pd.DataFrame", index: bool = True) -> None:
@@ -45,6 +51,7 @@ def table(frame: "pd.DataFrame", index: bool = True) -> None:
 
 
 def tests(periodic: Any) -> None:
+    """The tables and notes of a periodically tested group."""
     for caption, rows in periodic.shown().items():
         say(caption)
         table(rows)
@@ -67,10 +74,11 @@ def wrote(paths: Iterable[object], quietly: bool = False) -> None:
 
 def notes(lines: Iterable[str]) -> None:
     """Plain statements of what was assumed. Unlike warnings, they ask nothing of the reader."""
-    aside(lines, "Note: ")
+    aside(lines, _NOTE)
 
 
 def finish(warnings: Iterable[str], ok: bool = True) -> None:
+    """Print the warnings, and exit with status 3 unless the diagnostics are `ok`."""
     aside(warnings)
     if not ok:
         raise typer.Exit(FAILED_DIAGNOSTICS)

@@ -20,8 +20,9 @@ def hider(paths: Mapping[str, str], spelt: Callable[[str], str] = str) -> Callab
     if not names:
         return str
     pattern = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
-    return lambda text: pattern.sub(lambda found: names[found[0]], text)
+    return lambda text: pattern.sub(lambda match: names[match[0]], text)
 
 
 def heading(fit: Posterior) -> str:
+    """The fit's heading, with no folder in it."""
     return hider(paths_of(fit))(fit.heading())

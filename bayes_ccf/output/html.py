@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from bayes_ccf.output import folders
+from bayes_ccf.output import folders, units
 from bayes_ccf.output.text import printable, shown, spelt
 
 
@@ -27,6 +27,7 @@ def _environment() -> jinja2.Environment:
         finalize=_with_options_spelt,
     )
     environment.filters["shown"] = shown
+    environment.globals["units"] = units
     return environment
 
 

@@ -1,23 +1,28 @@
 """The report: one HTML file that needs nothing else."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from bayes_ccf.analyses import checks, periodic, sensitivity, update
 from bayes_ccf.errors import CCFWarning, InputError
+from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike, write_text
 from bayes_ccf.fitting import questions
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.exposure import DEMANDS, STAGGERED
 from bayes_ccf.modelling import fleet, names
-from bayes_ccf.output import folders, interval_plots, plots
+from bayes_ccf.output import folders, interval_plots, plots, units
 from bayes_ccf.output.canvas import as_image
 from bayes_ccf.output.html import render
 from bayes_ccf.output.text import without_blanks
 from bayes_ccf.priors.entries import members
 
 MOST_ROWS = 500
+_OF_THE_SYSTEM = ("at_least", "common_at_least", "average_", "meets_")
 _IMPACTS = {
     "average": "Each uncertain event enters as its average impact vector.",
     "hypotheses": "The posteriors of the possible data sets are mixed, with the analyst's weights.",
@@ -25,40 +30,63 @@ _IMPACTS = {
 }
 
 
+def _exposure(evidence: Evidence) -> str:
+    if not evidence.unit:
+        return "None given."
+    if (evidence.testing, evidence.unit) == (STAGGERED, DEMANDS):
+        return f"{evidence.exposure:g} demands (scheduled tests of one component)."
+    return f"{evidence.exposure:g} {evidence.unit}."
+
+
+def _pooling(fit: Posterior) -> str:
+    plant = fit.settings.plant
+    if fit.settings.pooling == "partial":
+        return f"Partial, over {len(fit.model.evidence.plants)} plants, for {plant or 'a new plant'}."
+    return f"Plant {plant} alone." if plant else "All rows are taken as one population."
+
+
 def _assumptions(fit: Posterior) -> list[tuple[str, str]]:
-    evidence, settings, model = fit.model.evidence, fit.settings, fit.model
+    evidence = fit.model.evidence
+    settings = fit.settings
     options = "".join(f", {name} = {value}" for name, value in fit.recipe.options.items())
-    tests = " (scheduled tests of one component)" * ((evidence.testing, evidence.unit) == (STAGGERED, DEMANDS))
-    mapped = f"Events are mapped to the group's size. An estimated rho is capped at {evidence.rho_cap:g}."
-    partial = f"Partial, over {len(evidence.plants)} plants, for {settings.plant or 'a new plant'}."
-    alone = f"Plant {settings.plant} alone." if settings.plant else "All rows are taken as one population."
-    lines = {
-        "Model": f"{fit.recipe.kind.title}{options}, for a group of {fit.size} like components.",
-        "Testing": evidence.testing or ("Running time." if evidence.unit else "Not stated."),
-        "Exposure": f"{evidence.exposure:g} {evidence.unit}{tests}." if evidence.unit else "None given.",
-        "Q_total": settings.q_total
-        and f"{settings.q_total}, from {settings.q_total_name or 'the analyst'}. It is not updated.",
-        "Mission time": settings.mission_time
-        and f"{settings.mission_time:g}, in the unit of the rates. They apply for {settings.time_at_risk:g}.",
-        "Uncertain events": _IMPACTS[settings.impact],
-        "Mapping": mapped if model.maps_events else "None: groups of each size are fitted as they are.",
-        "Pooling": partial if settings.pooling == "partial" else alone,
-    }
-    return [(name, str(text)) for name, text in lines.items() if text]
+    lines = [
+        ("Model", f"{fit.recipe.kind.title}{options}, for a group of {fit.size} like components."),
+        ("Testing", evidence.testing or ("Running time." if evidence.unit else "Not stated.")),
+        ("Exposure", _exposure(evidence)),
+    ]
+    if settings.q_total:
+        source = settings.q_total_name or "the analyst"
+        lines.append(("Q_total", f"{settings.q_total} ({units.of_scale(fit)}), from {source}. It is not updated."))
+    if settings.mission_time:
+        hours = f"{settings.mission_time:g} hours"
+        lines.append(("Mission time", f"{hours}. The rates apply for {settings.time_at_risk:g} of them."))
+    if fit.model.is_rate:
+        lines.append(("Unit of time", "An hour here is the unit in which the exposure or the rate was given."))
+    mapping = "None: groups of each size are fitted as they are."
+    if fit.model.maps_events:
+        mapping = f"Events are mapped to the group's size. An estimated rho is capped at {evidence.rho_cap:g}."
+    return [*lines, ("Uncertain events", _IMPACTS[settings.impact]), ("Mapping", mapping), ("Pooling", _pooling(fit))]
 
 
 def _evidence(fit: Posterior) -> dict[str, Any]:
-    evidence, size = fit.model.evidence, fit.size
-    found: dict[str, Any] = {"records": evidence.records[:MOST_ROWS].tolist(), "events": None, "counts": None}
-    found |= {"exposure": evidence.exposure_rows[:MOST_ROWS], "event_count": len(evidence.events)}
+    """The events and their counts; or for data on subpopulations, the records."""
+    evidence = fit.model.evidence
+    section: dict[str, Any] = {
+        "records": evidence.records[:MOST_ROWS].tolist(),
+        "exposure": evidence.exposure_rows[:MOST_ROWS],
+        "event_count": len(evidence.events),
+        "events": None,
+        "counts": None,
+    }
     if len(evidence.records):
-        return found
-    events = without_blanks(evidence.first(MOST_ROWS).impact(size))
-    blank = [name for name in ("count", "applicability") if (events[name] == 1).all()]
-    if not fit.model.maps_events:
-        blank += ["mapping", "rho", *(f"n[{k + 1}]" for k in range(size))]
-    counts = evidence.counts(size).to_frame("total").T if fit.model.maps_events else None
-    return found | {"events": events.drop(columns=blank, errors="ignore"), "counts": counts}
+        return section
+    events = without_blanks(evidence.first(MOST_ROWS).impact(fit.size))
+    idle_columns = [name for name in ("count", "applicability") if (events[name] == 1).all()]
+    if fit.model.maps_events:
+        section["counts"] = evidence.counts(fit.size).to_frame("total").T
+    else:
+        idle_columns += ["mapping", "rho", *(f"n[{k + 1}]" for k in range(fit.size))]
+    return section | {"events": events.drop(columns=idle_columns, errors="ignore")}
 
 
 def _prior_lines(fit: Posterior) -> list[tuple[str, str]]:
@@ -68,8 +96,8 @@ def _prior_lines(fit: Posterior) -> list[tuple[str, str]]:
         prior = replace(prior, parameters={**prior.parameters, "alpha": prior.dirichlet("alpha", fit.size)})
     lines = [("Name", fit.model.prior.label), *prior.lines()]
     lines += [
-        (name, f"{law} (the default)")
-        for name, law in fleet.DEFAULTS.items()
+        (name, f"{distribution} (the default)")
+        for name, distribution in fleet.DEFAULTS.items()
         if name in fit.draws and name not in prior.parameters
     ]
     if "event_rate" in fit.draws and not {"event_rate", "Q_total"} & set(prior.parameters):
@@ -77,55 +105,79 @@ def _prior_lines(fit: Posterior) -> list[tuple[str, str]]:
     return lines
 
 
-def _or_reason(function: Any, *arguments: Any, **options: Any) -> Any:
-    """What a section cannot give, it explains."""
+def _or_reason(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """The function's result, or as text why there is none. What a section cannot give, it explains."""
     try:
         return function(*arguments, **options)
     except InputError as error:
         return str(error)
 
 
+def _causes(fit: Posterior) -> pd.DataFrame | None:
+    causes = _or_reason(fit.model.causes, fit.sample)
+    if isinstance(causes, str):
+        return None
+    return causes[:MOST_ROWS] if fit.model.evidence.plants else causes[:MOST_ROWS].drop(columns="plant")
+
+
+def _tables(fit: Posterior) -> dict[str, pd.DataFrame]:
+    """The summary's rows, dealt out to the sections that show them."""
+    labels = fit.table.index
+    shown_elsewhere = {"Q", "average_at_least", "meets_target"} - set(fit.recipe.kind.headline)
+    rows = {
+        "leading": [label for label in fit.leading() if names.base(label) not in shown_elsewhere],
+        "posterior": [label for label in labels if not label.startswith(_OF_THE_SYSTEM)],
+        "rolled_up": [label for label in labels if names.base(label) == "common_at_least"],
+    }
+    return {section: units.beside(fit.table.loc[chosen], fit) for section, chosen in rows.items()}
+
+
+def _images(fit: Posterior, check: Any, study: Any, plants: pd.DataFrame | None, tests: Any) -> dict[str, str]:
+    """Each plot that this fit has, by the template's name for it."""
+    ok = fit.diagnostics.ok
+    figures = {"fit": _or_reason(plots.plot_fit, fit, None)}
+    if not isinstance(check, str):
+        figures["check"] = plots.plot_check(check.table, ok)
+    if not isinstance(stages := _or_reason(update.stages, fit), str):
+        figures["update"] = interval_plots.plot_update(stages, ok)
+    if not isinstance(study, str) and (study.ranking()["effect"] > plots.VISIBLE_EFFECT).any():
+        figures["study"] = plots.plot_tornado(study.ranking(), ok)
+    if "shell_p" in fit.draws:
+        figures["shells"] = plots.plot_shells(fit)
+    if plants is not None:
+        figures["plants"] = plots.plot_plants(plants, ok)
+    if tests is not None:
+        figures["tests"] = interval_plots.plot_test_interval(tests, ok)
+    return {name: as_image(figure) for name, figure in figures.items() if not isinstance(figure, str)}
+
+
 def write_report(fit: Posterior, path: PathLike, with_sensitivity: bool, progress: bool | None) -> None:
+    """Write the report of one fit. The sensitivity study is its slow part."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CCFWarning)  # they are in the report
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         study: Any = "It was not asked for."
         if with_sensitivity:
             study = _or_reason(sensitivity.sensitivity, fit, quick=True, progress=progress)
-        check, causes = _or_reason(checks.check, fit), _or_reason(fit.model.causes, fit.sample)
+        check = _or_reason(checks.check, fit)
         plants = questions.plants(fit) if fit.settings.pooling == "partial" else None
         tests = periodic.of_fit(fit) if fit.settings.test_interval else None
-        stages, ok = _or_reason(update.stages, fit), fit.diagnostics.ok
-        figures = {"fit": _or_reason(plots.plot_fit, fit, None)}
-        figures |= {} if isinstance(check, str) else {"check": plots.plot_check(check.table, ok)}
-        figures |= {} if isinstance(stages, str) else {"update": interval_plots.plot_update(stages, ok)}
-        if not isinstance(study, str) and (study.ranking()["effect"] > plots.VISIBLE_EFFECT).any():
-            figures["study"] = plots.plot_tornado(study.ranking(), ok)
-        figures |= {"shells": plots.plot_shells(fit)} if "shell_p" in fit.draws else {}
-        figures |= {} if plants is None else {"plants": plots.plot_plants(plants, ok)}
-        figures |= {} if tests is None else {"tests": interval_plots.plot_test_interval(tests, ok)}
-        table, elsewhere = fit.table, {"Q", "average_at_least", "meets_target"} - set(fit.recipe.kind.headline)
         page = render(
             "report.html",
             folders.paths_of(fit),
             fit=fit,
             headline=fit.quantity(None),
-            leading=table.loc[[label for label in fit.leading() if names.base(label) not in elsewhere]],
-            posterior=table.loc[
-                [label for label in table.index if not label.startswith(("at_least", "average_", "meets_"))]
-            ],
+            **_tables(fit),
             assumptions=_assumptions(fit),
             evidence=_evidence(fit),
-            causes=None
-            if isinstance(causes, str)
-            else causes[:MOST_ROWS].drop(columns=["plant"] * (not fit.model.evidence.plants)),
+            causes=_causes(fit),
             prior=_prior_lines(fit),
             plants=plants,
             system=_or_reason(questions.system, fit),
             tests=tests,
             check=check,
             study=study,
-            images={name: as_image(figure) for name, figure in figures.items() if not isinstance(figure, str)},
+            images=_images(fit, check, study, plants, tests),
             most_rows=MOST_ROWS,
         )
     write_text(path, page)

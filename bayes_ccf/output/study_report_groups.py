@@ -74,7 +74,8 @@ def _results(fit: Posterior, answer: str) -> list[tuple[str, list[float], str]]:
     """The group's own answer first, and then its leading results: each with its figures and its unit."""
     figures = dict(zip(fit.table.index, fit.table.to_numpy().tolist()))
     labels = [label for label in fit.leading() if not label.startswith(("average_", "meets_"))]
-    return [(label, figures[label], units.of_result(fit, label)) for label in dict.fromkeys([answer, *labels])]
+    first = [label for label in (answer, f"common_{answer}") if label in figures]
+    return [(label, figures[label], units.of_result(fit, label)) for label in dict.fromkeys([*first, *labels])]
 
 
 def _log(log: GroupLog, most_rows: int) -> dict[str, Any]:
@@ -113,8 +114,8 @@ def card(number: int, name: str, fit: Posterior, run: Run | None) -> Card:
         "flags": distinct(review.flags(fit, label)),
         "heading": fit.heading(),
         "facts": _facts(name, fit, run),
-        "results": results[:1] + results[1:][-_MOST_RESULTS:],
-        "left_out": max(len(results) - 1 - _MOST_RESULTS, 0),
+        "results": results[:2] + results[2:][-_MOST_RESULTS:],
+        "left_out": max(len(results) - 2 - _MOST_RESULTS, 0),
         "tests": tests and {"tables": tests.shown(), "notes": tests.notes()},
         "warnings": run.group_warnings(name) if run else fit.cautions,
         "notes": run.group_notes(name) if run else fit.notes,

@@ -1,11 +1,15 @@
 """The report of a study, in a real browser."""
 
+import re
+
+import lxml.html
 import openpyxl
+import pandas as pd
 import pytest
 
 import bayes_ccf as ccf
-from bayes_ccf.analyses import periodic
-from tests.study_support import run_study
+from bayes_ccf.analyses import cases, periodic
+from tests.study_support import results, run_study, write_study
 from tests.support import tool
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
@@ -100,3 +104,71 @@ def test_a_batch_gets_the_report_and_its_details_open_for_a_link_and_for_print(o
     detail.wait_for()
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.locator("details:not([open])").count() == 0
+
+
+def text_of(path):
+    return " ".join(lxml.html.fromstring(path.read_text(encoding="utf-8")).body.text_content().split())
+
+
+def test_a_group_leads_with_its_own_criterion(opened, tmp_path):
+    groups = {
+        "voted": {"group_size": 3, "q_total": 1e-6, "test_interval": 8760, "voting": "2oo3"},
+        "pumps": {"group_size": 3, "q_total": 1e-4, "mission_time": 24, "fails": 2},
+    }
+    result = run_study(tmp_path, groups)
+    result.save(tmp_path / "out")
+    page = opened(tmp_path / "out/report.html")
+    for name, label in (("voted", "average_at_least[2]"), ("pumps", "at_least[2]")):
+        mean = result.fits[name].summary().loc[label, "mean"]
+        assert page.locator("table.sortable tr", has_text=name).locator("td").nth(3).inner_text() == f"{mean:.2e}"
+        assert page.locator("details", has_text=name).locator(".leading th").inner_text() == label
+    rows = {(row["group"], row["role"]): row for row in results(tmp_path / "out")["basic_events"]}
+    assert rows["pumps", "rolled-up"]["new"] == result.fits["pumps"].summary().loc["common_at_least[2]", "mean"]
+    assert (
+        rows["pumps", "member"]["unit"] == "probability over 24 hours" and rows["voted", "member"]["unit"] == "per hour"
+    )
+
+
+def test_the_basic_events_are_the_same_in_every_file(folder):
+    in_json = pd.DataFrame(results(folder)["basic_events"])
+    assert in_json.set_index("event").loc["B1", ["old", "new"]].tolist() == [0.01, 2e-5]
+    for table in (pd.read_csv(folder / "basic_events.csv"), pd.read_excel(folder / "summary.xlsx", "basic_events")):
+        assert list(table.columns) == list(in_json.columns)
+        assert table["new"].tolist() == pytest.approx(in_json["new"].tolist(), rel=1e-12, abs=0, nan_ok=True)
+    for table in pd.read_excel(folder / "summary.xlsx", ["groups", "parameters"]).values():
+        assert table.dropna(subset="mean")["unit"].notna().all()
+
+
+def test_flagged_groups_are_ranked_by_their_effect_and_a_failed_case_is_marked_alone(opened, tmp_path, monkeypatch):
+    """The top is that either pair fails, so the pair with the larger Q_total bears on it more."""
+    scales = {"slight": 1e-7, "middling": 1e-4, "large": 1e-3}
+    groups = {name: {"members": [f"{name}1", f"{name}2"], "q_total": scale} for name, scale in scales.items()}
+    path = write_study(tmp_path, groups)
+    pairs = "".join(f'<and><basic-event name="{name}1"/><basic-event name="{name}2"/></and>' for name in scales)
+    tree = tmp_path / "tree.xml"
+    tree.write_text(re.sub("<and>.*</and>", f"<or>{pairs}</or>", tree.read_text()))
+    fitted = cases.Case.fitted
+
+    def failing(case, *arguments, **options):
+        if case.factor == "testing scheme":
+            raise ccf.InputError('Give more `draws=`, or `pooling="partial"`.')
+        return fitted(case, *arguments, **options)
+
+    monkeypatch.setattr(cases.Case, "fitted", failing)
+    ccf.Study.read(path).run(seed=1, draws=500).report(tmp_path / "report.html")
+    page = opened(tmp_path / "report.html")
+    assert page.locator("#attention li a[href^='#g']").all_inner_texts() == ["large", "middling"]
+    failed = page.locator("tr", has_text="The other test scheme").inner_text()
+    assert "has no result" in failed and '`pooling = "partial"`' in failed
+    assert page.locator("p.failed").count() == 0
+    assert "no plant data" in page.locator("ul.notes").inner_text()
+    assert "no plant data" not in page.locator("ul.warnings").inner_text()
+
+
+def test_a_command_spells_options_as_flags_in_what_it_writes(cli, table, tmp_path):
+    path = table("group,group_size,n1,n2\npompé,2,30,2\n".encode("cp1252"))
+    cli("fit --by group --draws 100 --out out", path)
+    about = pd.read_excel(tmp_path / "out/summary.xlsx", "about")["text"].str.cat()
+    assert "give --encoding" in text_of(tmp_path / "out/report.html") and "give --encoding" in about
+    ccf.fit_by(path, "group", draws=100).report(tmp_path / "python.html")
+    assert "give `encoding=`" in text_of(tmp_path / "python.html")
