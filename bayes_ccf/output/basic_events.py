@@ -132,9 +132,10 @@ def _rows(group: FittedGroup, logic: GateLogic | None, old: _OldValues) -> Itera
             value = values.named_set(meaning.named_set)
             yield row(event, NAMED_SET, value, old.of(event), f"fails {names}, {meaning.basis}", caution)
         else:
-            fails = criterion(meaning, group.fails, group.held)
-            count = f"all {fails}" if fails == group.held else f"{fails} or more of {group.held}"
-            value = values.rolled_up(fails)
+            held = meaning.among or group.held
+            fails = criterion(meaning, group.fails, held)
+            count = f"all {fails}" if fails == held else f"{fails} or more of {held}"
+            value = GroupValues(group.fit, held).rolled_up(fails)
             yield row(event, ROLLED_UP, value, old.of(event, fails), f"common causes fail {count}", caution)
 
 
@@ -143,14 +144,12 @@ def _claimed(
 ) -> tuple[list[FittedGroup], list[str]]:
     """The groups, each with those of `replaces` that are for it; and the events that are for none."""
     members = {group.name: group.members for group in groups if group.members}
-    named = {event for group in groups for event in group.replaces}
+    named = {group.name: group.replaces for group in groups}
     events = [word if word in logic.model.groups else logic.model.basic_event(word) for word in replaces]
-    owners = {event: ccf_events.group_of(logic, event, members) for event in events if event not in named}
-    with_theirs = [
-        replace(group, replaces=(*group.replaces, *(event for event in owners if owners[event] == group.name)))
-        for group in groups
-    ]
-    return with_theirs, [event for event in owners if owners[event] is None]
+    events = [event for event in dict.fromkeys(events) if not any(event in theirs for theirs in named.values())]
+    claimed = ccf_events.claims(logic, events, members, named)
+    with_theirs = [replace(group, replaces=(*group.replaces, *claimed.get(group.name, ()))) for group in groups]
+    return with_theirs, [event for event in events if not any(event in theirs for theirs in claimed.values())]
 
 
 def table(

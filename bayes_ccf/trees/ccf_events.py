@@ -16,6 +16,7 @@ from bayes_ccf.errors import listing
 from bayes_ccf.trees.model import Model, Node
 
 _MOST_MEMBERS_SEARCHED = 8
+_SAME_MODE = {"FTS": "FS", "FTR": "FR", "FTLR": "LR"}
 _WORD = re.compile(r"[^\W_]+")
 
 
@@ -23,12 +24,14 @@ _WORD = re.compile(r"[^\W_]+")
 class Meaning:
     """`named_set` holds the members that an event fails. It is empty for one that is rolled up over the group.
 
-    `fails` is a rolled-up event's criterion, where the files state it. `basis` says how a named set was recognised.
+    `fails` is a rolled-up event's criterion, where the files state it, and `among` the number of members that it is
+    for, if not all. `basis` says how a named set was recognised.
     """
 
     named_set: tuple[str, ...] = ()
     fails: int | None = None
     basis: str = ""
+    among: int | None = None
 
 
 class GateLogic:
@@ -74,12 +77,15 @@ class GateLogic:
         return tuple(member for member in members if self.takers(member) & caused)
 
     def criterion(self, event: str, members: Sequence[str]) -> int | None:
-        """The fewest members, from two up, that together bring about something which the event does too."""
+        """The fewest members that together do what the event does, leaving aside what one member does alone."""
         if len(members) > _MOST_MEMBERS_SEARCHED:
             return None
-        effects = self.caused_by([event]).difference(*(self.caused_by([member]) for member in members))
+        effects = self.caused_by([event]) & self.caused_by(members)
+        effects = effects.difference(*(self.caused_by([member]) for member in members))
+        if not effects:
+            return None
         for count in range(2, len(members) + 1):
-            if any(effects & self.caused_by(failed) for failed in itertools.combinations(members, count)):
+            if any(effects <= self.caused_by(failed) for failed in itertools.combinations(members, count)):
                 return count
         return None
 
@@ -113,9 +119,10 @@ def _stated(model: Model, event: str, members: Sequence[str]) -> Meaning | None:
     stated = model.common_cause.get(event)
     if stated is None or not stated.members or not set(stated.members) <= set(members):
         return None
-    if stated.one_set or len(stated.members) < len(members):
+    is_part = len(stated.members) < len(members)
+    if stated.one_set or (is_part and stated.fails in (None, len(stated.members))):
         return Meaning(tuple(member for member in members if member in stated.members), basis="as the model says")
-    return Meaning(fails=stated.fails)
+    return Meaning(fails=stated.fails, among=len(stated.members) if is_part else None)
 
 
 def _inferred(logic: GateLogic, event: str, members: Sequence[str], is_alone: bool) -> Meaning:
@@ -142,25 +149,59 @@ def meanings(model: Model | GateLogic, members: Sequence[str], replaces: Sequenc
     return by_event
 
 
-def _shared_words(model: Model, event: str, members: Sequence[str]) -> int:
-    words = [set(_WORD.findall(model.shown(name).upper())) for name in (event, *members)]
-    return len(set.intersection(*words))
+def _words(model: Model, name: str) -> set[str]:
+    return {_SAME_MODE.get(word, word) for word in _WORD.findall(model.shown(name).upper())}
+
+
+def _likeness(logic: GateLogic, event: str, members: Sequence[str]) -> tuple[bool, int, bool] | None:
+    """How much speaks for an event being these members' common cause, as a key to sort by. None if too little does."""
+    model = logic.model
+    stated = model.groups[event] if event in model.groups else model.common_cause.get(event)
+    if stated is not None and stated.members:
+        return (True, 0, True) if len(set(stated.members) & set(members)) > 1 else None
+    stem = set.intersection(*(_words(model, member) for member in members))
+    shared_words = stem & _words(model, event)
+    fails_members = len(logic.members_failed_by(event, members)) > 1
+    is_beside_them = bool(logic.takers(event) & logic.caused_by(members))
+    if fails_members or is_beside_them or (stem and shared_words == stem):
+        return False, len(shared_words), fails_members
+    return None
 
 
 def group_of(logic: GateLogic, event: str, members_by_group: Mapping[str, Sequence[str]]) -> str | None:
     """The group that an event is for, when it was replaced with no group named. None if that is not clear."""
-    model = logic.model
-    stated = model.groups[event] if event in model.groups else model.common_cause.get(event)
-    evidence = {}
-    for name, members in members_by_group.items():
-        is_stated = stated is not None and len(set(stated.members) & set(members)) > 1
-        is_in_logic = bool(logic.takers(event) & logic.caused_by(members))
-        fails_members = len(logic.members_failed_by(event, members)) > 1
-        words = _shared_words(model, event, members)
-        if is_stated or is_in_logic or fails_members or words:
-            evidence[name] = (is_stated, is_in_logic or fails_members, words, fails_members)
-    best = [name for name, strength in evidence.items() if strength == max(evidence.values())]
+    return _clearly_best({name: _likeness(logic, event, members) for name, members in members_by_group.items()})
+
+
+def _clearly_best(likenesses: Mapping[str, tuple[bool, int, bool] | None]) -> str | None:
+    candidates = {name: likeness for name, likeness in likenesses.items() if likeness is not None}
+    best = [name for name, likeness in candidates.items() if likeness == max(candidates.values())]
     return best[0] if len(best) == 1 else None
+
+
+def claims(
+    logic: GateLogic,
+    events: Sequence[str],
+    members_by_group: Mapping[str, Sequence[str]],
+    replaces_by_group: Mapping[str, Sequence[str]],
+) -> dict[str, tuple[str, ...]]:
+    """For each group, those of `events` that are for it. They were replaced with no group named.
+
+    A group takes at most one rolled-up event this way, and none if it names its own: others may be unrelated events
+    that the analyst only wants off.
+    """
+    owners = {event: group_of(logic, event, members_by_group) for event in events}
+    claimed = {}
+    for name, members in members_by_group.items():
+        candidates = [event for event in events if owners[event] == name]
+        named = replaces_by_group.get(name, ())
+        by_event = meanings(logic, members, [*named, *candidates]) if candidates else {}
+        rolled_up = [event for event, meaning in by_event.items() if not meaning.named_set]
+        best = None
+        if not set(rolled_up) & set(named):
+            best = _clearly_best({event: _likeness(logic, event, members) for event in rolled_up})
+        claimed[name] = tuple(event for event in candidates if event == best or event not in rolled_up)
+    return claimed
 
 
 def cautions(

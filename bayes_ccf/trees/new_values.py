@@ -23,6 +23,8 @@ def hazards_among(hazards: Array, held: int) -> Array:
 
 def criterion(meaning: Meaning, fails: int | None, held: int) -> int:
     """How many failures a rolled-up event stands for: as the group says, or else the files, or else all."""
+    if meaning.among:  # the group's criterion is not for a part of it
+        return meaning.fails or meaning.among
     return fails or meaning.fails or held
 
 
@@ -38,16 +40,17 @@ def new_values(
     `q` holds draws of Q_1..Q_m as probabilities, and m may be above the number of `members`. `exactly` holds those of
     P_0..P_m, which only a model that does not build them from independent causes needs to give.
     """
-    held = len(members)
     if exactly is None:
         exactly = systems.exactly_from_basic(q)
-    if held < q.shape[1]:
-        q = -np.expm1(-hazards_among(systems.hazards_from_probabilities(q), held))
-        exactly = map_down(exactly, held)
-    rolled_up = systems.common_at_least(exactly, q[:, 0])
-    return {
-        event: q[:, len(meaning.named_set) - 1]
-        if meaning.named_set
-        else rolled_up[:, criterion(meaning, fails, held) - 1]
-        for event, meaning in meanings.items()
-    }
+    values = {}
+    for event, meaning in meanings.items():
+        held = meaning.among or len(members)
+        q_held = q
+        if held < q.shape[1]:
+            q_held = -np.expm1(-hazards_among(systems.hazards_from_probabilities(q), held))
+        if meaning.named_set:
+            values[event] = q_held[:, len(meaning.named_set) - 1]
+        else:
+            common = systems.common_at_least(map_down(exactly, held), q_held[:, 0])
+            values[event] = common[:, criterion(meaning, fails, held) - 1]
+    return values

@@ -177,6 +177,25 @@ def test_an_event_that_no_group_names_goes_to_its_group_or_to_none(logic):
     table = basic_events.table(groups, model, replaces=["FAN-CCF", "PUMP-CCF", "FLOOD"])
     assert table.set_index("event").loc[["FAN-CCF", "PUMP-CCF", "FLOOD"], "group"].tolist() == ["fans", "pumps", ""]
     assert set(basic_events.to_import(table, model)) == {*PUMPS, "FAN-A", "FAN-B", "FAN-CCF", "PUMP-CCF"}
+    alone = by_event(groups[:1], model, replaces=["FLOOD", "PUMP-CCF"])
+    assert alone.loc[["FLOOD", "PUMP-CCF"], "group"].tolist() == ["", "pumps"]
+
+
+def test_a_swing_pump_does_not_lower_the_criterion(logic):
+    """Pump C backs up either train, so two pumps fail one train, and only all three do what the event does."""
+    trains = {f"TRAIN-{x}": (1, [f"NO-PUMP-{x}", "CCF"]) for x in "AB"}
+    pumps = {f"NO-PUMP-{x}": (2, [f"PUMP-1{x}", "PUMP-1C"]) for x in "AB"}
+    model = logic({"TOP": (2, list(trains)), **trains, **pumps})
+    assert not by_event([FittedGroup("pumps", fitted(3), PUMPS, ("CCF",))], model)["caution"].any()
+
+
+def test_a_stated_event_for_a_part_of_the_group_is_rolled_up_over_that_part(logic):
+    members = (*PUMPS, "PUMP-1D")
+    model = logic({"TOP": (1, ["ALL", "CCF"]), "ALL": (4, members)})
+    model = replace(model, common_cause={"CCF": CommonCauseEvent("CCF", PUMPS, fails=2)})
+    fit = fitted(4)
+    part = by_event([FittedGroup("pumps", fit, members, ("CCF",), fails=4)], model).loc["CCF", "new"]
+    assert part == near((fit.draws["Q"] @ [0, 3, 4, 1]).mean(), 1e-3)
 
 
 @pytest.mark.parametrize("testing", ["staggered", "non-staggered"])
