@@ -1,6 +1,7 @@
 """The figures that one fit gives a model's basic events, and the distributions that a PRA code takes for them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,13 +41,18 @@ class GroupValues:
     A fit of rates that has no mission time gives rates.
     """
 
-    def __init__(self, fit: Posterior, held: int) -> None:
+    def __init__(self, fit: Posterior, held: int, whole_fit: Callable[[], Posterior] | None = None) -> None:
+        self._whole_fit = whole_fit
         self._fit = fit
         self._held = held
         self._hours = fit.settings.time_at_risk
         self._are_rates = "at_least[1]" not in fit.statistics.index
         self.has_scale = "Q[1]" in fit.statistics.index
         self.unit = units.of_scale(fit) if self._are_rates else units.of_probability(fit)
+
+    @cached_property
+    def _with_draws(self) -> Posterior:
+        return self._whole_fit() if self._whole_fit else self._fit
 
     def _result(self, label: str) -> NewValue:
         row = self._fit.statistics.loc[label]
@@ -57,7 +63,7 @@ class GroupValues:
         value = self._result(label)
         if self._hours is None or not value.mean:
             return value
-        rates = self._fit.labelled()[label]
+        rates = self._with_draws.labelled()[label]
         chances = systems.as_probability(rates, self._hours)
         mean = min(value.mean * chances.mean() / rates.mean(), chances.max())
         sd = value.sd * chances.std() / rates.std() if value.sd else 0.0
@@ -72,23 +78,23 @@ class GroupValues:
         """One cause that fails these members, and no other member in the model."""
         if self._held == self._fit.size:
             return self._over_the_mission(f"Q[{len(members)}]")
-        return self._among_the_held(Meaning(tuple(members)), f"Q[{len(members)}]")
+        return self._among_the_held(Meaning(tuple(members)), f"Q[{len(members)}]", self._held)
 
-    def rolled_up(self, fails: int) -> NewValue:
-        """That common causes fail at least so many of the members in the model."""
+    def rolled_up(self, fails: int, held: int) -> NewValue:
+        """That common causes fail at least `fails` of `held` members."""
         if self._are_rates:
-            rates = hazards_among(self._fit.draws["Q"], self._held) * binomials(self._held)[1:]
+            rates = hazards_among(self._with_draws.draws["Q"], held) * binomials(held)[1:]
             return _of_draws(rates[:, fails - 1 :].sum(axis=1), f"the rate of events that fail {fails} or more")
         label = f"common_at_least[{fails}]"
-        if self._held == self._fit.size and label in self._fit.statistics.index:
+        if held == self._fit.size and label in self._fit.statistics.index:
             return self._result(label)
-        return self._among_the_held(Meaning(fails=fails), label)
+        return self._among_the_held(Meaning(fails=fails), label, held)
 
-    def _among_the_held(self, meaning: Meaning, label: str) -> NewValue:
-        q = systems.as_probability(self._fit.draws["Q"], self._hours)
-        draws = new_values({label: meaning}, [""] * self._held, q, exactly=self._fit.exactly())[label]
-        if self._held < self._fit.size:
-            label += f" among {self._held} of a group of {self._fit.size}"
+    def _among_the_held(self, meaning: Meaning, label: str, held: int) -> NewValue:
+        q = systems.as_probability(self._with_draws.draws["Q"], self._hours)
+        draws = new_values({label: meaning}, [""] * held, q, exactly=self._with_draws.exactly())[label]
+        if held < self._fit.size:
+            label += f" among {held} of a group of {self._fit.size}"
         return _of_draws(draws, label)
 
 

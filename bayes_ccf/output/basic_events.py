@@ -1,6 +1,6 @@
 """The table of basic events: the number to enter for each member and each common-cause event of the analyst's model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -46,7 +46,7 @@ class FittedGroup:
     """A fit, with the events that it is for. Where there is a model, the names are its full ones.
 
     The group is lost when `fails` of its members fail; None means all. The members of a `common_only` group keep
-    their own probabilities.
+    their own probabilities. If `fit` has kept its summary but few of its draws, `whole_fit` makes them again.
     """
 
     name: str
@@ -55,6 +55,7 @@ class FittedGroup:
     replaces: tuple[str, ...] = ()
     fails: int | None = None
     common_only: bool = False
+    whole_fit: Callable[[], Posterior] | None = None
 
     @property
     def held(self) -> int:
@@ -98,7 +99,7 @@ def _meanings(group: FittedGroup, logic: GateLogic | None) -> tuple[dict[str, Me
 
 
 def _rows(group: FittedGroup, logic: GateLogic | None, old: _OldValues) -> Iterator[Row]:
-    values = GroupValues(group.fit, group.held)
+    values = GroupValues(group.fit, group.held, group.whole_fit)
     if not values.has_scale:
         yield {"group": group.name, "role": ROLLED_UP, "how": _NO_SCALE}
         return
@@ -135,7 +136,7 @@ def _rows(group: FittedGroup, logic: GateLogic | None, old: _OldValues) -> Itera
             held = meaning.among or group.held
             fails = criterion(meaning, group.fails, held)
             count = f"all {fails}" if fails == held else f"{fails} or more of {held}"
-            value = GroupValues(group.fit, held).rolled_up(fails)
+            value = values.rolled_up(fails, held)
             yield row(event, ROLLED_UP, value, old.of(event, fails), f"common causes fail {count}", caution)
 
 

@@ -1,5 +1,6 @@
 """A study's results as JSON and as tables."""
 
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -46,7 +47,15 @@ def basic_event_table(run: Run) -> pd.DataFrame:
     """The old and the new value of each member and each replaced event, in the order of the study's groups."""
     if run not in _basic_event_tables:
         groups = [
-            FittedGroup(name, _fit_for_values(run, name), group.members, group.replaces, group.fails, group.common_only)
+            FittedGroup(
+                name,
+                run.groups.fits[name],
+                group.members,
+                group.replaces,
+                fails=group.fails,
+                common_only=group.common_only,
+                whole_fit=partial(run.whole_fit, name),
+            )
             for name, group in run.plan.groups.items()
             if name in run.groups.fits
         ]
@@ -60,13 +69,6 @@ def basic_event_table(run: Run) -> pd.DataFrame:
         )
         _basic_event_tables[run] = table.assign(**{name: table[name].map(for_study) for name in ("how", "caution")})
     return _basic_event_tables[run].copy()
-
-
-def _fit_for_values(run: Run, name: str) -> Posterior:
-    """The summary that a thinned fit keeps is enough only for probabilities of the whole group."""
-    fit = run.groups.fits[name]
-    is_whole_group = len(run.plan.groups[name].members) in (0, fit.size)
-    return fit if is_whole_group and not fit.model.is_rate else run.whole_fit(name)
 
 
 def warnings(run: Run) -> list[str]:
