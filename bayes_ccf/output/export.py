@@ -1,5 +1,6 @@
 """Fits in the forms that fault-tree tools take."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.inference.summary import COLUMNS
 from bayes_ccf.limits import check_cells
 from bayes_ccf.modelling import names
-from bayes_ccf.output import folders
+from bayes_ccf.output import folders, units
 from bayes_ccf.output.sheets import write_csv, write_workbook
 from bayes_ccf.priors.distributions import Beta
 from bayes_ccf.priors.fitting import matched_lognormal
@@ -42,7 +43,7 @@ def export(
     fails: int | None = None,
     errors: Mapping[str, InputError] | None = None,
 ) -> list[str]:
-    """`errors` are the groups of a batch that have no fit."""
+    """Write the fits in one format, and return the notes. `errors` are the groups of a batch that have no fit."""
     to = to or _BY_SUFFIX.get(Path(path).suffix.lower())
     if to is None:
         raise InputError(f"{path}: the name does not say what to write. Give `to=` {', '.join(FORMATS)}.")
@@ -55,36 +56,60 @@ def export(
         raise InputError('Members and a top gate belong to an Open-PSA file. Leave them out, or give `to="open-psa"`.')
     if to == "draws":
         write_csv(path, _draws_table(fits))
-        return failures
-    notes = [_FORMS, _SCHEME] + [_AVERAGES] * any(fit.settings.test_interval for fit in fits.values())
+        return [*failures, *dict.fromkeys(f"Units: {text}." for fit in fits.values() if (text := _units(fit)))]
+    notes = [_FORMS, _SCHEME]
+    if any(fit.settings.test_interval for fit in fits.values()):
+        notes.append(_AVERAGES)
     if to == "csv":
         write_csv(path, parameter_table(fits))
         return [*failures, *notes, '`to="draws"` writes the joint draws.']
+    return failures + _write_workbook(fits, path, notes, errors or {})
+
+
+def _write_workbook(
+    fits: Mapping[str, Posterior], path: PathLike, notes: list[str], errors: Mapping[str, InputError]
+) -> list[str]:
+    """Returns the notes, with one more if the draws were thinned."""
     sheets = {"parameters": parameter_table(fits)}
     if len(fits) == 1:
         draws = _draws_table(fits)
-        step = -(-draws.size // _WORKBOOK_DRAW_CELLS)
+        step = math.ceil(draws.size / _WORKBOOK_DRAW_CELLS)
         sheets["draws"] = draws[::step]
-        notes += [f'The draws sheet holds one draw in {step}. `to="draws"` writes them all.'] * (step > 1)
+        if step > 1:
+            notes = [*notes, f'The draws sheet holds one draw in {step}. `to="draws"` writes them all.']
     about = [("", "Note", note) for note in notes]
-    about += [(name, "NOT FITTED", str(error)) for name, error in (errors or {}).items()]
+    about += [(name, "NOT FITTED", str(error)) for name, error in errors.items()]
     about += [(name, *line) for name, fit in fits.items() for line in provenance(fit)]
     write_workbook(path, sheets | {"about": pd.DataFrame(about, columns=["group", "item", "text"])})
-    return failures + notes
+    return notes
+
+
+def _units(fit: Posterior) -> str:
+    """The units of a fit's results in one line, for a table of draws, which has no column for them."""
+    by_unit: dict[str, list[str]] = {}
+    for name, unit in units.of_results(fit).items():
+        by_unit.setdefault(unit, []).append(name)
+    return "; ".join(f"{', '.join(results)}: {unit}" for unit, results in by_unit.items())
 
 
 def provenance(fit: Posterior) -> list[tuple[str, str]]:
     """What must travel with the numbers."""
-    lines = [("Fit", fit.heading()), ("Diagnostics", str(fit.diagnostics)), ("Prior source", fit.model.prior.source)]
-    lines += [("Prior caution", fit.model.prior.caution)] * bool(fit.model.prior.caution)
-    lines += [("Evidence", f"{fit.model.evidence.source}, SHA-256 {fit.model.evidence.checksum or 'not recorded'}")]
-    lines += [("Version", f"bayes-ccf {fit.versions['bayes-ccf']}"), *(("Warning", w) for w in fit.warnings)]
+    prior, evidence = fit.model.prior, fit.model.evidence
+    lines = [("Fit", fit.heading()), ("Diagnostics", str(fit.diagnostics)), ("Prior source", prior.source)]
+    if prior.caution:
+        lines.append(("Prior caution", prior.caution))
+    lines.append(("Evidence", f"{evidence.source}, SHA-256 {evidence.checksum or 'not recorded'}"))
+    if text := _units(fit):
+        lines.append(("Units", text))
+    lines.append(("Version", f"bayes-ccf {fit.versions['bayes-ccf']}"))
+    lines += [("Warning", warning) for warning in fit.warnings]
     hide = folders.hider(folders.paths_of(fit))
     return [(item, hide(text)) for item, text in lines]
 
 
 def _draws_table(fits: Mapping[str, Posterior]) -> pd.DataFrame:
-    rows, columns = sum(len(fit.sample) for fit in fits.values()), max(len(fit.table) for fit in fits.values())
+    rows = sum(len(fit.sample) for fit in fits.values())
+    columns = max(len(fit.table) for fit in fits.values())
     check_cells(rows, columns, "The draws", "Export fewer groups, or fit with fewer draws.")
     tables = {name: pd.DataFrame(fit.labelled()) for name, fit in fits.items()}
     if len(tables) == 1:
@@ -100,19 +125,20 @@ def _form(label: str, mean: float, sd: float, p50: float, p95: float) -> dict[st
         return {"distribution": "beta", "a": beta.a, "b": beta.b, "p95_error": beta.quantile(0.95) / p95 - 1}
     if names.base(label) in ("Q", "Q_total"):
         lognormal = matched_lognormal(mean, spread)
-        found = {"distribution": "lognormal", "error_factor": lognormal.error_factor}
-        return found | {"p95_over_p50": p95 / p50 if p50 else np.nan, "p95_error": lognormal.quantile(0.95) / p95 - 1}
+        form = {"distribution": "lognormal", "error_factor": lognormal.error_factor}
+        return form | {"p95_over_p50": p95 / p50 if p50 else np.nan, "p95_error": lognormal.quantile(0.95) / p95 - 1}
     return {}
 
 
 def parameter_table(fits: Mapping[str, Posterior]) -> pd.DataFrame:
+    """A row for each result of each fit: its summary, its unit, and the distribution that a PRA code takes."""
     rows = []
     for name, fit in fits.items():
         context = {"group": name, "group_size": fit.size, "testing": fit.model.evidence.testing}
         context |= {"diagnostics_ok": fit.diagnostics.ok}
         for label, (mean, sd, p05, p50, p95, mle) in zip(fit.table.index, fit.table.to_numpy().tolist()):
             row = {"quantity": label, "mean": mean, "sd": sd, "p05": p05, "p50": p50, "p95": p95, "mle": mle}
-            rows.append(context | row | _form(label, mean, sd, p50, p95))
+            rows.append(context | row | {"unit": units.of_result(fit, label)} | _form(label, mean, sd, p50, p95))
     forms = ["distribution", "a", "b", "error_factor", "p95_over_p50", "p95_error"]
-    columns = ["group", "quantity", *COLUMNS, "mle", *forms, "group_size", "testing", "diagnostics_ok"]
+    columns = ["group", "quantity", *COLUMNS, "mle", *forms, "group_size", "testing", "diagnostics_ok", "unit"]
     return pd.DataFrame(rows, columns=columns).round({"p95_error": 4})

@@ -6,7 +6,7 @@ The letters are expressions in shared random parameters, which carries their joi
 
 import itertools
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from lxml import etree
@@ -16,15 +16,16 @@ from bayes_ccf.errors import InputError, check_choice, check_whole
 from bayes_ccf.files import PathLike, write_text
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas import factors
-from bayes_ccf.output import folders
+from bayes_ccf.output import folders, units
 from bayes_ccf.output.open_psa_accuracy import EXACT, assess
 from bayes_ccf.output.open_psa_basic import ENTRIES, Entries, basic_of
+from bayes_ccf.output.open_psa_strict import strict
 from bayes_ccf.output.open_psa_terms import Parameters, Term, Xml, clean_name, fresh, op, write
 from bayes_ccf.output.open_psa_tree import Tree
 from bayes_ccf.output.text import printable
-from bayes_ccf.trees.binding import Binding, bind
+from bayes_ccf.trees.binding import bind
 from bayes_ccf.trees.groups import Group
-from bayes_ccf.trees.model import Model
+from bayes_ccf.trees.model import OPEN_PSA, Model
 
 __all__ = ["EXACT", "ExportedGroup", "has_probabilities", "refusal", "write_model", "write_open_psa"]
 
@@ -42,6 +43,7 @@ class ExportedGroup:
     """With a tree, `members` and `replaces` name its events. A group with no members gets new ones.
 
     `shared` maps "Q_total" and "alpha" to keys. Groups with an equal key share that entry's parameters.
+    A group that is `common_only` adds its multiple failures to its members, which keep their own probabilities.
     """
 
     name: str
@@ -49,9 +51,11 @@ class ExportedGroup:
     members: Sequence[str] | None = None
     replaces: Sequence[str] = ()
     shared: Mapping[str, Hashable] = field(default_factory=dict)
+    common_only: bool = False
 
 
 def has_probabilities(fit: Posterior) -> bool:
+    """Whether the fit gives the chances that its members fail."""
     return "at_least[1]" in fit.statistics.index
 
 
@@ -77,12 +81,16 @@ def _label(element: Xml, text: str) -> None:
         SubElement(element, "label").text = text
 
 
+def _wrong_count(size: int, members: Sequence[str]) -> InputError:
+    return InputError(f"The fit is for a group of {size}, but {len(members)} members were named. Name {size}.")
+
+
 def _check(group: ExportedGroup, has_tree: bool, fails: int | None) -> None:
     size = group.fit.size
     if reason := refusal(group.fit):
         raise InputError(f"{group.name}: {reason}")
-    if group.members is not None and len(group.members) != size:
-        raise InputError(f"The fit is for a group of {size}, but {len(group.members)} members were named. Name {size}.")
+    if group.members is not None and len(group.members) > size:
+        raise _wrong_count(size, group.members)
     if group.replaces and not (has_tree and group.members):
         raise InputError(f"'{group.name}' replaces events of a fault tree. Give the tree, and the group's members.")
     if fails is not None:
@@ -91,63 +99,86 @@ def _check(group: ExportedGroup, has_tree: bool, fails: int | None) -> None:
         check_choice("shared entry", entry, ENTRIES)
 
 
-def _bound(document: Model, groups: Sequence[ExportedGroup]) -> Binding:
-    """With the checks that quantifying the tree makes."""
+def _remarks(group: ExportedGroup) -> list[str]:
+    """What a reader of the file must know of a group's events."""
+    remarks = [f"Each of its events is a {units.of_probability(group.fit)}."]
+    if group.common_only:
+        remarks.append("Only its multiple failures are written. They come on top of its members' own events.")
+    if group.members and len(group.members) < group.fit.size:
+        remarks.append(f"Only the first {len(group.members)} of its {group.fit.size} members are in the model.")
+    return remarks
+
+
+def _bound(model: Model, groups: Sequence[ExportedGroup]) -> tuple[list[ExportedGroup], set[str]]:
+    """The groups with their members' full names, and all that they replace. It checks what quantifying would."""
     stand_ins = []
+    replaces = [name for group in groups if group.common_only for name in group.replaces]
     for group in groups:
-        if group.members is not None:
-            blank = np.zeros((1, group.fit.size + 1))
+        if group.members is not None and not group.common_only:
+            blank = np.zeros((1, len(group.members) + 1))
             stand_ins.append(Group(group.name, tuple(group.members), blank, blank, blank, tuple(group.replaces)))
-    return bind(document, stand_ins)
+    binding = bind(model, stand_ins, replaces)
+    named = [replace(group, members=group.members and list(map(model.basic_event, group.members))) for group in groups]
+    return named, {*binding.switched_off, *(model.groups.keys() - binding.file_groups.keys())}
 
 
 class _File:
+    """The XML that is being written."""
+
     def __init__(self, tree: Tree | None, fails: int | None) -> None:
-        self.tree, self.fails, self.entries = tree, fails and int(fails), Entries()
+        self.tree = tree
+        self.fails = fails and int(fails)
+        self.entries = Entries()
         self.root = tree.root if tree else etree.Element("opsa-mef")
         self.parameters = Parameters(tree.parameter_names if tree else ())
         self.containers = tree.container_names if tree else set()
         self.taken = tree.event_names if tree else set()
         self.events = {name: name for name in self.taken}
 
-    def add(self, name: str, group: ExportedGroup, in_tree: Sequence[str] | None) -> tuple[list[str], str]:
-        """The note on names, if any changed, and that on accuracy."""
-        fit, tree = group.fit, self.tree
-        if tree and in_tree:
-            given = list(in_tree)
-            members = [tree.public_name(member) for member in given]
-            labels = [tree.model.basic_events[member].label for member in given]
-        else:
-            given = list(map(str, group.members or (f"{name}-{k}" for k in range(1, fit.size + 1))))
-            members, labels = _cleaned(given, self.events), [""] * fit.size
-        self._take(members)
+    def add(self, name: str, group: ExportedGroup) -> tuple[list[str], str]:
+        """Write one group. Returns the note on names, if any changed, and that on accuracy."""
+        fit = group.fit
+        stated = list(map(str, group.members or ()))
+        labels = self._members(name, group, stated)
+        members = list(labels)
         basic = basic_of(name, fit, group.shared, self.parameters, self.entries)
         accuracy = assess(fit, basic, self.fails)
-        pairs = zip([group.name, *given], [name, *members])
+        q = [0.0, *basic.q[1:]] if group.common_only else basic.q
+        pairs = [(group.name, name)] if group.common_only else zip([group.name, *stated], [name, *members])
         renamed = ", ".join(f"'{old}' is {new}" for old, new in pairs if old.strip() != new)
         naming = [f"As Open-PSA names, {renamed}."] if renamed else []
-        lines = [
-            f"{group.name}: {folders.heading(fit)}.",
-            *fit.failure,
-            accuracy.label,
-            fit.model.prior.caution,
-            *naming,
-        ]
+        heading = f"{group.name}: {folders.heading(fit)}."
+        lines = [heading, *fit.failure, accuracy.label, *_remarks(group), fit.model.prior.caution, *naming]
         if accuracy.expanded:
             holder = self._fault_tree(name)
             _label(holder, " ".join(lines))
             self._top(holder, name, members, "gate")
-            self._expand(holder, name, dict(zip(members, labels)), basic.q)
+            self._expand(holder, name, labels, q)
         else:
             if self.fails:
                 self._top(self._fault_tree(f"{name}-fails"), name, members, "basic-event")
             model = "beta-factor" if fit.model.collapsed else "MGL"
             holder = SubElement(self.root, "define-CCF-group", name=name, model=model)
             _label(holder, " ".join(lines))
-            self._ccf_group(holder, name, dict(zip(members, labels)), basic.q)
-        if tree and in_tree:
-            tree.hand_over(dict(zip(given, members)), "gate" if accuracy.expanded else "basic-event")
+            self._ccf_group(holder, name, labels, q)
+        if self.tree:
+            take_over = self.tree.add_causes if group.common_only else self.tree.hand_over
+            take_over(dict(zip(stated, members)), "gate" if accuracy.expanded else "basic-event")
         return naming, accuracy.note
+
+    def _members(self, name: str, group: ExportedGroup, stated: Sequence[str]) -> dict[str, str]:
+        """The label of each of the group's events, by its name in the file. Members that were not named come last."""
+        if group.common_only:
+            labels = {fresh(clean_name(f"{member}-{name}"), self.taken): "" for member in stated}
+        elif self.tree:
+            labels = {self.tree.public_name(member): self.tree.model.basic_events[member].label for member in stated}
+        else:
+            labels = dict.fromkeys(_cleaned(stated, self.events), "")
+        self._take(list(labels))
+        unnamed = [f"{name}-{k}" for k in range(len(stated) + 1, group.fit.size + 1)]
+        unnamed = [fresh(word, self.taken) for word in unnamed] if stated else _cleaned(unnamed, self.events)
+        self._take(unnamed)
+        return labels | dict.fromkeys(unnamed, "")
 
     def _take(self, names: Sequence[str]) -> None:
         self.taken.update(names)
@@ -173,13 +204,15 @@ class _File:
             attributes = SubElement(group, "attributes")
             for member in filter(labels.get, labels):
                 SubElement(attributes, "attribute", name=member, value=labels[member], type="label")
-        members, size = SubElement(group, "members"), len(q)
+        size = len(q)
+        members = SubElement(group, "members")
         for member in labels:
             SubElement(members, "basic-event", name=member)
-        sets, tails = factors.sets_containing_one(size), dict[int, Term]()
+        sets = factors.sets_containing_one(size)
+        tails: dict[int, Term] = {}
         for k in range(size, 0, -1):
-            own = 0.0 if q[k - 1] == 0 else op("mul", sets[k - 1], q[k - 1])
-            tails[k] = self.parameters.define(f"{name}-tail{k}", op("add", own, tails.get(k + 1, 0.0)))
+            share = 0.0 if q[k - 1] == 0 else op("mul", sets[k - 1], q[k - 1])
+            tails[k] = self.parameters.define(f"{name}-tail{k}", op("add", share, tails.get(k + 1, 0.0)))
         write(SubElement(group, "distribution"), op("min", tails[1], 1))
         is_beta = group.get("model") == "beta-factor"
         holder = group if is_beta else SubElement(group, "factors")
@@ -219,17 +252,34 @@ def write_model(
 
     `fails` adds a gate for each group: at least so many of its members fail.
     """
+    notes = []
+    if document is not None and document.format != OPEN_PSA:
+        notes.append(
+            f"The exported model holds the groups alone, as the logic is in {document.format} files and is not "
+            "converted to Open-PSA. For your own code, use the files to import."
+        )
+        groups = [replace(group, replaces=()) for group in groups]
+        document = None
     for group in groups:
         _check(group, document is not None, fails)
-    tree, members, kept = None, dict[str, tuple[str, ...]](), list[str]()
+    tree = None
+    kept: list[str] = []
     if document is not None:
-        tree, binding = Tree(document), _bound(document, groups)
-        members, kept = dict(binding.members), list(binding.file_groups)
-        tree.switch_off({name for own in binding.replaces.values() for name in own})
+        groups, replaced = _bound(document, groups)
+        converted = strict(document)
+        notes += converted.notes
+        groups = [
+            replace(group, members=group.members and list(map(converted.name, group.members))) for group in groups
+        ]
+        replaced = set(map(converted.name, replaced))
+        kept = [name for name in converted.model.groups if name not in replaced]
+        tree = Tree(converted.model)
+        tree.switch_off(replaced)
     names = _cleaned([group.name for group in groups], {name: name for name in kept})
-    file, notes = _File(tree, fails), []
-    for name, group in zip(names, groups):
-        naming, accuracy = file.add(name, group, members.get(group.name))
+    file = _File(tree, fails)
+    # A common part joins its members' events before another group takes those over.
+    for name, group in sorted(zip(names, groups), key=lambda pair: not pair[1].common_only):
+        naming, accuracy = file.add(name, group)
         notes += [*naming, f"{group.name}: {accuracy}" if len(groups) > 1 else accuracy]
         group.fit.compact()
     if tree and tree.uses_mission_time and any(group.fit.settings.mission_time for group in groups):
@@ -241,6 +291,9 @@ def write_model(
 def write_open_psa(
     fits: Mapping[str, Posterior], path: PathLike, members: Sequence[str] | None, fails: int | None
 ) -> list[str]:
+    """Write each fit as a group of its own, on all of these `members` or else on new events."""
     if members is not None:
         members = members.split(",") if isinstance(members, str) else list(members)
+        if wrong := [fit.size for fit in fits.values() if fit.size != len(members) and not refusal(fit)]:
+            raise _wrong_count(wrong[0], members)
     return write_model([ExportedGroup(name, fit, members) for name, fit in fits.items()], path, fails=fails)

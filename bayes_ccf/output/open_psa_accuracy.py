@@ -17,7 +17,8 @@ _BELOW_PRINTED_DIGITS = 1e-6
 _WORTH_EXPANDING = 0.01
 _LARGEST_EXPANDED = 10
 _MOST_RATIOS = 8
-_CELLS, _TAIL_DRAWS = 200_000, 500
+_CELLS = 200_000
+_TAIL_DRAWS = 500
 
 
 class Accuracy(NamedTuple):
@@ -29,6 +30,7 @@ class Accuracy(NamedTuple):
 
 
 def assess(fit: Posterior, basic: Basic, fails: int | None) -> Accuracy:
+    """Compare the probabilities that the written group gives with the fit's, and choose the form to write it in."""
     table = fit.statistics
     first = table.index.get_loc("at_least[1]")
     ours = table.to_numpy()[first : first + fit.size]
@@ -70,10 +72,13 @@ def _at_least(q: Array, expanded: bool) -> Array:
 
 def _loss_to_cap(fit: Posterior, basic: Basic, means: Array, draws: Array | None) -> Array:
     """The part of each mean that a CCF group loses. Where a scale decides that, only its tail is drawn."""
-    time, scale, weight = fit.settings.time_at_risk or 1.0, basic.scale, 1.0
+    time = fit.settings.time_at_risk or 1.0
+    scale = basic.scale
+    weight = 1.0
     negligible = max(_BELOW_PRINTED_DIGITS * means.min(), 1e-15)
     if scale is not None:
-        law, limit = scale.distribution, 1 / (scale.reach * time)
+        law = scale.distribution
+        limit = 1 / (scale.reach * time)
         weight = float(law > limit) if isinstance(law, float) else 1 - law.mass_below(limit)
         if scale.is_cut or weight < negligible:
             return np.zeros(fit.size)
@@ -94,12 +99,12 @@ def _loss_to_cap(fit: Posterior, basic: Basic, means: Array, draws: Array | None
 def _errors(draws: Array, ours: Array, expanded: bool) -> str:
     theirs = np.array([statistics(column) for column in _at_least(draws, expanded).T])
     errors = np.divide(theirs - ours, ours, out=np.zeros_like(ours), where=ours > 0)
-    found = []
+    largest = []
     for name in ("mean", "sd", "p95"):
         column = errors[:, COLUMNS.index(name)]
         worst = int(np.abs(column).argmax())
-        found.append(f"{column[worst]:+.1%} in the {name} (at_least[{worst + 1}])")
-    return f"The largest errors in the system probabilities, with Monte Carlo error, are {', '.join(found)}."
+        largest.append(f"{column[worst]:+.1%} in the {name} (at_least[{worst + 1}])")
+    return f"The largest errors in the system probabilities, with Monte Carlo error, are {', '.join(largest)}."
 
 
 def _point(ratios: Array, fails: int | None) -> str:
@@ -110,7 +115,7 @@ def _point(ratios: Array, fails: int | None) -> str:
     listed = ", ".join(
         f"{ratios[i]:.3g} for at_least[{i + 1}]" for i in sorted({*far, *([fails - 1] if fails else [])})
     )
-    others = ", and nearer 1 for the rest" * bool((gaps > _CLOSE).sum() > _MOST_RATIOS)
+    others = ", and nearer 1 for the rest" if (gaps > _CLOSE).sum() > _MOST_RATIOS else ""
     return (
         f"The point value, with each parameter at its mean, is not the fit's mean: their ratio is {listed}{others}. "
         "Run an uncertainty analysis for the mean."

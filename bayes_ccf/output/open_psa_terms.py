@@ -52,12 +52,13 @@ def clean_name(text: str) -> str:
 
 def fresh(name: str, taken: set[str]) -> str:
     """The name, numbered if need be. It is then taken."""
-    found, number = name, 1
-    while found in taken:
+    candidate = name
+    number = 1
+    while candidate in taken:
         number += 1
-        found = f"{name}_{number}"
-    taken.add(found)
-    return found
+        candidate = f"{name}_{number}"
+    taken.add(candidate)
+    return candidate
 
 
 def op(tag: str, *terms: Term) -> Term:
@@ -100,8 +101,8 @@ def at_means(terms: Iterable[Term]) -> Array:
 def simulated(terms: Iterable[Term], count: int, fixed: dict[Term, Array]) -> Array:
     """Draws x terms, the same at every call. `fixed` holds the draws of some parameters."""
     rng, known = np.random.default_rng(0), dict(fixed)
-    found = [_value(term, lambda d: DEVIATES[d.tag].draw(rng, count, *d.args), known) for term in terms]
-    return np.column_stack([np.broadcast_to(values, count) for values in found])
+    columns = [_value(term, lambda d: DEVIATES[d.tag].draw(rng, count, *d.args), known) for term in terms]
+    return np.column_stack([np.broadcast_to(values, count) for values in columns])
 
 
 class Parameters:

@@ -15,6 +15,7 @@ _DATA = ("define-basic-event", "define-house-event", "define-parameter")
 
 
 def short(path: str) -> str:
+    """The last name of a path."""
     return path.rpartition(".")[2]
 
 
@@ -33,11 +34,11 @@ def _merged(model: Model) -> Xml:
     """The format allows one label and one set of attributes, ahead of the rest."""
     roots = [parse(document).xml for document in model.documents]
     root = etree.Element("opsa-mef", {"name": roots[0].get("name")} if roots[0].get("name") else {})
-    if label := "; ".join(filter(None, (" ".join(own.findtext("label", "").split()) for own in roots))):
+    if label := "; ".join(filter(None, (" ".join(part.findtext("label", "").split()) for part in roots))):
         etree.SubElement(root, "label").text = label
-    if attributes := {each.get("name"): each for own in roots for each in own.findall("attributes/attribute")}:
+    if attributes := {each.get("name"): each for part in roots for each in part.findall("attributes/attribute")}:
         etree.SubElement(root, "attributes").extend(attributes.values())
-    root.extend([element for own in roots for element in own if element.tag not in ("label", "attributes")])
+    root.extend([element for part in roots for element in part if element.tag not in ("label", "attributes")])
     return root
 
 
@@ -45,7 +46,8 @@ class Tree:
     """Events are known by their full names in `model`."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.root = model, _merged(model)
+        self.model = model
+        self.root = _merged(model)
         events = {**model.gates, **model.basic_events, **model.house_events}
         self._by_path = {event.path: name for name, event in events.items()}
         self._uses = Counter(short(path) for path in self._by_path)
@@ -98,6 +100,15 @@ class Tree:
             self._point(name, tag, word)
             if name in self._definitions:
                 self._definitions[name].getparent().remove(self._definitions[name])
+
+    def add_causes(self, causes: Mapping[str, str], tag: str) -> None:
+        """Let each member fail by another event too, of the kind `tag`. A gate of the two takes the member's place."""
+        for name, cause in causes.items():
+            gate = etree.SubElement(self.root, "define-gate", name=fresh(f"{short(name)}-any-cause", self.event_names))
+            self._point(name, "gate", gate.get("name"))
+            formula = etree.SubElement(gate, "or")
+            self._references[name] = [(etree.SubElement(formula, "basic-event", name=name), "")]
+            etree.SubElement(formula, tag, name=cause)
 
     def switch_off(self, names: Collection[str]) -> None:
         """A basic event becomes a house event that is false, so that it is in no cut set. A CCF group goes."""
