@@ -35,28 +35,28 @@ def _as_written(parameter: inspect.Parameter) -> inspect.Parameter:
 
 def add(app: typer.Typer, command: Callable[..., None]) -> None:
     """Show each dataclass parameter to typer as its fields, and gather them again for the call."""
-    own = inspect.signature(command).parameters
+    parameters = inspect.signature(command).parameters
     groups = {
         name: inspect.signature(parameter.annotation).parameters
-        for name, parameter in own.items()
+        for name, parameter in parameters.items()
         if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation)
     }
 
     @functools.wraps(command)
     def gathered(**values: Any) -> None:
         for name, members in groups.items():
-            values[name] = own[name].annotation(**{member: values.pop(member) for member in members})
+            values[name] = parameters[name].annotation(**{member: values.pop(member) for member in members})
         command(**values)
 
     flat = [
         _as_written(p).replace(kind=p.KEYWORD_ONLY)
-        for name in own
-        for p in groups.get(name, {name: own[name]}).values()
+        for name in parameters
+        for p in groups.get(name, {name: parameters[name]}).values()
     ]
     gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     headings = {member: heading for heading, members in _HEADINGS.items() for member in members}
-    headings |= {member: own[name].annotation.__doc__ for name, members in groups.items() for member in members}
+    headings |= {member: parameters[name].annotation.__doc__ for name, members in groups.items() for member in members}
 
     class UnderHeadings(TyperCommand):
         def format_options(self, ctx: Any, formatter: Any) -> None:

@@ -29,6 +29,14 @@ MissionTime = Annotated[float | None, Option(help="Turns rates into probabilitie
 Seed = Annotated[int | None, Option(help="Fixes every random stage. If left out, one is drawn and shown.")]
 Draws = Annotated[int | None, Option(help="Posterior draws, over all chains.")]
 Plant = Annotated[str | None, Option(help="The plant that the result is for.")]
+Sheet = Annotated[str | None, Option(help="The workbook's sheet. By default, the first with a table.")]
+Encoding = Annotated[str | None, Option(help="The file's code page, such as cp1250.")]
+PlantColumn = Annotated[str | None, Option(help="Another column that tells populations apart.")]
+Window = Annotated[
+    int | None, Option(metavar="DAYS", help="Join a log's records within so many days. [default: 0, the same day]")
+]
+FailureMode = Annotated[str | None, Option(help="Read only the rows of this failure mode.")]
+DateOrder = Annotated[str | None, Option(help="dmy, mdy or ymd, where dates such as 03/04/2019 leave it open.")]
 PriorWeight = Annotated[float, Option(help="Scales what the prior is worth, and keeps its means.")]
 
 
@@ -49,10 +57,10 @@ def by_name(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
     """From a repeated `NAME=VALUE`."""
     if wrong := [text for text in texts or () if "=" not in text]:
         raise InputError(f"{flag} takes a name and its value, such as {example}; got '{wrong[0]}'.")
-    found = dict(text.rsplit("=", 1) for text in texts or ())
-    if len(found) < len(texts or ()):
+    values = dict(text.rsplit("=", 1) for text in texts or ())
+    if len(values) < len(texts or ()):
         raise InputError(f"{flag} has a name twice. Give each once.")
-    return found
+    return values
 
 
 def numbers(flag: str, text: str | None) -> Any:
@@ -72,20 +80,27 @@ class Reading:
     testing: Testing = None
     demands: Demands = None
     hours: Hours = None
-    exposure: Annotated[str | None, Option(help="A table of demands or hours, by plant and group size.")] = None
-    sheet: Annotated[str | None, Option(help="The workbook's sheet. By default, the first with a table.")] = None
+    exposure: Annotated[
+        str | None, Option(help="A table of demands or hours, by plant, group size, component or year.")
+    ] = None
+    sheet: Sheet = None
     exposure_sheet: Annotated[str | None, Option(help="The sheet of the --exposure workbook.")] = None
-    encoding: Annotated[str | None, Option(help="The file's code page, such as cp1250.")] = None
+    encoding: Encoding = None
     decimal: Annotated[str | None, Option(help="The decimal mark, . or , where the file leaves it open.")] = None
-    plant_column: Annotated[str | None, Option(help="Another column that tells populations apart.")] = None
+    plant_column: PlantColumn = None
     rho_cap: Annotated[float | None, Option(help="The cap on an estimated mapping rho. [default: 0.5]")] = None
+    window: Window = None
+    failure_mode: FailureMode = None
+    date_order: DateOrder = None
+    exposure_unit: Annotated[str | None, Option(help="demands or hours, if the --exposure table gives both.")] = None
 
-    def read(self, file: str | None) -> Any:
+    def read(self, file: str | None, group_size: int | None = None) -> Any:
+        """The evidence in the file. `group_size` is that of a table which gives none, such as a log."""
         from bayes_ccf.evidence.merging import no_evidence
         from bayes_ccf.evidence.reader import read
 
         if file is not None:
-            return read(file, **asdict(self))
+            return read(file, group_size=group_size, **asdict(self))
         if extra := [name for name, value in asdict(self).items() if value is not None and name != "testing"]:
             raise InputError(
                 f"--{extra[0].replace('_', '-')} belongs to a table, and there is no FILE. Give one (with counts of 0, "
@@ -153,12 +168,12 @@ class Fitting:
     def options(self) -> dict[str, Any]:
         from bayes_ccf.priors.distributions import LogNormal
 
-        found = asdict(self) | {"q_total": scale(self.q_total)}
-        if (error_factor := found.pop("q_error_factor")) is not None:
-            if not isinstance(found["q_total"], float):
+        settings = asdict(self) | {"q_total": scale(self.q_total)}
+        if (error_factor := settings.pop("q_error_factor")) is not None:
+            if not isinstance(settings["q_total"], float):
                 raise InputError("--q-error-factor needs a mean. Give --q-total a number.")
-            found["q_total"] = LogNormal(mean=found["q_total"], error_factor=error_factor)
-        return found
+            settings["q_total"] = LogNormal(mean=settings["q_total"], error_factor=error_factor)
+        return settings
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from bayes_ccf.errors import nearest
+from bayes_ccf.evidence import log_columns
 from bayes_ccf.tables.grid import HeaderRule
 from bayes_ccf.tables.names import squeeze
 from bayes_ccf.tables.numbers import readings
@@ -43,6 +44,7 @@ COUNT_OR_RATE = {"frequency", "freq"}
 _COUNT_IN_WORDS = re.compile(
     r"(number|num|no|n)?(of)?(observed)?(events|occurrences|cases|times)(observed|nk)?|n[kr]|observed|frequency|freq"
 )
+_DEMANDS_OF_A_COMPONENT = re.compile(r"(numberof|noof)?(starts|tests)|noofdemands|demandcount")
 _SIZED = re.compile(r"(?:cccg|ccg|cccgsize|ccgsize|groupsize|groupof|size|m)([0-9]{1,4})")
 _HARMLESS_UNITS = {
     "events",
@@ -71,14 +73,15 @@ _NUMBERED = re.compile(r"([npif])([0-9]{1,4})")
 
 SIZE = "size"
 """With a number, the role of a column that holds the counts for that group size."""
-EVENTS, COUNTS, SIZES, EXPOSURE, RECORDS, LOG = (
-    "event table",
-    "count table",
-    "table with a column per size",
-    "exposure table",
-    "subpopulation table",
-    "test log",
-)
+EVENTS = "event table"
+COUNTS = "count table"
+SIZES = "table with a column per size"
+EXPOSURE = "exposure table"
+RECORDS = "subpopulation table"
+TEST_SHEET = "test log"
+"""A row for each day of tests, and a column for each component."""
+LOG = "log"
+"""A row for each component's failure or test."""
 USED = {
     EVENTS: {"event", "group_size", "failed", "degradation", "probability", "timing", "shared_cause", "applicability",
              "rho", "shock", "count", "plant", "testing", "prior", "failure_mode"},
@@ -86,7 +89,9 @@ USED = {
     SIZES: {"testing", "prior", "failure_mode"},
     EXPOSURE: {"group_size", "demands", "hours", "testing", "plant", "prior", "failure_mode"},
     RECORDS: {"failed", "demands", "count", "prior", "failure_mode"},
-    LOG: {"date", "plant", "testing", "prior", "failure_mode"},
+    TEST_SHEET: {"date", "plant", "testing", "prior", "failure_mode"},
+    LOG: {"date", "component", "id", "group", "result", "failed", "degradation", "group_size", "plant", "testing",
+          "prior", "failure_mode"},
 }  # fmt: skip
 NUMBERED = {EVENTS: "P", COUNTS: "n", SIZES: SIZE}
 HARMLESS_AS_NOTES = {"event", "date", "plant"}
@@ -131,42 +136,48 @@ def is_long_form(roles: Sequence[str | None]) -> bool:
 
 def roles_of(headers: Sequence[str]) -> list[str | None]:
     """Each column's meaning, given the others."""
-    roles, words = [role_of(header) for header in headers], [_word(header) for header in headers]
+    roles = [role_of(header) for header in headers]
+    words = [_word(header) for header in headers]
     if numbered(roles, "n") or len(numbered(roles, "P")) > 1 or "degradation" in roles:
         return roles
-
     if sized := _size_roles(roles, words):
         return sized
 
-    def give(role: str, is_it: Callable[[str], object]) -> None:
-        if role not in roles:
-            roles[:] = [own or (role if is_it(word) else None) for own, word in zip(roles, words)]
-
     is_plain = "failed" in roles
-    give("failed", _FAILED_IN_WORDS.fullmatch)
-    is_counted = "count" in roles or "demands" in roles or any(map(_COUNT_IN_WORDS.fullmatch, words))
-    if is_counted:
-        give("failed", _FAILED_IN_SHORT.__contains__)
+    roles = _with_role("failed", roles, words, _FAILED_IN_WORDS.fullmatch)
+    if "count" in roles or "demands" in roles or any(map(_COUNT_IN_WORDS.fullmatch, words)):
+        roles = _with_role("failed", roles, words, _FAILED_IN_SHORT.__contains__)
     if "failed" not in roles:
+        is_by_component = log_columns.columns_for("component", headers) and not log_columns.log_roles(headers)
+        return _with_role("demands", roles, words, _DEMANDS_OF_A_COMPONENT.fullmatch) if is_by_component else roles
+    if {"event", "date"} & set(roles):
         return roles
-    if not {"event", "date"} & set(roles) and not (is_plain and "demands" in roles):
-        give("count", _COUNT_IN_WORDS.fullmatch)
-    if not is_plain and "count" not in roles and not {"event", "date"} & set(roles):
-        # Beside k, the demands are those on which k failed. Beside failures, they are the trials of a record.
-        on_which = [role == "demands" and words[roles.index("failed")] not in _FAILURES for role in roles]
-        return ["count" if is_count else role for is_count, role in zip(on_which, roles)]
+    if not (is_plain and "demands" in roles):
+        roles = _with_role("count", roles, words, _COUNT_IN_WORDS.fullmatch)
+    # Beside k, the demands are those on which k failed. Beside failures, they are the trials of a record.
+    if not is_plain and "count" not in roles and words[roles.index("failed")] not in _FAILURES:
+        return ["count" if role == "demands" else role for role in roles]
     return roles
+
+
+def _with_role(
+    role: str, roles: list[str | None], words: list[str], is_it: Callable[[str], object]
+) -> list[str | None]:
+    """If no column has the role yet, those without a role whose word passes `is_it` get it."""
+    if role in roles:
+        return roles
+    return [known or (role if is_it(word) else None) for known, word in zip(roles, words)]
 
 
 def _size_roles(roles: list[str | None], words: list[str]) -> list[str | None] | None:
     """Columns CCCG=2, CCCG=3..., or 2, 3... after one that says they are sizes. The rows' labels have no role."""
     if {"event", "date", "count", "demands", "hours"} & set(roles):
         return None
-    sizes = [found[1] if (found := _SIZED.fullmatch(word)) else "" for word in words]
-    own, *others = [(role, word) for role, word in zip(roles, words) if word] or [(None, "")]
-    if own[0] == "group_size" and others and all(word.isdecimal() and len(word) < 4 for _, word in others):
+    sizes = [sized[1] if (sized := _SIZED.fullmatch(word)) else "" for word in words]
+    first, *others = [(role, word) for role, word in zip(roles, words) if word] or [(None, "")]
+    if first[0] == "group_size" and others and all(word.isdecimal() and len(word) < 4 for _, word in others):
         sizes = [word if word.isdecimal() else "" for word in words]
-    elif "group_size" in roles or sum(map(bool, sizes)) < 1 + ("failed" in roles):
+    elif "group_size" in roles or sum(map(bool, sizes)) < (2 if "failed" in roles else 1):
         return None
     labels = ("failed", "group_size")
     return [f"{SIZE}{int(size)}" if size else None if role in labels else role for size, role in zip(sizes, roles)]
@@ -206,13 +217,15 @@ def kind_of(headers: Sequence[str]) -> str | None:
         return EVENTS
     if "demands" in roles or "hours" in roles:
         return EXPOSURE
-    return LOG if is_log and sum(map(bool, headers)) > 2 else None
+    return TEST_SHEET if is_log and sum(map(bool, headers)) > 2 else None
 
 
 def _score(headers: list[str]) -> int:
+    roles = roles_of(headers)
+    if of_log := log_columns.log_roles(headers):
+        return len({*of_log.values(), *(column for column, role in enumerate(roles) if role)})
     if not kind_of(headers):
         return 0
-    roles = roles_of(headers)
     others = [header for header, role in zip(headers, roles) if header and not role]
     is_labelled_value = sum(map(bool, roles)) == 1 and others and all(map(readings, others))  # N1, 41
     return 0 if is_labelled_value else sum(map(bool, roles))
@@ -225,7 +238,7 @@ def _advice(seen: list[str]) -> str:
              and (role := lookalike(header))]  # fmt: skip
     return (
         f"{''.join(hints)}A table needs 'failed', 'degradation', P0..Pm, n1..nm, k and count, "
-        "or a date and one column per component. See 'bayes-ccf example'."
+        "a date and a component, or a date and one column per component. See 'bayes-ccf example'."
     )
 
 

@@ -5,9 +5,10 @@ import re
 
 import numpy as np
 
-from bayes_ccf.evidence import columns
+from bayes_ccf.evidence import columns, times
 from bayes_ccf.evidence.events import EventsBuilder
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.evidence.exposure_rows import ExposureDetail
 from bayes_ccf.evidence.table import Table
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS
 from bayes_ccf.limits import MAX_GROUP_SIZE
@@ -15,59 +16,91 @@ from bayes_ccf.limits import MAX_GROUP_SIZE
 
 def read_counts(table: Table) -> Evidence:
     """Also reads an exposure table, which is a count table with no counts."""
-    where = dict(sorted(columns.numbered(table.roles, "n").items()))
-    top = max(where, default=0)
-    missing = sorted(set(range(1, max(top, 1) + 1)) - set(where))
-    if where and (missing or top > MAX_GROUP_SIZE):
-        lacks = f"lack n{missing[0]}" if top <= MAX_GROUP_SIZE else f"pass the limit of {MAX_GROUP_SIZE}"
-        table.file_fault(f"the counts run to n{top} but {lacks}. Give each of n1..nm once.")
-        table.raise_faults()
-    counts = {k: table.numbers(f"n{k}", adds_up=True) for k in where}
-    none = counts.pop(0, [None] * len(table.rows))
+    orders = _orders(table)
+    top = max(orders, default=0)
+    counts = {k: table.numbers(f"n{k}", adds_up=True) for k in orders}
+    without_failure = counts.pop(0, [None] * len(table.rows))
     independent = table.numbers("independent", adds_up=True)
-    sizes, plants, notes = table.sizes(whole=True), table.names("plant", "plant"), table.notes()
+    sizes = table.sizes(whole=True)
+    plants = table.names("plant", "plant")
+    notes = table.notes()
     demands, hours = table.numbers("demands", adds_up=True), table.numbers("hours", adds_up=True)
     table.check_all_or_none("plant", plants, "Name the plant on every row.")
+    causes = table.cause_names()
+    spans = times.row_spans(table, whole_years=True)
 
-    builder, blanks, causes = EventsBuilder(), [], table.cause_names()
+    builder = EventsBuilder()
+    rows_with_blanks = []
     for row, size in enumerate(sizes):
         if row in table.bad_rows:
             continue
         stated = [values[row] for values in counts.values()]
-        own = [value or 0.0 for value in stated]
-        total = sum(own) + (independent[row] or 0)
-        if where:
+        filled = [value or 0.0 for value in stated]
+        singles = independent[row] or 0
+        if orders:
             _check_row(table, row, size, stated, independent[row])
-            blanks += [row] * (None in stated[: int(size or top)])
-        if (clean := none[row]) is not None:
-            if demands[row] is not None and not math.isclose(demands[row] or 0, clean + total, rel_tol=1e-6):
-                table.fault(row, "demands", f"{demands[row]:g}, but n0..nm sum to {clean + total:g}. Make them agree.")
-            demands[row] = clean + total
-        _check_exposure(table, row, total, sum(own), demands[row], hours[row])
+        if None in stated[: int(size or top)]:
+            rows_with_blanks.append(table.labels[row])
+        demands[row] = _demands_of_row(table, row, demands[row], without_failure[row], sum(filled) + singles)
+        _check_exposure(table, row, sum(filled) + singles, sum(filled), demands[row], hours[row])
         labels = {"plant": plants[row] or "", "row": table.labels[row], "notes": notes[row], "cause_name": causes[row]}
-        builder.add_counts(own, independent[row] or 0, size or math.nan, **labels)
+        builder.add_counts(filled, singles, size or math.nan, span=spans[row], **labels)
     _check_last_column(table, top, sizes)
     _check_mapped_rows(table, independent, sizes, plants)
-    if blanks:
-        table.warnings.append(f"{table.name}: empty counts were read as 0 (first in row {table.labels[blanks[0]]}).")
+    if rows_with_blanks:
+        table.warn(f"empty counts were read as 0 (first in row {rows_with_blanks[0]}).")
 
+    unit, amounts = _unit_and_amounts(table, demands, hours, list(zip(plants, sizes)), causes)
+    _check_repeats(table, [*counts.values(), independent, amounts], sizes, plants, notes)
+    exposed = [row for row, amount in enumerate(amounts) if amount is not None]
+    span = times.overall_span(spans)
+    return Evidence(
+        builder.build(),
+        tuple((plants[row] or "", sizes[row] or math.nan, amounts[row] or 0.0) for row in exposed),
+        unit if exposed else None,
+        sizes=tuple(sorted(set(filter(None, sizes)))),
+        plants=tuple(sorted(set(filter(None, plants)))),
+        columns_size=top or None,
+        exposure_details=tuple(ExposureDetail(*spans[row]) for row in exposed) if span else (),
+        span=span,
+    )
+
+
+def _orders(table: Table) -> list[int]:
+    """The k of each column nk. A gap among them is refused."""
+    orders = sorted(columns.numbered(table.roles, "n"))
+    top = max(orders, default=0)
+    missing = sorted(set(range(1, max(top, 1) + 1)) - set(orders))
+    if orders and (missing or top > MAX_GROUP_SIZE):
+        lacks = f"lack n{missing[0]}" if top <= MAX_GROUP_SIZE else f"pass the limit of {MAX_GROUP_SIZE}"
+        table.file_fault(f"the counts run to n{top} but {lacks}. Give each of n1..nm once.")
+        table.raise_faults()
+    return orders
+
+
+def _demands_of_row(table: Table, row: int, stated: float | None, n0: float | None, events: float) -> float | None:
+    """With an n0 column, the demands are the row's sum."""
+    if n0 is None:
+        return stated
+    if stated is not None and not math.isclose(stated, n0 + events, rel_tol=1e-6):
+        table.fault(row, "demands", f"{stated:g}, but n0..nm sum to {n0 + events:g}. Make them agree.")
+    return n0 + events
+
+
+def _unit_and_amounts(
+    table: Table,
+    demands: list[float | None],
+    hours: list[float | None],
+    groups: list[tuple[str | None, float | None]],
+    causes: list[str],
+) -> tuple[str, list[float | None]]:
     unit, amounts = (HOURS, hours) if any(value is not None for value in hours) else (DEMANDS, demands)
     if unit == HOURS and any(value is not None for value in demands):
         row = next(row for row, value in enumerate(demands) if value is not None)
         table.fault(row, "demands", "demands and hours cannot be pooled. Keep one, or fit the groups apart with `by=`.")
     else:
-        shared = _shared_exposure(table, amounts, list(zip(plants, sizes)), causes)
-        table.check_all_or_none(unit, shared, "Give every row its exposure.")
-    _check_repeats(table, [*counts.values(), independent, amounts], sizes, plants, notes)
-    exposure = [(p or "", s or math.nan, a) for p, s, a in zip(plants, sizes, amounts) if a is not None]
-    return Evidence(
-        builder.build(),
-        tuple(exposure),
-        unit if exposure else None,
-        sizes=tuple(sorted({size for size in sizes if size})),
-        plants=tuple(sorted({plant for plant in plants if plant})),
-        columns_size=top or None,
-    )
+        table.check_all_or_none(unit, _shared_exposure(table, amounts, groups, causes), "Give every row its exposure.")
+    return unit, amounts
 
 
 def _check_row(table: Table, row: int, size: float | None, stated: list[float | None], singles: float | None) -> None:
@@ -109,11 +142,14 @@ def _shared_exposure(
     table: Table, amounts: list[float | None], groups: list[tuple[str | None, float | None]], causes: list[str]
 ) -> list[float | None]:
     """A group with a row for each cause has one exposure. A later row that leaves it empty adds 0."""
-    shared, first, warned = list(amounts), 0, False
+    shared = list(amounts)
+    first = 0
+    warned = False
     seen: set[str] = set()
     for row, cause in enumerate(causes if any(causes) else ()):
         if not row or groups[row] != groups[first] or cause in seen or not amounts[first]:
-            first, seen = row, set()
+            first = row
+            seen = set()
         elif amounts[row] is None:
             shared[row] = 0.0
         elif amounts[row] == amounts[first] and not warned:
@@ -147,7 +183,7 @@ def _check_repeats(
     if last >= 2 and last not in table.bad_rows:
         sums = [(values[last] or 0, sum(filter(None, values[:last]))) for values in added]
         unlabelled = not plants[last] and not notes[last]
-        several = sum(bool(own) for own, _ in sums) >= (2 if sizes[last] else 1)
+        several = sum(bool(in_last) for in_last, _ in sums) >= (2 if sizes[last] else 1)
         if unlabelled and several and all(math.isclose(a, b, rel_tol=1e-4) for a, b in sums):
             blank = not sizes[last] and sizes[0] or notes[0]
             message = "is the total of the rows above, and would count them twice. Delete it"

@@ -28,3 +28,14 @@ def read_degradation(text: str) -> tuple[float, ...]:
             )
         values.append(value)
     return tuple(values)
+
+
+def read_one_degradation(text: str) -> float:
+    """The value of one component, as a log gives it."""
+    word = narrow(text).lower().removesuffix(" failure")
+    value = DEGRADATION_WORDS.get(word, min(readings(text).values(), default=math.nan))
+    if not 0 <= value <= 1:
+        raise Unreadable(
+            f"'{text}' is no degradation value. Give a number from 0 to 1, or complete, degraded or incipient."
+        )
+    return value

@@ -1,25 +1,19 @@
 """Event tables: a row is an event, or one hypothesis of it."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from bayes_ccf.errors import listing
-from bayes_ccf.evidence import columns, long_form, words
+from bayes_ccf.evidence import columns, long_form, times, words
 from bayes_ccf.evidence.degradation import read_degradation
-from bayes_ccf.evidence.events import Cause, EventsBuilder, Outcome
+from bayes_ccf.evidence.events import UNDATED, Cause, EventsBuilder, Outcome
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.table import Table
-from bayes_ccf.formulas.mapping import failures_from_degradation
+from bayes_ccf.evidence.vectors import ROUNDING, Vector, degradation_vector, vector_outcomes
 from bayes_ccf.limits import MAX_GROUP_SIZE
 from bayes_ccf.tables.grid import as_text
 from bayes_ccf.tables.names import squeeze
-
-Vector = tuple[tuple[int, float], ...]
-"""The entries of an impact vector that are not zero."""
-ROUNDING = 1.0001e-3
-"""How far from 1 rounded probabilities may sum: three times 0.333 is accepted."""
 
 
 def read_events(table: Table) -> Evidence:
@@ -29,7 +23,8 @@ def read_events(table: Table) -> Evidence:
 class _EventReader:
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.names, self.plants = table.names("event", "event", typos=False), table.names("plant", "plant")
+        self.names = table.names("event", "event", typos=False)
+        self.plants = table.names("plant", "plant")
         self.sizes = table.sizes(whole=False)
         self.failed = table.numbers("failed", high=MAX_GROUP_SIZE, whole=True)
         self.degradation = table.read("degradation", lambda cell: read_degradation(as_text(cell)))
@@ -40,10 +35,13 @@ class _EventReader:
         )
         self.causes = table.choices("shock", words.CAUSE_WORDS, "independent, nonlethal, lethal, or nothing")
         self.counts = table.numbers("count")
-        self.notes, self.cause_names = table.notes(), table.cause_names()
+        self.notes = table.notes()
+        self.cause_names = table.cause_names()
+        self.spans = times.row_spans(table)
 
     def read(self) -> Evidence:
-        table, builder = self.table, EventsBuilder()
+        table = self.table
+        builder = EventsBuilder()
         self._check_vector_columns()
         events = self._rows_by_event()
         firsts = {rows[0] for rows in events}
@@ -57,12 +55,14 @@ class _EventReader:
             if table.bad_rows.isdisjoint(rows):
                 self._add_event(rows, builder)
         self._check_unlabelled_total()
+        times.warn_of_shared_dates(table, [rows[0] for rows in events], self.plants)
         built = builder.build()
         return Evidence(
             built,
             sizes=tuple(np.unique(built.size[~np.isnan(built.size)]).tolist()),
             plants=tuple(sorted({plant for plant in self.plants if plant})),
             columns_size=max(self.vector_columns, default=None),
+            span=times.overall_span(self.spans),
         )
 
     def _check_vector_columns(self) -> None:
@@ -125,7 +125,8 @@ class _EventReader:
         return default if value is None else value
 
     def _add_event(self, rows: list[int], builder: EventsBuilder) -> None:
-        table, first = self.table, rows[0]
+        table = self.table
+        first = rows[0]
         total = sum(self._chance(row) for row in rows)
         if abs(total - 1) > ROUNDING:
             self._report_sum(rows, total)
@@ -154,6 +155,7 @@ class _EventReader:
                 applicability=applicability,
                 rho=rho,
                 cause_name=self._cause_name(rows),
+                span=times.overall_span(self.spans[row] for row in rows) or UNDATED,
             )
 
     def _cause_name(self, rows: list[int]) -> str:
@@ -166,7 +168,8 @@ class _EventReader:
         return named[0] if len(named) == 1 else ""
 
     def _report_sum(self, rows: list[int], total: float) -> None:
-        name, where = self.names[rows[0]], listing((self.table.labels[row] for row in rows), 8)
+        name = self.names[rows[0]]
+        where = listing((self.table.labels[row] for row in rows), 8)
         if name is None:
             message = f"{total:g} on a row with no event name. Give an event's hypotheses the same name."
             self.table.fault(rows[0], "probability", message)
@@ -185,10 +188,10 @@ class _EventReader:
         """What failed, and the column that says so."""
         failed, degradation = self.failed[row], self.degradation[row]
         entries = [(k, value) for k, values in self.entries.items() if (value := values[row]) is not None]
-        given = (failed is not None) + (degradation is not None) + bool(entries)
-        if given != 1:
+        ways = (failed is not None) + (degradation is not None) + bool(entries)
+        if ways != 1:
             column = next((c for c in ("failed", "degradation") if c in self.table.roles), "P1")
-            problem = "more than one way" if given else "no way"
+            problem = "more than one way" if ways else "no way"
             self.table.fault(
                 row, column, f"what failed is given in {problem}. Fill in one of failed, degradation, P0..Pm."
             )
@@ -200,16 +203,17 @@ class _EventReader:
                 message = f"{len(degradation)} values for a group of {size:g}. Give one for each component"
                 self.table.fault(row, "degradation", f"{message} (at most {MAX_GROUP_SIZE}), with 0 for a working one.")
                 return None
-            return "degradation", _degradation_vector(tuple(sorted(degradation)))
+            return "degradation", degradation_vector(tuple(sorted(degradation)))
         vector = tuple((k, value) for k, value in entries if value)
         return self.vector_columns[vector[-1][0] if vector else entries[0][0]], vector
 
     def _outcomes(self, row: int, size: float) -> list[Outcome]:
-        found = self._vector(row, size)
-        if found is None:
+        stated = self._vector(row, size)
+        if stated is None:
             return []
-        column, vector = found
-        cause, most = self.causes[row] or Cause.UNKNOWN, vector[-1][0] if vector else 0
+        column, vector = stated
+        cause = self.causes[row] or Cause.UNKNOWN
+        most = vector[-1][0] if vector else 0
         if most > size:
             self.table.fault(row, column, f"{most} failed in a group of {size:g}. Correct it, or the group size.")
         elif size % 1 > 0 and cause != Cause.INDEPENDENT:
@@ -222,36 +226,16 @@ class _EventReader:
                 row, "shock", "a lethal shock fails the whole group. Correct what failed, or write nonlethal."
             )
         timing, shared = self.timing[row], self.shared[row]
-        return _split(vector, (1.0 if timing is None else timing) * (1.0 if shared is None else shared), cause)
+        return vector_outcomes(vector, (1.0 if timing is None else timing) * (1.0 if shared is None else shared), cause)
 
     def _check_unlabelled_total(self) -> None:
         last = len(self.names) - 1
         if last < 2 or self.names[last] or self.sizes[last] or not (self.names[0] or self.sizes[0]):
             return
         sums = [(values[last] or 0, sum(filter(None, values[:last]))) for values in self.entries.values()]
-        if sum(own for own, _ in sums) > 1 + ROUNDING and all(math.isclose(a, b, rel_tol=1e-3) for a, b in sums):
+        if sum(in_last for in_last, _ in sums) > 1 + ROUNDING and all(
+            math.isclose(a, b, rel_tol=1e-3) for a, b in sums
+        ):
             self.table.fault(
                 last, "P1", "this row is the total of those above. Delete it, or name it if it is an event."
             )
-
-
-@lru_cache(maxsize=4096)
-def _degradation_vector(values: tuple[float, ...]) -> Vector:
-    chances = failures_from_degradation(np.array([value for value in values if value]))
-    return tuple((k, chance) for k, chance in enumerate(chances.tolist()) if chance)
-
-
-@lru_cache(maxsize=4096)
-def _split(vector: Vector, together: float, cause: Cause) -> list[Outcome]:
-    """The hypotheses of one row. With probability 1 - `together`, its failures were separate single ones."""
-    together = 1.0 if cause == Cause.INDEPENDENT else together
-    apart = Cause.INDEPENDENT if cause == Cause.LETHAL else Cause.SEPARATE
-    total = sum(value for _, value in vector)
-    if total > 1 + ROUNDING:  # fixed counts
-        parts = [(k, together * value, cause) for k, value in vector]
-        parts += [(1, (1 - together) * k * value, apart) for k, value in vector]
-        return [(1.0, [part for part in parts if part[1]])]
-    scale = max(total, 1.0)
-    outcomes: list[Outcome] = [(together * value / scale, [(k, 1.0, cause)]) for k, value in vector]
-    outcomes += [((1 - together) * value / scale, [(1, float(k), apart)]) for k, value in vector if k]
-    return [outcome for outcome in outcomes if outcome[0]]

@@ -1,8 +1,10 @@
 """Events and their hypotheses, held as columns."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +24,9 @@ Part = tuple[int, float, int]
 """So many (amount) events with this many failed (order), from this cause: (order, amount, cause)."""
 Outcome = tuple[float, Sequence[Part]]
 """A hypothesis: its probability, and what happened under it."""
+Span = tuple[float, float]
+"""A start and an end, in years: 2019 is (2019.0, 2020.0), and one of its days a 365th of that."""
+UNDATED: Span = (math.nan, math.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,8 @@ class Events:
 
     A `size` of NaN means the target size, and a `rho` of NaN that it is to be estimated.
     `cause_name` is the analyst's name for the cause, or ""; `part_cause` is the kind of shock.
+    An event happened between `start` and `end`, in years, which are NaN if the table does not say.
+    `date`, `components` and `record_numbers` are those of the log's records that it was joined from, or "".
     """
 
     name: Array
@@ -41,6 +48,11 @@ class Events:
     applicability: Array
     rho: Array
     cause_name: Array
+    start: Array
+    end: Array
+    date: Array
+    components: Array
+    record_numbers: Array
     outcome_event: Array
     outcome_weight: Array
     part_outcome: Array
@@ -75,7 +87,16 @@ class Events:
         return str(self.name[index]) or f"row {self.row[index]}"
 
 
-TEXT_FIELDS = ("name", "plant", "row", "notes", "cause_name")
+TEXT_FIELDS = ("name", "plant", "row", "notes", "cause_name", "date", "components", "record_numbers")
+_OPTIONAL_FIELDS = {
+    "cause_name": "",
+    "start": math.nan,
+    "end": math.nan,
+    "date": "",
+    "components": "",
+    "record_numbers": "",
+}
+"""What to fill in for the columns that earlier releases did not save."""
 _WHOLE_FIELDS = ("outcome_event", "part_outcome", "part_order", "part_cause")
 
 
@@ -83,7 +104,7 @@ def events_from_columns(columns: dict[str, Sequence[object]]) -> Events:
     def dtype(name: str) -> type:
         return object if name in TEXT_FIELDS else np.int64 if name in _WHOLE_FIELDS else float
 
-    columns = {"cause_name": [""] * len(columns["name"]), **columns}  # format 1 has none
+    columns = {**{name: [blank] * len(columns["name"]) for name, blank in _OPTIONAL_FIELDS.items()}, **columns}
     return Events(**{f.name: np.array(columns[f.name], dtype=dtype(f.name)) for f in fields(Events)})
 
 
@@ -106,14 +127,19 @@ class EventsBuilder:
         applicability: float = 1.0,
         rho: float = np.nan,
         cause_name: str = "",
+        span: Span = UNDATED,
+        date: str = "",
+        components: str = "",
+        record_numbers: str = "",
     ) -> None:
         for weight, parts in outcomes:
             for part in parts:
                 self._parts.append((len(self._outcomes), *part))
             self._outcomes.append((len(self.events), weight))
-        self.events.append((name, plant, row, notes, size, count, applicability, rho, cause_name))
+        paperwork = (date, components, record_numbers)
+        self.events.append((name, plant, row, notes, size, count, applicability, rho, cause_name, *span, *paperwork))
 
-    def add_counts(self, counts: Sequence[float], independent: float, size: float, **labels: str) -> None:
+    def add_counts(self, counts: Sequence[float], independent: float, size: float, **labels: Any) -> None:
         """A row of fixed counts n_1..n_m, as one kind of event for each multiplicity."""
         kinds = [("independent", 1, independent, Cause.INDEPENDENT)]
         kinds += [(f"n{k}", k, count, Cause.UNKNOWN) for k, count in enumerate(counts, 1)]
@@ -124,6 +150,6 @@ class EventsBuilder:
 
     def build(self) -> Events:
         columns: list[Sequence[object]] = []
-        for rows, width in ((self.events, 9), (self._outcomes, 2), (self._parts, 4)):
+        for rows, width in ((self.events, 14), (self._outcomes, 2), (self._parts, 4)):
             columns += list(zip(*rows)) if rows else [()] * width
         return events_from_columns(dict(zip((f.name for f in fields(Events)), columns)))

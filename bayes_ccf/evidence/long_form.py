@@ -36,7 +36,7 @@ def check_uncounted(table: Table, kinds: list[tuple[object, ...]]) -> None:
     for column in table.note_columns() if "count" not in used else ():
         title = table.title(column)
         is_suspect = (is_summary and not columns.role_of(title)) or columns.may_be_count(title)
-        if is_suspect and table.is_filled(column) and table.is_numeric(column):
+        if is_suspect and column != table.note_for("year") and table.is_filled(column) and table.is_numeric(column):
             table.warn(f"each row was taken as one event. If column '{title}' says how many there were, call it count.")
             return
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from bayes_ccf.evidence.events import Events, EventsBuilder
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.evidence.exposure_rows import ExposureDetail
+from bayes_ccf.evidence.timeline import dated_details
+from bayes_ccf.evidence.times import overall_span
 from bayes_ccf.evidence.words import scheme_named
 from bayes_ccf.formulas.exposure import DEMANDS, STAGGERED
 
@@ -21,12 +24,13 @@ def is_absent(evidence: Evidence) -> bool:
 
 
 def with_sizes(evidence: Evidence, target: int) -> Evidence:
-    """With every group size that the table left open filled in."""
+    """With every group size that the table left open filled in. A log's own records are not kept."""
+    evidence.check_fits(target)
     events = replace(evidence.events, size=np.where(np.isnan(evidence.events.size), target, evidence.events.size))
     filled = zip(evidence.exposure_rows, evidence.group_exposure(target))
     rows = tuple((plant, float(size), amount) for (plant, _, amount), (_, size, _) in filled)
     sizes = {*evidence.sizes, *events.size.tolist(), *(row[1] for row in rows)}
-    return replace(evidence, events=events, exposure_rows=rows, sizes=tuple(sorted(sizes)), columns_size=None)
+    return replace(evidence, events=events, exposure_rows=rows, sizes=tuple(sorted(sizes)), columns_size=None, log=None)
 
 
 def weighted(evidence: Evidence, weight: float) -> Evidence:
@@ -35,7 +39,9 @@ def weighted(evidence: Evidence, weight: float) -> Evidence:
         evidence,
         events=replace(evidence.events, count=evidence.events.count * weight),
         exposure_rows=tuple((plant, size, amount * weight) for plant, size, amount in evidence.exposure_rows),
+        exposure_details=_as_group_exposure(evidence),
         records=evidence.records * [1, 1, weight],
+        log=None,
     )
 
 
@@ -45,6 +51,7 @@ def at_plant(evidence: Evidence, plant: str) -> Evidence:
         events=replace(evidence.events, plant=np.full(len(evidence.events), plant, dtype=object)),
         exposure_rows=tuple((plant, *row[1:]) for row in evidence.exposure_rows),
         plants=(plant,),
+        log=None,
     )
 
 
@@ -74,6 +81,9 @@ def merged(earlier: Evidence, later: Evidence) -> Evidence:
         later,
         events=Events(**columns),
         exposure_rows=earlier.exposure_rows + later.exposure_rows,
+        exposure_details=_as_group_exposure(earlier) + _as_group_exposure(later),
+        span=overall_span(span for span in (earlier.span, later.span) if span),
+        log=None,
         unit=earlier.unit or later.unit,
         testing=earlier.testing or later.testing,
         sizes=tuple(sorted({*earlier.sizes, *later.sizes})),
@@ -82,3 +92,8 @@ def merged(earlier: Evidence, later: Evidence) -> Evidence:
         checksum=" + ".join(filter(None, (earlier.checksum, later.checksum))) or None,
         records=np.column_stack([kinds, np.bincount(kind.ravel(), records[:, 2], len(kinds))]),
     )
+
+
+def _as_group_exposure(evidence: Evidence) -> tuple[ExposureDetail, ...]:
+    """The exposure's details, each with its own years, and no longer to be converted from its components'."""
+    return tuple(detail._replace(components_total=np.nan) for detail in dated_details(evidence))

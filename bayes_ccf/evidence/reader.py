@@ -1,22 +1,29 @@
 """The one way in for every kind of table."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+import os
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from bayes_ccf.errors import InputError, check_choice, listing, nearest
-from bayes_ccf.evidence import columns, long_form, words
+from bayes_ccf.errors import InputError
+from bayes_ccf.evidence import columns, exposure_table, long_form, merging, words
+from bayes_ccf.evidence.attaching import attached, exposure_from_records
 from bayes_ccf.evidence.count_table import read_counts, read_records
 from bayes_ccf.evidence.event_table import read_events
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.evidence.log_table import read_log
+from bayes_ccf.evidence.failure_log import read_log_records
+from bayes_ccf.evidence.joining import check_window
+from bayes_ccf.evidence.log_evidence import LogChoices, check_mode_known, choose_mode, log_evidence, only_mode
+from bayes_ccf.evidence.options import ReadOptions, check_exposure_unit
 from bayes_ccf.evidence.row_checks import check_rows
+from bayes_ccf.evidence.sheet_of_tests import read_test_sheet
 from bayes_ccf.evidence.size_table import read_sizes
+from bayes_ccf.evidence.splitting import modes_in, rows_of_mode, split_by_group
 from bayes_ccf.evidence.table import Table
-from bayes_ccf.tables.loading import Source, load_grid
-from bayes_ccf.tables.names import first_spellings, name_key, near_twins
+from bayes_ccf.limits import check_group_size
+from bayes_ccf.tables.loading import Source
+from bayes_ccf.tables.names import first_spellings
 
 _READERS = {
     columns.EVENTS: read_events,
@@ -24,41 +31,8 @@ _READERS = {
     columns.SIZES: read_sizes,
     columns.EXPOSURE: read_counts,
     columns.RECORDS: read_records,
-    columns.LOG: read_log,
+    columns.TEST_SHEET: read_test_sheet,
 }
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    testing: str | None = None
-    demands: float | None = None
-    hours: float | None = None
-    exposure: Source | None = None
-    sheet: str | None = None
-    exposure_sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    plant_column: str | None = None
-    rho_cap: float | None = None
-
-    def table(self, source: Source, sheet: str | None, by: str | None) -> Table:
-        if self.decimal is not None:
-            check_choice("decimal mark", self.decimal, (".", ","))
-        table = Table(load_grid(source, columns.HEADER, sheet, self.encoding), self.decimal, by, self.plant_column)
-        if not table.rows:
-            remedy = "Fill it in." if table.kind == columns.EXPOSURE else "If nothing failed, add a row that says 0."
-            raise InputError(f"{table.name} has a header but no rows. {remedy}")
-        return table
-
-    def exposure_table(self, by: str | None) -> Table | None:
-        if self.exposure is None:
-            return None
-        table = self.table(self.exposure, self.exposure_sheet, by)
-        if table.kind != columns.EXPOSURE:
-            raise InputError(
-                f"{table.name}: an exposure table has demands or hours and no counts; this is a {table.kind}."
-            )
-        return table
 
 
 def read(
@@ -74,81 +48,209 @@ def read(
     decimal: str | None = None,
     plant_column: str | None = None,
     rho_cap: float | None = None,
+    group_size: int | None = None,
+    window: int | None = None,
+    failure_mode: str | None = None,
+    date_order: str | None = None,
+    exposure_unit: str | None = None,
 ) -> Evidence:
-    """Read an event table, a count table, subpopulation records or a test log.
+    """Read an event table, a count table, a failure log, a test log or subpopulation records.
 
-    `source` is the path of a text table or a workbook, `-` for standard input, or a DataFrame. Exposure comes from the
-    table, from `demands` or `hours`, or from an `exposure` table. `decimal` ("." or ",") and `encoding`
-    settle what a file leaves open. `plant_column` names another column to tell populations apart by.
+    The table's columns say which kind it is. The exposure comes from the table itself, from `demands` or `hours`,
+    or from an `exposure` table.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        A text table or a workbook, or "-" for standard input.
+    testing : {"staggered", "non-staggered"}, optional
+        The testing scheme. It has no default, as it can change Q_m by a factor of m.
+    demands : float, optional
+        Demands on the whole group. If the tests are staggered, scheduled tests of one component.
+    hours : float, optional
+        The group's running time.
+    exposure : path or DataFrame, optional
+        A table of demands or hours. It may have a row for each plant, group size, component, failure mode and year.
+    sheet, exposure_sheet : str, optional
+        The sheet of each workbook. By default, the first that holds a table.
+    encoding : str, optional
+        The code page of a text file that is not Unicode, such as "cp1250".
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it open.
+    plant_column : str, optional
+        Another column than "plant" by which to tell populations apart.
+    rho_cap : float, default 0.5
+        The cap on an estimated rho, when events are mapped to a larger group.
+    group_size : int, optional
+        The size of the group in which the failures happened, if the tables give none.
+    window : int, default 0
+        A log's records are joined into one event if they are within so many days of the first of them.
+    failure_mode : str, optional
+        Read only the rows of this failure mode.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year, where the dates leave it open.
+    exposure_unit : {"demands", "hours"}, optional
+        Which to use, if the `exposure` table gives both.
+
+    Returns
+    -------
+    Evidence
+        Its `warnings` say what was assumed in reading it.
+
+    Raises
+    ------
+    InputError
+        With the file, row and column of each fault.
+
+    Examples
+    --------
+    >>> log, exposure = ccf.example("failure_log"), ccf.example("component_exposure")
+    >>> evidence = ccf.read(log, exposure=exposure, failure_mode="FTS", testing="non-staggered")
+    >>> evidence.counts().tolist(), evidence.exposure
+    ([10.5, 1.5, 0.0], 520.0)
     """
     options = ReadOptions(
-        testing, demands, hours, exposure, sheet, exposure_sheet, encoding, decimal, plant_column, rho_cap
+        testing=testing,
+        demands=demands,
+        hours=hours,
+        exposure=exposure,
+        exposure_sheet=exposure_sheet,
+        encoding=encoding,
+        decimal=decimal,
+        plant_column=plant_column,
+        rho_cap=rho_cap,
+        group_size=group_size,
+        window=window,
+        failure_mode=failure_mode,
+        date_order=date_order,
+        exposure_unit=exposure_unit,
     )
-    return _evidence(options.table(source, sheet, None), options.exposure_table(None), options)
+    table, exposed = options.table(source, sheet, None), options.exposure_table(None)
+    _check_failure_mode(table, exposed, options)
+    return _evidence(table, exposed, options)
+
+
+def as_evidence(source: Any, group_size: int | None = None) -> Evidence:
+    """Evidence as it is, or a DataFrame or a path as `read` reads it. Any other type is refused."""
+    if isinstance(source, Evidence):
+        return source
+    if isinstance(source, pd.DataFrame | str | os.PathLike):
+        return read(source, group_size=group_size)
+    is_counts = isinstance(source, list | tuple | pd.Series) or hasattr(source, "__array__")
+    remedy = "For counts n1..nm, use Evidence.from_counts()." if is_counts else "Make it with read()."
+    raise InputError(f"The evidence must be Evidence, a DataFrame or a path; got {type(source).__name__}. {remedy}")
 
 
 def read_groups(source: Source, by: str, **options: Any) -> dict[str, Evidence | InputError]:
     """Each group of a table, or its faults. The options are those of `read`."""
     chosen = ReadOptions(**options)
     table = chosen.table(source, chosen.sheet, by)
-    groups = _split(table, ())
+    groups = split_by_group(table, ())
     exposure = chosen.exposure_table(by)
-    exposures = {} if exposure is None else _split(exposure, groups)
-    found: dict[str, Evidence | InputError] = {}
+    _check_failure_mode(table, exposure, chosen)
+    exposures = {} if exposure is None else split_by_group(exposure, groups)
+    results: dict[str, Evidence | InputError] = {}
     for name in {**groups, **exposures}:
         try:
             if exposure is not None and name not in exposures:
                 raise InputError(f"{exposure.name} has no row for '{name}'. Add its exposure.")
-            found[name] = _evidence(groups.get(name) or table.part([]), exposures.get(name), chosen)
+            results[name] = _evidence(groups.get(name) or table.part([]), exposures.get(name), chosen)
         except InputError as error:
-            found[name] = error
-    return found
+            results[name] = error
+    return results
 
 
-def _split(table: Table, known: Collection[str]) -> dict[str, Table]:
-    """The rows of each group. A group that is `known` from another table keeps that spelling."""
-    assert table.by is not None
-    names = table.texts(table.by)
-    scratch = table.part(list(range(len(names))))  # its faults will be found again, group by group
-    chances, events = scratch.numbers("probability", high=1), scratch.texts("event")
-    events = [event and name_key(event) for event in events]
-    spelt = first_spellings([*known, *filter(None, names)])
-    rows: dict[str, list[int]] = {}
-    for row, name in enumerate(names):
-        is_hypothesis = row > 0 and (chances[row] or 1) < 1 and events[row] in (None, events[row - 1])
-        names[row] = name = name or (names[row - 1] if is_hypothesis else None)
-        if name is None:
-            table.fault(row, table.by, "empty. Name the group on every row.")
+def _check_failure_mode(table: Table, exposure: Table | None, options: ReadOptions) -> None:
+    if options.failure_mode is not None:
+        check_mode_known(str(options.failure_mode), [*modes_in(table), *modes_in(exposure)], table.name)
+
+
+def _evidence(table: Table, exposure: Table | None, options: ReadOptions) -> Evidence:
+    if table.kind == columns.EXPOSURE:
+        remedy = "Add n1..nm (0 for none), or give it with `exposure=`."
+        if table.note_for("date") is not None and table.note_for("component") is not None:
+            remedy += " If it is a log of failures, remove its demands and hours."
+        raise InputError(f"{table.name} has an exposure but no events. {remedy}")
+    if options.group_size is not None:
+        options = replace(options, group_size=check_group_size(options.group_size))
+    from_tables = _from_log if table.kind == columns.LOG else _from_events_or_counts
+    evidence = from_tables(table, exposure, options).checked().with_years_checked()
+    return evidence.exposed(options.demands, options.hours).assuming(rho_cap=options.rho_cap)
+
+
+def _from_log(table: Table, exposure: Table | None, options: ReadOptions) -> Evidence:
+    whole = read_log_records(table)
+    exposures = [] if exposure is None else exposure_table.read_exposure(exposure)
+    exposure_source = "" if exposure is None else exposure.name
+    mode = None if options.failure_mode is None else str(options.failure_mode)
+    log, warnings = choose_mode(whole, mode)
+    exposures = exposure_table.for_failure_mode(exposures, mode or only_mode(log), exposure_source)
+    if exposure is not None and _only_labels_groups(exposure, {record.component for record in whole.failures}):
+        exposures = [record._replace(component="") for record in exposures]
+    testing, prior = _scheme_and_prior(table)
+    choices = LogChoices(
+        window=check_window(options.window),
+        group_size=options.group_size,
+        testing=words.agreed_scheme(table.name, testing, words.scheme_named(options.testing)),
+        exposure_unit=check_exposure_unit(options.exposure_unit),
+    )
+    evidence = log_evidence(log, exposures, exposure_source, choices)
+    tables = [table] if exposure is None else [table, exposure]
+    return replace(
+        evidence,
+        checksum=" + ".join(one.grid.checksum for one in tables),
+        warnings=(*(warning for one in tables for warning in one.warnings), *warnings, *evidence.warnings),
+        table_prior=prior,
+    )
+
+
+def _only_labels_groups(exposure: Table, failed: set[str]) -> bool:
+    """Whether the exposure's component column holds a kind, such as "pump", and not the log's components."""
+    column = exposure.note_for("component")
+    if column is None or exposure_table.is_by_component(exposure):
+        return False
+    names = set(filter(None, exposure.texts(column)))
+    return len(set(first_spellings([*failed, *names]).values())) == len(failed) + len(names)
+
+
+def _from_events_or_counts(table: Table, exposure: Table | None, options: ReadOptions) -> Evidence:
+    if options.window is not None:
+        raise InputError(
+            f"{table.name}: `window=` joins the records of a log, and this {table.kind} is none. Drop it. "
+            "A log has a 'date' and a 'component' column, and one component's failure in each row."
+        )
+    if options.failure_mode is not None:
+        table = rows_of_mode(table, str(options.failure_mode))
+    evidence = _parse(table)
+    testing = words.agreed_scheme(table.name, evidence.testing, words.scheme_named(options.testing))
+    evidence = replace(evidence, testing=testing)
+    if long_form.is_long_form(table):
+        is_exposed = any(stated is not None for stated in (exposure, options.demands, options.hours))
+        evidence = long_form.with_demands(evidence, table, options.demands, is_exposed)
+    if exposure is not None:
+        is_chosen_from = options.failure_mode is not None or options.exposure_unit or len(modes_in(exposure)) > 1
+        if is_chosen_from or exposure_table.is_by_component(exposure):
+            mode = str(options.failure_mode) if options.failure_mode else next(iter(modes_in(table)), None)
+            evidence = attached(evidence, exposure_from_records(exposure, evidence, mode, options))
         else:
-            rows.setdefault(spelt[name], []).append(row)
-    table.raise_faults()
-    parts = {name: table.part(own) for name, own in rows.items()}
-    what = "plant" if table.roles[table.by] == "plant" else "group"
-    for name, part in parts.items():
-        part.names(table.by, what)  # for its note on spellings
-        if name not in (own := {names[row] for row in rows[name]}):
-            part.warn(f"read the {what} {listing(sorted(map(repr, own)), 5)} as '{name}'.")
-    for pair in near_twins(list(dict.fromkeys([*known, *parts]))):
-        for name in parts.keys() & pair if not set(pair) <= set(known) else ():
-            parts[name].warn_of_twins(pair, what)
-    return parts
+            evidence = attached(evidence, _parse(exposure))
+    if options.group_size is not None and not evidence.sizes and not len(evidence.records):
+        warnings = (*evidence.warnings, *evidence.check_fits(options.group_size))
+        evidence = replace(merging.with_sizes(evidence, options.group_size), warnings=warnings)
+        evidence = replace(evidence, sizes=(float(options.group_size),))
+    return evidence
 
 
 def _parse(table: Table) -> Evidence:
     check_rows(table)
     evidence = _READERS[table.kind or columns.EVENTS](table)
-    schemes = table.choices("testing", words.SCHEME_WORDS, "staggered or non-staggered")
-    testing = _agreed(table.name, evidence.testing, table.one_value("testing", schemes, "testing schemes"))
     modes = table.texts("failure_mode")
     spelt = first_spellings(filter(None, modes))
     table.one_value("failure_mode", [mode and spelt[mode] for mode in modes], "failure modes")
-    prior = table.one_value("prior", table.texts("prior"), "priors")
-    table.raise_faults()
-    if prior and table.grid.folder and prior.lower().endswith(".toml"):
-        prior = str(table.grid.folder / prior)
+    testing, prior = _scheme_and_prior(table)
     return replace(
         evidence,
-        testing=testing,
+        testing=words.agreed_scheme(table.name, evidence.testing, testing),
         source=table.name,
         checksum=table.grid.checksum,
         warnings=tuple(table.warnings),
@@ -156,67 +258,12 @@ def _parse(table: Table) -> Evidence:
     )
 
 
-def _agreed(name: str, first: str | None, second: str | None) -> str | None:
-    if first and second and first != second:
-        raise InputError(f"{name}: the testing is {first} here, but was also given as {second}. Make them agree.")
-    return first or second
-
-
-def _evidence(table: Table, exposure: Table | None, options: ReadOptions) -> Evidence:
-    if table.kind == columns.EXPOSURE:
-        raise InputError(
-            f"{table.name} has an exposure but no events. Add n1..nm (0 for none), or give it with `exposure=`."
-        )
-    evidence = _parse(table)
-    evidence = replace(evidence, testing=_agreed(table.name, evidence.testing, words.scheme_named(options.testing)))
-    if long_form.is_long_form(table):
-        is_exposed = any(given is not None for given in (exposure, options.demands, options.hours))
-        evidence = long_form.with_demands(evidence, table, options.demands, is_exposed)
-    if exposure is not None:
-        evidence = _joined(evidence, _parse(exposure))
-    return evidence.checked().exposed(options.demands, options.hours).assuming(rho_cap=options.rho_cap)
-
-
-def _spelt_like(exposure: Evidence, evidence: Evidence) -> Evidence:
-    """With its plants named as the events name them."""
-    spelt = first_spellings([*evidence.plants, *exposure.plants, ""])
-    plants = tuple(sorted(spelt[plant] for plant in exposure.plants))
-    others = [f"'{plant}' as '{spelt[plant]}'" for plant in exposure.plants if spelt[plant] != plant]
-    note = f"{exposure.source}: read the plant {listing(others, 5)}, as {evidence.source} spells it."
-    rows = tuple((spelt[plant], size, amount) for plant, size, amount in exposure.exposure_rows)
-    return replace(exposure, plants=plants, exposure_rows=rows, warnings=exposure.warnings + (note,) * bool(others))
-
-
-def _joined(evidence: Evidence, exposure: Evidence) -> Evidence:
-    if evidence.unit or len(evidence.records):
-        raise InputError(f"{evidence.source} has its own exposure. Remove it, or leave out {exposure.source}.")
-    if not exposure.unit:
-        raise InputError(f"{exposure.source} gives no demands or hours. Fill them in.")
-    if evidence.mapped_sizes and exposure.sizes:
-        raise InputError(
-            f"{evidence.source} is mapped to each group size already, so {exposure.source} cannot have sizes. "
-            "Give the exposure for your size with `demands=` or `hours=`."
-        )
-    exposure = _spelt_like(exposure, evidence)
-    if exposure.plants and len(evidence.events) and not evidence.plants and len(exposure.plants) > 1:
-        exposure = replace(exposure, plants=(), exposure_rows=tuple(("", *row[1:]) for row in exposure.exposure_rows))
-    events = evidence.events
-    if exposure.plants:
-        if not evidence.plants:
-            events = replace(events, plant=np.full(len(events), exposure.plants[0], dtype=object))
-        elif lacking := sorted(set(evidence.plants) - set(exposure.plants)):
-            match = nearest(lacking[0], set(exposure.plants) - set(evidence.plants))
-            hint = f" If it is '{match}', spell them alike." if match else ""
-            raise InputError(f"{exposure.source} has no row for plant {listing(lacking)}. Add its exposure.{hint}")
-    return replace(
-        evidence,
-        events=events,
-        exposure_rows=exposure.exposure_rows,
-        unit=exposure.unit,
-        testing=_agreed(exposure.source, exposure.testing, evidence.testing),
-        sizes=tuple(sorted({*evidence.sizes, *exposure.sizes})),
-        plants=exposure.plants or evidence.plants,
-        warnings=evidence.warnings + exposure.warnings,
-        checksum=f"{evidence.checksum} + {exposure.checksum}",
-        table_prior=evidence.table_prior or exposure.table_prior,
-    )
+def _scheme_and_prior(table: Table) -> tuple[str | None, str | None]:
+    """What the table's own columns say of them. This is the last to be read, so it raises the table's faults."""
+    schemes = table.choices("testing", words.SCHEME_WORDS, "staggered or non-staggered")
+    testing = table.one_value("testing", schemes, "testing schemes")
+    prior = table.one_value("prior", table.texts("prior"), "priors")
+    table.raise_faults()
+    if prior and table.grid.folder and prior.lower().endswith(".toml"):
+        prior = str(table.grid.folder / prior)
+    return testing, prior

@@ -5,7 +5,8 @@ import math
 from bayes_ccf.errors import listing
 from bayes_ccf.evidence import columns
 from bayes_ccf.evidence.events import EventsBuilder
-from bayes_ccf.evidence.evidence import Evidence, ExposureRow
+from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.evidence.exposure_rows import ExposureRow
 from bayes_ccf.evidence.table import Table
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS
 from bayes_ccf.limits import MAX_GROUP_SIZE
@@ -20,7 +21,9 @@ def read_sizes(table: Table) -> Evidence:
     rows = _rows_by_role(table, list(sizes.values()))
     table.raise_faults()
     counted = table.part(list(rows.values()))
-    builder, exposure, filled = EventsBuilder(), list[ExposureRow](), []
+    builder = EventsBuilder()
+    exposure: list[ExposureRow] = []
+    filled = []
     for size, column in sizes.items():
         stated = dict(zip(rows, counted.numbers(column, adds_up=True)))
         if any(value is not None for value in stated.values()):
@@ -51,7 +54,8 @@ def _rows_by_role(table: Table, size_columns: list[int]) -> dict[str, int]:
 
     others = [column for column in range(len(table.headers)) if column not in size_columns]
     labels = max(others, key=lambda column: sum(map(bool, roles_in(column))), default=0)
-    roles, rows = roles_in(labels), dict[str, int]()
+    roles = roles_in(labels)
+    rows: dict[str, int] = {}
     orders = columns.numbered(roles, "n")
     if not orders:
         table.file_fault("it has a column for each group size, but no rows N1, N2... Label them in the first column.")
@@ -82,7 +86,8 @@ def _read_column(
     wanted = [f"n{k}" for k in range(1, size + 1)]
     if blank := [role for role in ("independent", *wanted) if stated.get(role, 0 if role[0] == "i" else None) is None]:
         table.warn(f"column '{table.title(column)}' gives no {listing(blank, 4)}, so 0 was taken.")
-    counts, singles = [stated.get(role) or 0.0 for role in wanted], stated.get("independent") or 0.0
+    counts = [stated.get(role) or 0.0 for role in wanted]
+    singles = stated.get("independent") or 0.0
     builder.add_counts(counts, singles, size, row=table.title(column))
     amount = stated.get(HOURS, stated.get(DEMANDS))
     if (clean := stated.get("n0")) is not None:

@@ -3,32 +3,44 @@
 import copy
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeVar
 
 from bayes_ccf.errors import MAX_FAULTS_SHOWN, InputError, listing, unknown
-from bayes_ccf.evidence import columns, words
+from bayes_ccf.evidence import columns, kinds, log_columns, words
 from bayes_ccf.evidence.degradation import degradation_pieces
 from bayes_ccf.limits import MAX_GROUP_SIZE, MAX_NUMBER
+from bayes_ccf.tables.dates import DateColumn
 from bayes_ccf.tables.grid import Cell, Grid, Unsaved, as_text
 from bayes_ccf.tables.names import first_spellings, near_twins, squeeze, tidy
 from bayes_ccf.tables.numbers import NumberStyle, Unreadable, marks_shown, narrow, readings
 
 T = TypeVar("T")
 _TEXT_ROLES = {"event", "plant", "shock", "testing", "prior", "failure_mode", "date", "degradation"}
+_TEXT_ROLES |= {"component", "id", "group", "result"}
 
 
 class Table:
     """Column readers return one value per row: None where the cell is empty or at fault."""
 
-    def __init__(self, grid: Grid, decimal: str | None, by: str | None, plant_column: str | None) -> None:
-        self.grid, self.name, self.rows, self.labels = grid, grid.name, grid.rows, grid.labels
+    def __init__(
+        self, grid: Grid, decimal: str | None, by: str | None, plant_column: str | None, date_order: str | None = None
+    ) -> None:
+        self.grid = grid
+        self.name = grid.name
+        self.rows = grid.rows
+        self.labels = grid.labels
         self.headers = ["" if re.fullmatch(r"Unnamed: \d+(\.\d+)?", h) else h for h in grid.headers]
-        self.kind = columns.kind_of(self.headers)
         self.warnings = list(grid.warnings)
         self.faults: list[tuple[int, str]] = []
         self.bad_rows: set[int] = set()
-        self.roles = columns.roles_of(self.headers)
+        self._date_order = date_order
+        # These two are about the whole file, and its parts share them.
+        self._dates: dict[int, DateColumn] = {}
+        self._distinct: dict[int, list[Cell]] = {}
+        as_log = kinds.roles_as_log(self.headers, self.cells)
+        self.kind = columns.LOG if as_log else columns.kind_of(self.headers)
+        self.roles = as_log or columns.roles_of(self.headers)
         self.by = None if by is None else self.column_named(by)
         if plant_column is not None:
             chosen = self.column_named(plant_column)
@@ -43,6 +55,9 @@ class Table:
     def column_named(self, name: str) -> int:
         same = [i for i, header in enumerate(self.headers) if header and squeeze(header) == squeeze(name)]
         same = same or [i for i, role in enumerate(self.roles) if role and role == columns.role_of(name)]
+        same = same or [i for i, role in enumerate(self.roles) if role == name]
+        if not same and name in ("group", "component", "year"):
+            same = log_columns.columns_for(name, self.headers)
         if not same:
             raise InputError(f"{self.name}: {unknown('column', name, filter(None, self.headers))}")
         return same[0]
@@ -62,22 +77,29 @@ class Table:
                 self.roles[i] = None
             elif role not in used and not columns.numbered([role], letter):
                 self.roles[i] = None
-                is_label = self.kind == columns.LOG or (self.kind == columns.SIZES and not self.is_numeric(i))
+                is_label = self.kind == columns.TEST_SHEET or (self.kind == columns.SIZES and not self.is_numeric(i))
                 if role not in columns.HARMLESS_AS_NOTES and not is_label and self.is_filled(i):
                     remedy = "Give it with `exposure=`" if role in ("demands", "hours") else "Rename or remove it"
                     self.file_fault(f"column '{header}' has no meaning in this {self.kind}. {remedy}.")
             elif first.setdefault(role, i) != i:
                 self.file_fault(f"columns '{self.headers[first[role]]}' and '{header}' both give {role}. Keep one.")
 
+    def check_is_log(self) -> None:
+        if self.kind != columns.LOG:
+            raise InputError(
+                f"{self.name} is not a log of components, but this kind of table: {self.kind}. A log has a 'date' and "
+                "a 'component' column, and one component's failure in each row."
+            )
+
     def is_filled(self, column: int) -> bool:
-        return any(as_text(cell).lower() not in words.EMPTY for cell in self.cells(column))
+        return any(as_text(cell).lower() not in words.EMPTY for cell in set(self.cells(column)))
 
     def is_numeric(self, column: int) -> bool:
         return all(not isinstance(cell, str) or not cell or readings(cell) for cell in set(self.cells(column)))
 
     def _check_note(self, column: int) -> None:
         header = self.headers[column]
-        if not header or column == self.by or self.kind == columns.LOG or columns.role_of(header):
+        if not header or column == self.by or self.kind == columns.TEST_SHEET or columns.role_of(header):
             return
         twin = re.fullmatch(r"(.+)\.[0-9]", header)  # how pandas renames a repeated header
         if twin and twin[1] in self.headers and columns.role_of(twin[1]):
@@ -89,7 +111,7 @@ class Table:
 
     def _drop_units(self) -> None:
         """A first row with nothing but units where the numbers belong."""
-        if not self.rows or self.kind == columns.LOG:
+        if not self.rows or self.kind == columns.TEST_SHEET:
             return
         cells = {i: as_text(cell).casefold() for i, cell in enumerate(self.rows[0][: len(self.roles)])}
         numeric = {i: cell for i, cell in cells.items() if self.roles[i] not in (None, *_TEXT_ROLES)}
@@ -137,7 +159,9 @@ class Table:
         if self.faults:
             lines = [text.replace("\n", " ")[:600] for _, text in sorted(self.faults, key=lambda fault: fault[0])]
             more = len(lines) - MAX_FAULTS_SHOWN
-            raise InputError(*lines[:MAX_FAULTS_SHOWN], *([f"{self.name}: and {more:,} more faults."] * (more > 0)))
+            if more > 0:
+                lines[MAX_FAULTS_SHOWN:] = [f"{self.name}: and {more:,} more faults."]
+            raise InputError(*lines)
 
     def title(self, column: int) -> str:
         return self.headers[column] if column < len(self.headers) and self.headers[column] else f"#{column + 1}"
@@ -147,6 +171,27 @@ class Table:
 
     def cells(self, column: int) -> list[Cell]:
         return [row[column] if column < len(row) else "" for row in self.rows]
+
+    def note_for(self, role: str) -> int | None:
+        """The column that would have this role in a log, such as "component" or "year", if it is a note here."""
+        return next((i for i in log_columns.columns_for(role, self.headers) if self.roles[i] is None), None)
+
+    def distinct_cells(self, role: int | str) -> list[Cell]:
+        """The different cells of a column in the whole file, of which this table may be a part."""
+        column = self.find(role) if isinstance(role, str) else role
+        if column is None:
+            return []
+        if column not in self._distinct:
+            self._distinct[column] = list(dict.fromkeys(row[column] for row in self.grid.rows if column < len(row)))
+        return self._distinct[column]
+
+    def dates(self, column: int) -> DateColumn:
+        """How the column writes its dates, as the whole file shows."""
+        if column not in self._dates:
+            header = self.headers[column]
+            order = self._date_order or log_columns.date_order_in(header)
+            self._dates[column] = DateColumn(self.distinct_cells(column), order, log_columns.names_days(header))
+        return self._dates[column]
 
     def read(
         self, role: int | str, convert: Callable[[Cell], T], empty: frozenset[str] = words.EMPTY
@@ -207,7 +252,7 @@ class Table:
                 value = self._number(value, role, high)
             if not low <= value <= high or (whole and value != math.floor(value)):
                 span = f"from {low:g} to {high:g}" if high < MAX_NUMBER or value > high else f"of {low:g} or more"
-                raise Unreadable(f"got {as_text(cell)}. Give a {'whole ' * whole}number {span}.")
+                raise Unreadable(f"got {as_text(cell)}. Give a {'whole number' if whole else 'number'} {span}.")
             if 0 < value < 1e-100:
                 raise Unreadable(f"got {as_text(cell)}, too small to compute with. Write 0.")
             return value + 0.0
@@ -245,12 +290,13 @@ class Table:
     def one_value(self, role: str, values: list[str | None], what: str) -> str | None:
         """The value of a column that cannot vary within one fit."""
         rows = {value: row for row, value in reversed(list(enumerate(values))) if value is not None}
-        found = sorted(rows, key=lambda value: rows[value])
-        if len(found) > 1:
+        distinct = sorted(rows, key=lambda value: rows[value])
+        if len(distinct) > 1:
             header = self.title(self.find(role) or 0)
-            message = f'several {what} ({listing(found, 6)}) cannot be pooled. Fit each with `by="{header}"`.'
-            self.fault(rows[found[1]], role, message)
-        return found[0] if found else None
+            choose = "Choose one with `failure_mode=`, or fit" if role == "failure_mode" else "Fit"
+            message = f'several {what} ({listing(distinct, 6)}) cannot be pooled. {choose} each with `by="{header}"`.'
+            self.fault(rows[distinct[1]], role, message)
+        return distinct[0] if distinct else None
 
     def note_columns(self) -> list[int]:
         width = max(map(len, self.rows), default=0)
@@ -267,7 +313,7 @@ class Table:
             for row in self.rows
         ]
 
-    def check_all_or_none(self, role: int | str, values: list[T | None], remedy: str) -> None:
+    def check_all_or_none(self, role: int | str, values: Sequence[object], remedy: str) -> None:
         if any(value is not None for value in values):
             for row, value in enumerate(values):
                 if value is None and row not in self.bad_rows:

@@ -2,7 +2,7 @@
 
 import re
 
-from bayes_ccf.errors import unknown
+from bayes_ccf.errors import InputError, unknown
 from bayes_ccf.evidence.events import Cause
 from bayes_ccf.formulas.exposure import NON_STAGGERED, SCHEMES, STAGGERED
 from bayes_ccf.tables.names import squeeze
@@ -35,10 +35,15 @@ DEGRADATION_WORDS = {
     **dict.fromkeys(("w", "working"), 0.0),
 }
 RESULT_WORDS = {
-    **dict.fromkeys(("s", "success", "pass", "passed", "ok"), "S"),
-    **dict.fromkeys(("f", "failure", "fail", "failed"), "F"),
+    **dict.fromkeys(("s", "success", "pass", "passed", "ok", "successful", "sat", "satisfactory"), "S"),
+    **dict.fromkeys(("f", "failure", "fail", "failed", "unsuccessful", "unsat", "unsatisfactory", "nok", "notok"), "F"),
     **dict.fromkeys(("notest", "nottested", "nt", "untested"), ""),
 }
+FAILED_WORDS = {
+    **dict.fromkeys(("0", "n", "no", "false"), "S"),
+    **dict.fromkeys(("1", "y", "yes", "true", "x"), "F"),
+}
+"""In a log's column that says whether the component failed."""
 CAUSE_HEADERS = ("cause", "causename", "failurecause", "proximatecause", "rootcause", "causecategory", "causecode")
 NO_CAUSE = frozenset({"", "unknown", "notknown", "undetermined", "none", "na"})
 MERGED = "merged with the row above, so it may count once or twice. Unmerge it."
@@ -60,3 +65,9 @@ def scheme_named(word: str | None) -> str | None:
     if squeeze(str(word)) not in SCHEME_WORDS:
         raise unknown("testing scheme", word, SCHEMES)
     return SCHEME_WORDS[squeeze(word)]
+
+
+def agreed_scheme(source: str, in_table: str | None, stated: str | None) -> str | None:
+    if in_table and stated and in_table != stated:
+        raise InputError(f"{source}: the testing is {in_table} here, but was also given as {stated}. Make them agree.")
+    return in_table or stated

@@ -11,6 +11,9 @@ DESCRIPTIONS = {
     "events.csv": "Event table: a template with every column. Invented data.",
     "events.xlsx": "Event table and exposure table: a workbook template. Invented data.",
     "exposure.csv": "Exposure table: a template, which goes with events.csv. Invented data.",
+    "failure_log.csv": "Failure log: three diesels, a row for each failed component. Invented data.",
+    "component_exposure.csv": "Exposure table: by component, mode and year, for failure_log.csv. Invented data.",
+    "by_year.csv": "Count table: a row for each year, for --trend. Invented data.",
     "hypotheses.csv": "Event table: events with hypotheses. Invented data.",
     "bfr_labelled.csv": "Event table: causes known, in 10,000 hours. Invented data.",
     "staggered.csv": "Count table: a template, with staggered tests. Invented data.",
@@ -31,13 +34,27 @@ DESCRIPTIONS = {
     "two_trains.xml": "Fault tree: two trains of pumps and diesels, in Open-PSA. An invented system.",
     "two_trains_sequences.xml": "Event tree: two sequences, which go with two_trains.xml. An invented system.",
 }
+_OTHER_NAMES = {"xlsx": "events.xlsx", "counts": "staggered", "log": "log_staggered", "tree": "two_trains"}
 
 
 def example(name: str) -> Path:
-    """The path of a shipped example. The suffix may be left out."""
-    wanted = {"xlsx": "events.xlsx", "counts": "staggered", "log": "log_staggered", "tree": "two_trains"}.get(
-        name.lower(), name.lower()
-    )
+    """Give the path of an example that ships with the package. `bayes-ccf example` lists them.
+
+    Parameters
+    ----------
+    name : str
+        The example's file name. The suffix may be left out.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> ccf.example("failure_log").name
+    'failure_log.csv'
+    """
+    wanted = _OTHER_NAMES.get(name.lower(), name.lower())
     for file in DESCRIPTIONS:
         if wanted.replace("-", "_") in (file, Path(file).stem):
             return Path(__file__).parent / file

@@ -1,10 +1,12 @@
-"""Test logs: a row is a test occasion, with S or F for each component tested."""
+"""Test logs with a column for each component: a row is a day of tests, with S or F for each that was tested."""
 
+import math
 from collections import Counter
 
-from bayes_ccf.evidence import words
-from bayes_ccf.evidence.events import EventsBuilder
+from bayes_ccf.evidence import times, words
+from bayes_ccf.evidence.events import Cause, EventsBuilder
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.evidence.exposure_rows import ExposureDetail
 from bayes_ccf.evidence.table import Table
 from bayes_ccf.formulas.exposure import DEMANDS, NON_STAGGERED, STAGGERED
 from bayes_ccf.limits import MAX_GROUP_SIZE
@@ -15,7 +17,7 @@ _NOTE_WORDS = ("note", "comment", "remark")
 
 
 def _component_columns(table: Table) -> list[int]:
-    found = []
+    components = []
     for column in table.note_columns():
         title = table.title(column)
         if column == table.by or any(word in title.lower() for word in _NOTE_WORDS):
@@ -23,7 +25,7 @@ def _component_columns(table: Table) -> list[int]:
         cells = {as_text(cell) for cell in table.cells(column)}
         filled = {squeeze(cell) for cell in cells if cell.lower() not in words.EMPTY}
         if filled & set(words.RESULT_WORDS):
-            found.append(column)
+            components.append(column)
         elif filled:
             table.warnings.append(f"{table.name}: column '{title}' holds no S or F, so it is kept as a note.")
         elif column < len(table.headers) and table.headers[column] and table.by is None:
@@ -31,21 +33,25 @@ def _component_columns(table: Table) -> list[int]:
                 f"column '{title}' is empty. If it is a component that was not tested, write NO TEST in it; "
                 "if not, remove it."
             )
-    return found
+    return components
 
 
-def read_log(table: Table) -> Evidence:
+def read_test_sheet(table: Table) -> Evidence:
     components = _component_columns(table)
     size = len(components)
     if not 2 <= size <= MAX_GROUP_SIZE:
         table.file_fault(f"a test log needs 2 to {MAX_GROUP_SIZE} columns of S and F; found {size}. Check its cells.")
         table.raise_faults()
     results = zip(*(table.choices(column, words.RESULT_WORDS, "S, F, or nothing") for column in components))
-    dates, plants, notes = table.texts("date"), table.names("plant", "plant"), table.notes()
+    dates = table.texts("date")
+    plants = table.names("plant", "plant")
+    notes = table.notes()
     table.check_all_or_none("plant", plants, "Name the plant on every row.")
 
     causes = table.cause_names()
-    builder, demands = EventsBuilder(), Counter[str]()
+    spans = times.row_spans(table)
+    builder = EventsBuilder()
+    demands: Counter[tuple[str, int]] = Counter()  # by plant and year, which is -1 if it is not known
     schemes: dict[str, int] = {}
     seen: dict[tuple[object, ...], int] = {}
     for row, outcome in enumerate(results):
@@ -62,10 +68,18 @@ def read_log(table: Table) -> Evidence:
             table.fault(row, untested, f"not tested, but {rule}. Fill it in, or use a count table.")
         elif not failed:
             schemes.setdefault(STAGGERED if tested == 1 else NON_STAGGERED, row)
-        demands[plants[row] or ""] += 1
+        demands[plants[row] or "", -1 if math.isnan(spans[row][0]) else int(spans[row][0])] += 1
         if failed:
-            labels = {"name": dates[row] or "", "plant": plants[row] or "", "row": table.labels[row]}
-            builder.add([(1.0, [(failed, 1.0, 0)])], size=size, notes=notes[row], cause_name=causes[row], **labels)  # type: ignore[arg-type]
+            builder.add(
+                [(1.0, [(failed, 1.0, Cause.UNKNOWN)])],
+                size=size,
+                name=dates[row] or "",
+                plant=plants[row] or "",
+                row=table.labels[row],
+                notes=notes[row],
+                cause_name=causes[row],
+                span=spans[row],
+            )
     if len(schemes) > 1:
         table.fault(
             max(schemes.values()),
@@ -73,11 +87,14 @@ def read_log(table: Table) -> Evidence:
             f"row {table.labels[schemes[STAGGERED]]} tests one component and row "
             f"{table.labels[schemes[NON_STAGGERED]]} tests all. Split the log by testing scheme.",
         )
+    years = sorted(demands)
     return Evidence(
         builder.build(),
-        tuple((plant, float(size), float(count)) for plant, count in sorted(demands.items())),
+        tuple((plant, float(size), float(demands[plant, year])) for plant, year in years),
         DEMANDS if demands else None,
         testing=next(iter(schemes), None),
         sizes=(float(size),),
-        plants=tuple(sorted(filter(None, demands))),
+        plants=tuple(sorted({plant for plant, _ in years if plant})),
+        exposure_details=tuple(ExposureDetail() if year < 0 else ExposureDetail(year, year + 1) for _, year in years),
+        span=times.overall_span(spans),
     )
