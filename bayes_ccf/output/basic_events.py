@@ -98,6 +98,12 @@ def _meanings(group: FittedGroup, logic: GateLogic | None) -> tuple[dict[str, Me
     return dict.fromkeys(group.replaces, Meaning()) | meanings, cautions
 
 
+def _lost_when(fails: int, held: int) -> str:
+    if fails < held:
+        return f"common causes fail {fails} or more of {held}"
+    return "common causes fail both" if held == 2 else f"common causes fail all {held}"
+
+
 def _rows(group: FittedGroup, logic: GateLogic | None, old: _OldValues) -> Iterator[Row]:
     values = GroupValues(group.fit, group.held, group.whole_fit)
     if not values.has_scale:
@@ -135,9 +141,8 @@ def _rows(group: FittedGroup, logic: GateLogic | None, old: _OldValues) -> Itera
         else:
             held = meaning.among or group.held
             fails = criterion(meaning, group.fails, held)
-            count = f"all {fails}" if fails == held else f"{fails} or more of {held}"
             value = values.rolled_up(fails, held)
-            yield row(event, ROLLED_UP, value, old.of(event, fails), f"common causes fail {count}", caution)
+            yield row(event, ROLLED_UP, value, old.of(event, fails), _lost_when(fails, held), caution)
 
 
 def _claimed(

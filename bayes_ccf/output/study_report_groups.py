@@ -168,7 +168,8 @@ def attention(groups: Groups, cards: Sequence[Card], run: Run | None) -> dict[st
 
 def new_values(table: pd.DataFrame, effects: Mapping[str, float]) -> dict[str, Any]:
     """The table of basic events, with the groups that matter most first, and without members that keep their values."""
-    rows = sorted(table.to_dict("records"), key=lambda row: -effects.get(row["group"], 0))
+    rows = table.sort_values("new", ascending=False, kind="stable").to_dict("records")
+    rows.sort(key=lambda row: -effects.get(row["group"], 0))
     of_members = [row for row in rows if row["role"] == "member"]
     changed = [row for row in of_members if not (abs(row["ratio"] - 1) < 1e-9 and pd.isna(row["error_factor"]))]
     # Members of one group with one old value share a row.
