@@ -15,7 +15,7 @@ from typing import Annotated
 import typer
 
 from bayes_ccf import files
-from bayes_ccf.cli import analysing, commands, estimating, handling, printing, study, tree
+from bayes_ccf.cli import analysing, commands, estimating, events, handling, printing, study, tree
 from bayes_ccf.errors import CCFWarning, InputError
 from bayes_ccf.output.text import options_spelt
 from bayes_ccf.spelling import as_flags
@@ -37,6 +37,7 @@ app = typer.Typer(
 for _command in (
     estimating.fit,
     estimating.impact,
+    events.events,
     estimating.mle,
     analysing.quantify,
     analysing.sensitivity,
