@@ -171,10 +171,13 @@ class FileSet:
             unfinished.add(scratch)
         return scratch
 
-    def waiting(self, path: PathLike) -> Path | None:
-        """The scratch file that is to become `path`, if there is one."""
-        change = self.changes.get(Path(os.path.realpath(path)))
-        return None if change is None else change.scratch
+    def waiting_in(self, folder: Path) -> dict[str, Path]:
+        """The scratch file of each result that is to go below this folder, by the result's path within it."""
+        return {
+            Path(change.path).relative_to(folder).as_posix(): change.scratch
+            for change in self.changes.values()
+            if change.scratch is not None and Path(change.path).is_relative_to(folder)
+        }
 
     def put_in_place(self) -> None:
         if self.failure is not None:

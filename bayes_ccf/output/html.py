@@ -13,7 +13,7 @@ from bayes_ccf.output.text import printable, shown, spelt
 @jinja2.pass_eval_context
 def _with_options_spelt(_: object, value: Any) -> Any:
     """Plain text is spelt before it is escaped. Asking for the context keeps Jinja from doing it when it compiles."""
-    return spelt(value) if type(value) is str else value
+    return spelt(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
 @cache

@@ -4,15 +4,16 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_ccf import files
-from bayes_ccf.errors import InputError
+from bayes_ccf.errors import InputError, listing
 from bayes_ccf.files import PathLike
-from bayes_ccf.output import basic_events, folders, open_psa, study_results
+from bayes_ccf.output import basic_event_files, basic_events, folders, open_psa, study_results
+from bayes_ccf.output.basic_event_files import ImportFiles
 from bayes_ccf.output.open_psa_terms import clean_name
 from bayes_ccf.output.sheets import write_csv, write_workbook
 from bayes_ccf.output.study_report import write_study_report
@@ -27,16 +28,20 @@ from bayes_ccf.study.wording import for_study
 RESULTS = "results.json"
 MODEL = "model.xml"
 FILES = ("report.html", basic_events.FILE, "summary.xlsx", "summary.csv", MODEL, RESULTS)
-_GUARDED = re.compile(r"model\.xml|basic_events\.csv|log_\w+\.csv|fits/[\w-]+\.nc")
+_GUARDED = re.compile(r"model\.xml|basic_events\.csv|log_\w+\.csv|fits/[\w-]+\.nc|import/(updated_model/)?[^/\\]+")
 """The files whose names an analyst's own may have, and those that one run writes and the next may not."""
 
 
 class Saved(NamedTuple):
-    """`notes` say where model.xml falls short of the study, and `faults` why it could not be written."""
+    """`notes` say where model.xml falls short of the study, and `faults` why it could not be written.
+
+    `import_messages` say how well the files to import do. Those that are no `Note` are warnings.
+    """
 
     paths: list[Path]
     notes: list[str]
     faults: list[str]
+    import_messages: Sequence[str] = ()
 
 
 def _checksum(path: Path) -> str:
@@ -105,6 +110,8 @@ def _write_model(run: Run, path: Path) -> list[str]:
         notes.append("model.xml holds the fitted groups without the tree, as a group in the tree has no fit.")
     if tree and tree.assessment:
         notes.append("model.xml does not hold what was seen failed or working, or is out of service.")
+    if tree and (left_out := [key for key in ("frequencies", "totals", "exclusive") if tree.options.get(key)]):
+        notes.append(f"model.xml does not hold the study's {listing(f'`{key}`' for key in left_out)}.")
     common = sharing.users({name: run.shared[name] for name in fits if name not in refused})
     unclaimed = tuple(tree.options.get("replaces", ())) if tree else ()
     groups = []
@@ -115,7 +122,9 @@ def _write_model(run: Run, path: Path) -> list[str]:
             replaces = (*group.replaces, *unclaimed)
             unclaimed = ()
         shared = {part: common[entry.key][0] for part, entry in run.shared[name].items() if entry.key in common}
-        groups.append(open_psa.ExportedGroup(name, fits[name], group.members or None, replaces, shared))
+        groups.append(
+            open_psa.ExportedGroup(name, fits[name], group.members or None, replaces, shared, group.common_only)
+        )
     if groups:
         notes += open_psa.write_model(groups, path, tree.model if tree else None, plan.fails)
     renamed = {f"As Open-PSA names, '{group.name}' is {clean_name(group.name)}." for group in groups}
@@ -136,43 +145,61 @@ def _write_record(run: Run, record: dict[str, Any], path: Path) -> None:
     files.write_text(path, hide(json.dumps(throughout(record, for_study), allow_nan=False)) + "\n")
 
 
+def _files_to_import(run: Run) -> ImportFiles | None:
+    if run.tree is None:
+        return None
+    table = study_results.basic_event_table(run)
+    return basic_event_files.prepare(table, run.tree.compiled, run.tree.result, run.tree.leading)
+
+
+def _write_for_readers(
+    run: Run, folder: Path, changes: dict[str, Any] | None, command: str | None, imports: ImportFiles | None
+) -> Saved:
+    """Write all but the fits and results.json. The paths are those that the command names."""
+    notes: list[str] = []
+    faults: list[str] = []
+    try:
+        notes = _write_model(run, folder / MODEL)
+    except InputError as error:
+        faults = [f"model.xml was not written: {fault}" for fault in error.faults]
+    paths = [folder / "report.html", folder / "summary.xlsx", folder / "summary.csv"]
+    write_study_report(paths[0], run.groups, run, changes, command, [*faults, *notes], imports)
+    write_workbook(paths[1], study_results.sheets(run, changes, [*faults, *notes]))
+    write_csv(paths[2], study_results.summary(run))
+    paths += basic_event_files.write(folder, study_results.basic_event_table(run), imports)
+    for name, table in study_results.log_tables(run.plan).items():
+        paths.append(folder / name)
+        write_csv(paths[-1], table)
+    return Saved(paths, notes, faults, imports.messages if imports else ())
+
+
 def save(
     run: Run, results: dict[str, Any], folder: PathLike, save_fits: bool, command: str | None, progress: bool | None
 ) -> Saved:
     """Write the folder. `results` is the study's JSON, and `command` the line that the report gives to repeat it."""
     check_folder(run.plan, folder)
     folder = Path(folder)
-    changes = results.get("changes")
     earlier = _earlier_files(folder)
     fit_files = _fit_files(run.groups.fits) if save_fits else {}
-    logs = study_results.log_tables(run.plan)
-    notes: list[str] = []
-    faults: list[str] = []
     with files.together() as file_set, options_spelt(for_study):
         with busy("Writing the results", progress):
-            try:
-                notes = _write_model(run, folder / MODEL)
-            except InputError as error:
-                faults = [f"model.xml was not written: {fault}" for fault in error.faults]
-            write_study_report(folder / "report.html", run.groups, run, changes, command, [*faults, *notes])
-            write_workbook(folder / "summary.xlsx", study_results.sheets(run, changes, [*faults, *notes]))
-            write_csv(folder / "summary.csv", study_results.summary(run))
-            write_csv(folder / basic_events.FILE, study_results.basic_event_table(run))
-            for name, table in logs.items():
-                write_csv(folder / name, table)
+            imports = _files_to_import(run)
+            saved = _write_for_readers(run, folder, results.get("changes"), command, imports)
         if fit_files:
             _write_fits(run, folder, fit_files, progress)
-        names = [*FILES, *logs, *fit_files.values()]
-        waiting = {name: file for name in names if (file := file_set.waiting(folder / name))}
-        _check_replaceable(run.plan, folder, waiting, earlier)
-        record = results | {"written": [*waiting, RESULTS]}
-        record["written_sha256"] = {name: _checksum(file) for name, file in waiting.items() if name == MODEL}
+            saved.paths.append(folder / "fits")
+        written = file_set.waiting_in(folder)
+        _check_replaceable(run.plan, folder, written, earlier)
+        record = results | {"written": [*written, RESULTS]}
+        if MODEL in written:
+            record["written_sha256"] = {MODEL: _checksum(written[MODEL])}
+            saved.paths.append(folder / MODEL)
         if save_fits:
             record["fits"] = fit_files
+        if imports is not None:
+            record["import"] = imports.to_dict()
         _write_record(run, record, folder / RESULTS)
-        for name in earlier - waiting.keys():
+        saved.paths.append(folder / RESULTS)
+        for name in earlier - written.keys():
             files.remove(folder / name)
-    paths = [folder / name for name in (*FILES, *logs) if name in record["written"]]
-    if fit_files:
-        paths.append(folder / "fits")
-    return Saved(paths, notes, faults)
+    return saved

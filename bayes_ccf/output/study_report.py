@@ -7,8 +7,10 @@ from contextlib import nullcontext
 from typing import Any
 
 from bayes_ccf.analyses.batch import Groups
+from bayes_ccf.errors import Note
 from bayes_ccf.files import PathLike, write_text
-from bayes_ccf.output import basic_events, folders, study_report_groups, study_report_tops, study_results
+from bayes_ccf.output import folders, study_report_groups, study_report_tops, study_results
+from bayes_ccf.output.basic_event_files import ImportFiles
 from bayes_ccf.output.html import render
 from bayes_ccf.output.text import options_spelt
 from bayes_ccf.study.outcome import Run
@@ -29,18 +31,19 @@ def _sources(groups: Groups) -> list[tuple[str, str]]:
     return [(name, f"{prior.source.rstrip('.')}. {prior.caution}".strip()) for name, prior in sorted(priors.items())]
 
 
-def _of_study(run: Run) -> dict[str, Any]:
+def _of_study(run: Run, imports: ImportFiles | None) -> dict[str, Any]:
     plan = run.plan
     table = study_results.basic_event_table(run)
     if plan.tree:
         table["event"] = table["event"].map(plan.tree.model.shown)
+    about_imports = imports.messages if imports else []
     return {
         "paths": plan.paths,
         "title": plan.title,
         "files": plan.files,
         "draws": run.draws,
         "tree_faults": run.tree_faults,
-        "warnings": study_results.warnings(run),
+        "warnings": [*(line for line in about_imports if not isinstance(line, Note)), *study_results.warnings(run)],
         "notes": run.notes,
         "shared": study_results.shared_entries(run),
         "values": study_report_groups.new_values(table, run.tree.effects if run.tree else {}),
@@ -82,9 +85,9 @@ def write_study_report(
     changes: dict[str, Any] | None = None,
     command: str | None = None,
     export_notes: Sequence[str] = (),
-    imported: Any = None,
+    imports: ImportFiles | None = None,
 ) -> None:
-    """With no `run`, it is the report of a batch. `export_notes` are about model.xml, and `imported` about import/."""
+    """With no `run`, it is the report of a batch. `export_notes` are about model.xml."""
     numbers = {name: number for number, name in enumerate([*groups.errors, *groups.fits], 1)}
     cards = [study_report_groups.card(numbers[name], name, fit, run) for name, fit in groups.fits.items()]
     are_named = bool(run and run.plan.tree and run.plan.tree.options.get("top"))
@@ -93,7 +96,7 @@ def write_study_report(
     with options_spelt(for_study) if run else nullcontext():
         page = render(
             "study.html",
-            **(_of_study(run) if run else _of_batch(groups)),
+            **(_of_study(run, imports) if run else _of_batch(groups)),
             **tops,
             **_changes(changes),
             cards=cards,
@@ -103,9 +106,8 @@ def write_study_report(
             forests=study_report_groups.forests(cards),
             attention=study_report_groups.attention(groups, cards, run),
             distinct=study_report_groups.distinct,
-            legend=basic_events.LEGEND,
             export_notes=export_notes,
-            imported=imported,
+            imports=imports,
             sources=_sources(groups),
             versions=study_results.versions(groups),
             seed=groups.seed,
