@@ -1,11 +1,12 @@
 """One group of a study made ready to fit: its options, its prior and its evidence."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
-from bayes_ccf.evidence.merging import no_evidence
+from bayes_ccf.evidence.merging import is_absent, no_evidence
 from bayes_ccf.fitting import setup
 from bayes_ccf.modelling.settings import OPTIONS, Settings
 from bayes_ccf.models.table import kind_named, recipe_for
@@ -16,8 +17,9 @@ from bayes_ccf.study.document import Section, StudyFile
 from bayes_ccf.study.inputs import InputCache
 from bayes_ccf.study.membership import criterion
 from bayes_ccf.study.options import GroupOptions
-from bayes_ccf.study.plan import GroupPlan, Job, TreePlan
-from bayes_ccf.study.scale import Scale
+from bayes_ccf.study.plan import GroupLog, GroupPlan, Job, TreePlan
+from bayes_ccf.study.plant_log import PlantLog
+from bayes_ccf.study.scale import Scale, template_unit
 from bayes_ccf.study.wording import all_for_study
 
 _EXPOSURES = ("demands", "hours", "exposure")
@@ -28,9 +30,10 @@ _MODEL_OPTIONS = {"no_lethal": "lethal", "shells": "shells", "defence": "defence
 class GroupPlanner:
     """Completes the plans of a study's groups, and notes the study file's faults in `study`."""
 
-    def __init__(self, study: StudyFile, cache: InputCache, tree: TreePlan | None) -> None:
+    def __init__(self, study: StudyFile, cache: InputCache, log: PlantLog, tree: TreePlan | None) -> None:
         self.study = study
         self.cache = cache
+        self.log = log
         self.tree = tree
         self._checked_options: set[str] = set()
 
@@ -42,11 +45,12 @@ class GroupPlanner:
         if count := len(outline.members) or outline.size:
             outline = replace(outline, fails=criterion(study, section, count))
         lacks_tree = outline.members and study.tree and not self.tree
-        if section.refused or study.defaults.refused - options.stated or lacks_tree:
+        lacks_log = options.is_from_records and self.log.records is None
+        if section.refused or study.defaults.refused - options.stated or lacks_tree or lacks_log:
             return None
         group = replace(outline, options=options.values)
         try:
-            evidence = self._evidence(group, options)
+            evidence = self._evidence(group, options, prior, entry)
         except InputError as error:
             return replace(group, job=error)
         if evidence.table_prior and "prior" not in options.stated:
@@ -63,13 +67,8 @@ class GroupPlanner:
         options = GroupOptions(values, set(section.values), unit)
         if outline.size:
             values["group_size"] = outline.size
-        if "data" not in options and "data" not in section.refused | defaults.refused:
-            options.drop_defaults("by", "pooling", "plant", *keys.READING)
-            for key in ("by", *keys.READING):
-                if key in options:
-                    self.study.refuse(
-                        section, key, "It belongs to a table. Give data (with counts of 0 if nothing failed)."
-                    )
+        if "data" not in section.refused | defaults.refused:
+            self._settle_source(section, options)
         if not options.stated.isdisjoint(_EXPOSURES):
             options.drop_defaults(*_EXPOSURES)
         if "test_interval" not in options:
@@ -77,6 +76,28 @@ class GroupPlanner:
         taken = kind_named(options.get("model") or "alpha").options
         options.drop_defaults(*(key for key, name in _MODEL_OPTIONS.items() if name not in taken))
         return options
+
+    def _settle_source(self, section: Section, options: GroupOptions) -> None:
+        """Keep the keys that suit the source of the group's data: a table of its own, the plant's records, or none."""
+        has_records = self.study.records is not None
+        if has_records and "components" in options:
+            options.drop_defaults("data")
+        is_selected = not options.stated.isdisjoint(("components", "failure_mode"))
+        if "data" in options:
+            unsuited = ("by",) if "components" in options else ()
+            fault = "A group with components takes its rows by those. Leave it out."
+        elif has_records and (is_selected or self.log.has_group(options.get("name") or "")):
+            options.is_from_records = True
+            unsuited = ("by", "exposure", *keys.FILE_READING)
+            fault = "This group takes its data from [records]. Give it there, or leave it out."
+        else:
+            options.drop_defaults("pooling", "plant")
+            unsuited = ("by", "components", *keys.READING)
+            fault = "It belongs to a table. Give data (with counts of 0 if nothing failed), or a log under [records]."
+        options.drop_defaults(*unsuited)
+        for key in unsuited:
+            if key in options:
+                self.study.refuse(section, key, fault)
 
     def _named_inputs(self, section: Section, options: GroupOptions) -> tuple[Prior | None, Prior | None]:
         """Check every file and entry that the group names. Returns its prior, and the entry that `q_total` names."""
@@ -94,18 +115,23 @@ class GroupPlanner:
                     self.cache.path(options.get(key))
         return prior, entry
 
-    def _evidence(self, group: GroupPlan, options: GroupOptions) -> Evidence:
+    def _evidence(self, group: GroupPlan, options: GroupOptions, prior: Prior | None, entry: Prior | None) -> Evidence:
         """A table's own testing scheme comes before the default."""
         testing = options.get("testing")
-        if "data" not in options:
+        if "components" in options or options.is_from_records:
+            unit = (entry.unit if entry else None) or template_unit(prior)
+            read = partial(self.log.evidence, group.name, options.values, unit=unit)
+        elif "data" in options:
+            read = partial(self.cache.evidence, group.name, options.values)
+        else:
             return no_evidence(testing)
         try:
-            return self.cache.evidence(group.name, options.values, testing)
+            return read(testing=testing)
         except InputError as error:
             if "testing" in options.stated or testing is None:
                 raise
             try:
-                evidence = self.cache.evidence(group.name, options.values, None)
+                evidence = read(testing=None)
             except InputError:
                 raise error from None
             if evidence.testing is None:
@@ -126,12 +152,15 @@ class GroupPlanner:
         scale = Scale(group, options, prior, entry, evidence, tree)
         scale.settle()
         job = self._job(options.values, prior, evidence)
-        if "data" not in options:
+        if is_absent(evidence):
             self._check_generic(options, job)
         if tree and not (evidence.testing or evidence.unit or len(evidence.records)):
             raise InputError(SCHEME_NEEDED)
         if group.size is None and (size := _size_of(job)):
             group = replace(group, size=size, fails=criterion(self.study, section, size))
+        if evidence.window is not None and group.size:
+            components = tuple(options.get("components") or ())
+            group = replace(group, log=GroupLog(evidence, group.size, components, options.get("failure_mode")))
         notes = scale.notes
         if group.members and group.size and group.size > len(group.members):
             notes.append(

@@ -6,11 +6,7 @@ work it out anyway, so it is given beside the fit.
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.fitting.posterior import Posterior
-from bayes_ccf.formulas.exposure import DEMANDS, STAGGERED
 from bayes_ccf.priors.distributions import Beta, Gamma, Scalar, is_proper
 
 
@@ -35,25 +31,12 @@ def hand_figure(fit: Posterior) -> HandFigure | None:
         return None
     if fit.settings.pooling == "partial":
         return None
-    failures, exposure = _component_totals(evidence, fit.size)
+    failures, exposure = evidence.component_totals(fit.size)
+    assert exposure is not None
     prior_failures, prior_exposure = _worth(prior)
     mean = (prior_failures + failures) / (prior_exposure + exposure)
     formula = f"({prior_failures:.4g} + {failures:.4g}) / ({prior_exposure:,.6g} + {exposure:,.6g})"
     return HandFigure(failures, exposure, evidence.unit, prior.mean, mean, formula)
-
-
-def _component_totals(evidence: Evidence, size: int) -> tuple[float, float]:
-    """The failed components, as they were recorded, and the demands or hours of all the components together."""
-    events = evidence.events
-    failed_by_event = events.total_by_event(events.part_order) * events.applicability
-    failures = float(failed_by_event @ events.count)
-    exposure = sum(members * amount for _, members, amount in evidence.group_exposure(size))
-    if (evidence.testing, evidence.unit) == (STAGGERED, DEMANDS):
-        # Each event prompted a test of every other member.
-        occurred = events.total_by_event(events.part_order > 0) * events.applicability
-        others = np.nan_to_num(events.size, nan=size) - 1
-        exposure += float((occurred * others) @ events.count)
-    return failures, float(exposure)
 
 
 def _worth(prior: Scalar) -> tuple[float, float]:

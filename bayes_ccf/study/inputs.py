@@ -85,6 +85,7 @@ class InputCache:
         """A group's own table, or with `by` the rows of it that have the group's name."""
         reading: dict[str, Any] = {key: options[key] for key in keys.READING if key in options}
         reading["testing"] = testing
+        reading["group_size"] = options.get("group_size")
         if "exposure" in options:
             reading["exposure"] = self.path(options["exposure"])
         path = self.path(options["data"])

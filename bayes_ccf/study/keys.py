@@ -1,6 +1,7 @@
 """The keys of a study file, section by section, and the kind of value that each takes."""
 
 from bayes_ccf.evidence.words import scheme_named
+from bayes_ccf.formulas.exposure import DEMANDS, HOURS
 from bayes_ccf.formulas.periodic import SCHEDULES
 from bayes_ccf.limits import MAX_CELLS, MAX_GROUP_SIZE
 from bayes_ccf.modelling.settings import IMPACTS, METHODS, POOLINGS
@@ -12,22 +13,26 @@ from bayes_ccf.trees.cut_sets import MAX_CUT_SETS
 FORMAT = 1
 
 _HOURS = values.exposure()
-_WINDOW = values.number(high=36_525, above=False)
-_FILE_READING = {
+_WINDOW = values.whole(0, 3660)
+FILE_READING = {
     "sheet": TEXT,
     "exposure_sheet": TEXT,
     "encoding": TEXT,
     "decimal": values.choice("decimal mark", (".", ",")),
     "plant_column": TEXT,
+    "date_order": values.choice("date order", ("dmy", "mdy", "ymd")),
 }
 READING = {
     "demands": values.exposure(is_demands=True),
     "hours": _HOURS,
     "exposure": TEXT,
-    **_FILE_READING,
+    **FILE_READING,
     "rho_cap": values.number(high=1, above=False),
+    "failure_mode": TEXT,
+    "window": _WINDOW,
+    "exposure_unit": values.choice("exposure unit", (DEMANDS, HOURS)),
 }
-"""How a group's own table is read."""
+"""How a group's data are read."""
 RUN = {"draws": values.whole(16, MAX_CELLS), "seed": values.whole(0, 2**63 - 1)}
 WITHOUT_DEFAULT = ("name", "members", "replaces", "components")
 """These belong to one group, so [defaults] cannot hold them."""
@@ -49,6 +54,7 @@ GROUP = {
     "mission_time": _HOURS,
     "data": TEXT,
     "by": TEXT,
+    "components": NAMES,
     **READING,
     "impact": values.choice("impact treatment", IMPACTS),
     "pooling": values.choice("pooling", POOLINGS),
@@ -81,7 +87,6 @@ RECORDS = {
     "failures": TEXT,
     "exposure": TEXT,
     "window": _WINDOW,
-    "date_order": values.choice("date order", ("dmy", "mdy", "ymd")),
-    **_FILE_READING,
+    **FILE_READING,
 }
 HEAD = {"format": values.whole(1, 10**6), "title": TEXT, "fails": GROUP["fails"], **RUN}

@@ -46,7 +46,17 @@ def _size(study: StudyFile, section: Section, members: int) -> int | None:
         study.refuse(
             section, "group_size", f"The group has {members} members, so it is no smaller. Leave its size out."
         )
-    if size := stated or members or _out_of(section.values):
+    components = len(section.values.get("components", ()))
+    if "components" in section.values and components < 2:
+        study.refuse(section, "components", 'A group has at least two components, as ["A", "B"].')
+    elif not stated and 0 < components < members:
+        study.refuse(
+            section,
+            "components",
+            f"The group has {members} members but {components} components. Name them all; or, to map the records of "
+            f"a smaller group to this one, give group_size = {members}.",
+        )
+    if size := stated or max(members, components) or _out_of(section.values):
         return size
     return study.defaults.values.get("group_size")
 

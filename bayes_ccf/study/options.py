@@ -12,6 +12,8 @@ class GroupOptions:
     stated: set[str]
     q_total_unit: str | None = None
     """What a sheet says that `q_total` is per, if it says."""
+    is_from_records: bool = False
+    """Whether the group's data are its part of the study's [records]."""
 
     def __contains__(self, key: str) -> bool:
         return key in self.values

@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from bayes_ccf.analyses.batch import Groups
-from bayes_ccf.errors import listing
+from bayes_ccf.errors import Note, listing
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.study import review
 from bayes_ccf.study.group_fits import fit_group
@@ -132,14 +132,21 @@ class Run:
     @cached_property
     def warnings(self) -> list[str]:
         """All the warnings: the study's and the tree's, then the groups' by their effect on the leading top."""
-        of_tree = self.tree.warnings if self.tree else ()
-        return all_for_study([*self.plan.warnings, *of_tree, *self._of_groups(self.group_warnings)])
+        of_study = [message for message in self._of_study() if not isinstance(message, Note)]
+        return all_for_study([*of_study, *self._of_groups(self.group_warnings)])
 
     @cached_property
     def notes(self) -> list[str]:
         """All the plain statements of what was assumed, in the same order."""
-        of_tree = self.tree.notes if self.tree else ()
-        return all_for_study([*self.plan.notes, *of_tree, *self._of_groups(self.group_notes)])
+        of_study = [message for message in self._of_study() if isinstance(message, Note)]
+        return all_for_study([*of_study, *self._of_groups(self.group_notes)])
+
+    def _of_study(self) -> list[str]:
+        """The messages about the study file and its tree. A reader or the engine may have marked a warning as a note."""
+        messages = [*self.plan.warnings, *map(Note, self.plan.notes)]
+        if self.tree:
+            messages += [*self.tree.warnings, *map(Note, self.tree.notes)]
+        return messages
 
     def _of_groups(self, messages_of: Callable[[str], list[str]]) -> list[str]:
         """Each message once, after the names of the groups that it is about."""

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -26,15 +27,28 @@ Job = tuple[Recipe, Evidence, Settings]
 class GroupLog:
     """A group's part of a failure log, so that a reviewer can trace its figures to the plant's records."""
 
+    evidence: Evidence
+    size: int
     components: tuple[str, ...]
     failure_mode: str | None
-    window: float
-    events: pd.DataFrame
-    """A row for each event: its record numbers, dates and components, its vector, and what it adds to each n[k]."""
-    near_misses: pd.DataFrame
-    """The pairs of records that came close to being one event."""
-    with_wider_window: Evidence | None = None
-    """The evidence under the sensitivity study's window, if that joins any more records."""
+
+    @property
+    def window(self) -> float:
+        """Records within so many days of the first of them were joined as one event."""
+        return self.evidence.window or 0.0
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """A row for each event: its record numbers, dates and components, its vector, and what it adds to each n[k]."""
+        table = self.evidence.impact(self.size).rename(columns={"date": "dates"})
+        added = [f"n[{k}]" for k in range(1, self.size + 1)]
+        plant = ["plant"] if len(self.evidence.plants) > 1 else []
+        return table.reindex(columns=["event", *plant, "records", "dates", "components", "vector", *added])
+
+    @cached_property
+    def near_misses(self) -> pd.DataFrame:
+        """The pairs of records that came close to being one event."""
+        return self.evidence.near_misses()
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import hashlib
 from pathlib import Path
 
 from bayes_ccf.errors import InputError
+from bayes_ccf.evidence.joining import JOINING_RULE
 from bayes_ccf.files import PathLike, decode, read_bytes
 from bayes_ccf.study import keys
 from bayes_ccf.study.document import Section, StudyFile
@@ -17,6 +18,7 @@ from bayes_ccf.study.group_planning import GroupPlanner
 from bayes_ccf.study.inputs import InputCache
 from bayes_ccf.study.membership import membership
 from bayes_ccf.study.plan import GroupPlan, Plan, TreePlan
+from bayes_ccf.study.plant_log import PlantLog
 from bayes_ccf.study.tree_planning import plan_tree
 from bayes_ccf.study.wording import error_for_study
 from bayes_ccf.tables.workbook import is_workbook
@@ -52,7 +54,8 @@ def _read_file(path: PathLike) -> StudyFile:
 def _checked(study: StudyFile) -> Plan:
     cache = InputCache(study.path.parent)
     tree = plan_tree(study, cache)
-    groups = _groups(study, GroupPlanner(study, cache, tree), tree)
+    log = PlantLog(study, cache)
+    groups = _groups(study, GroupPlanner(study, cache, log, tree), tree)
     if study.faults:
         faults_of_data = [
             f"{study.path}, group '{name}': {fault}"
@@ -61,6 +64,9 @@ def _checked(study: StudyFile) -> Plan:
             for fault in group.job.faults
         ]
         raise InputError(*study.faults, *faults_of_data)
+    untaken = log.account()
+    if any(group.log for group in groups.values()):
+        study.notes.append(JOINING_RULE)
     head = study.defaults.values | study.head.values
     return Plan(
         path=study.path,
@@ -73,6 +79,8 @@ def _checked(study: StudyFile) -> Plan:
         fails=None if tree else head.get("fails") or _common_criterion(study, groups),
         warnings=tuple(study.warnings),
         notes=tuple(study.notes),
+        record_count=log.records.count if log.records else 0,
+        untaken=untaken,
     )
 
 

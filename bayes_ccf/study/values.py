@@ -95,6 +95,8 @@ def _check_q_total(value: Any) -> Any:
         entry_from("Q_total", table)
         return table
     if isinstance(value, str):
+        if value.startswith("#") or value.lower() in ("inf", "infinity"):  # A spreadsheet's formula went wrong.
+            raise InputError(f"'{value}' is not a number. Give a number, a catalogue name or a distribution.")
         return check_text(value)
     return check_number("It", value, high=MAX_NUMBER, above=True)
 

@@ -6,7 +6,7 @@ diagrams that are already built.
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,6 @@ from bayes_ccf.analyses import cases
 from bayes_ccf.errors import InputError, listing
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.inference.summary import COLUMNS, statistics
-from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.priors.prior import Prior
 from bayes_ccf.study import sharing
 from bayes_ccf.study.outcome import Run
@@ -28,7 +27,8 @@ from bayes_ccf.trees.quantify import Quantified, quantify
 
 AS_STATED = "As stated"
 OTHER_SCHEME = "The other test scheme"
-WIDER_WINDOW = "A window of 31 days"
+_WIDER_WINDOW_DAYS = 31
+WIDER_WINDOW = f"A window of {_WIDER_WINDOW_DAYS} days"
 _MOST_RIVALS = 8
 _EVENTS_FOR_A_VAGUE_PRIOR = 5
 """For each member of the group. Jeffreys' prior adds half an event for each, which is then a tenth of the data."""
@@ -122,20 +122,17 @@ def _scheme_case(fits: Mapping[str, Posterior]) -> Refits:
 
 
 def _window_case(fits: Mapping[str, Posterior], plans: Mapping[str, GroupPlan]) -> Refits:
+    """The groups whose counts change if records that are up to a month apart are one event."""
     refits = {}
     for name, fit in fits.items():
         log = plans[name].log
-        if log is not None and log.with_wider_window is not None:
-            refits[name] = cases.Case(
-                "window", WIDER_WINDOW, fit.recipe, log.with_wider_window, _settings(plans[name], fit)
-            )
+        if log is None or log.window >= _WIDER_WINDOW_DAYS or not len(log.near_misses):
+            continue
+        base = cases.Case.of(fit)
+        joined = base.evidence.assuming(window=_WIDER_WINDOW_DAYS)
+        if len(joined.events) != len(base.evidence.events):
+            refits[name] = base.changed("window", WIDER_WINDOW, evidence=joined)
     return refits
-
-
-def _settings(group: GroupPlan, fit: Posterior) -> Settings:
-    """The group's settings as the study states them, with the seed and the draws of its fit."""
-    assert not isinstance(group.job, InputError)
-    return replace(group.job[2], seed=fit.settings.seed, draws=fit.settings.draws)
 
 
 def _refit(group: GroupPlan, base: Posterior, case: cases.Case, seed: int, draws: int) -> Group | InputError:
