@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import filterfalse
 
 import pandas as pd
 
@@ -123,17 +124,18 @@ class Run:
 
     def group_warnings(self, name: str) -> list[str]:
         """What a reader should know before relying on one fitted group."""
-        return all_for_study(self.groups.fits[name].cautions)
+        return all_for_study(filterfalse(review.repeats_a_flag, self.groups.fits[name].cautions))
 
     def group_notes(self, name: str) -> list[str]:
         """What was assumed for one fitted group."""
-        return all_for_study(self.groups.fits[name].notes)
+        fit = self.groups.fits[name]
+        return all_for_study([*fit.notes, *filter(review.repeats_a_flag, fit.cautions)])
 
     @cached_property
     def warnings(self) -> list[str]:
         """All the warnings: the study's and the tree's, then the groups' by their effect on the leading top."""
         of_study = [message for message in self._of_study() if not isinstance(message, Note)]
-        return all_for_study([*of_study, *self._of_groups(self.group_warnings)])
+        return all_for_study([*of_study, *self._of_groups(self.group_warnings), *self._resting_on_priors()])
 
     @cached_property
     def notes(self) -> list[str]:
@@ -142,11 +144,25 @@ class Run:
         return all_for_study([*of_study, *self._of_groups(self.group_notes)])
 
     def _of_study(self) -> list[str]:
-        """The messages about the study file and its tree. A reader or the engine may have marked a warning as a note."""
+        """The messages about the study file and its tree. Each plain statement among them is a `Note`."""
         messages = [*self.plan.warnings, *map(Note, self.plan.notes)]
         if self.tree:
             messages += [*self.tree.warnings, *map(Note, self.tree.notes)]
         return messages
+
+    def _resting_on_priors(self) -> list[str]:
+        """One warning for all the groups that matter, have data, and still owe their answer to the prior."""
+        named = []
+        for concern in self.attention:
+            if concern.matters and review.DOMINATED in concern.flags and review.GENERIC not in concern.flags:
+                part = self.groups.fits[concern.group].diagnostics.prior_part[self.answer(concern.group)]
+                named.append(f"{concern.group} ({part:.0%})")
+        if not named:
+            return []
+        return [
+            f"In spite of the plant's data, most of the answer comes from the prior for {listing(named, 6)}. "
+            "Check that each prior suits its equipment."
+        ]
 
     def _of_groups(self, messages_of: Callable[[str], list[str]]) -> list[str]:
         """Each message once, after the names of the groups that it is about."""

@@ -82,6 +82,14 @@ def flags(fit: Posterior, answer: str | None = None) -> list[str]:
     return [flag for flag, is_so in holds.items() if is_so]
 
 
+def repeats_a_flag(warning: str) -> bool:
+    """Whether a fit's warning only gives the detail of the flag `prior-dominated`, with no advice to act on.
+
+    That is the usual state of a generic prior with one plant's data, so a study warns of it once for all its groups.
+    """
+    return "The prior drives the tail" in warning and "`prior=" not in warning
+
+
 def evidence_line(fit: Posterior) -> str:
     """The counts and the exposure behind a fit, in one line."""
     evidence = fit.model.evidence

@@ -152,7 +152,7 @@ def test_the_manual_names_every_key_and_its_study_is_sound(tmp_path):
     from bayes_ccf.study import keys
 
     page = (ROOT / "docs/study.md").read_text(encoding="utf-8")
-    assert not [key for key in (*keys.GROUP, *keys.TREE, *keys.HEAD) if f"`{key}`" not in page]
+    assert not [key for key in (*keys.GROUP, *keys.TREE, *keys.RECORDS, *keys.HEAD) if f"`{key}`" not in page]
     path = Study.new(tmp_path)
     path.write_text(re.search(r"^```toml study.toml\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[1])
     assert len(Study.read(path).groups) == 2

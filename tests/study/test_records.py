@@ -102,7 +102,8 @@ def test_a_log_is_also_a_group_s_own_data_a_sheet_s_records_or_split_by_its_grou
         "pumps": {"group_size": 3},
     }
     read = evidence_of(write_study(tmp_path, groups, records={"failures": "grouped.csv"}))
-    sheet = "name,components,failure_mode,testing,failures,records_exposure\nG,EDG-A; EDG-B,FTS,staggered,log.csv,exposure.csv\n"
+    sheet = "name,components,failure_mode,testing,failures,records_exposure\n"
+    sheet += "G,EDG-A; EDG-B,FTS,staggered,log.csv,exposure.csv\n"
     for evidence in (read["listed"], read["sized"], evidence_of(table(sheet))["G"]):
         assert (list(evidence.counts()), evidence.exposure) == ([3, 1], 400)
     assert list(read["pumps"].counts(3)) == [0, 1, 0]
@@ -113,7 +114,7 @@ def test_a_log_is_also_a_group_s_own_data_a_sheet_s_records_or_split_by_its_grou
     [
         (START, None, "key 'components': It belongs to a table"),
         (START, {"exposure": "exposure.csv"}, "The records need the log"),
-        (START, {"failures": "exposure.csv"}, "is no log"),
+        (START, {"failures": "exposure.csv"}, "A log has a 'date'"),
         (START | {"exposure": "exposure.csv"}, RECORDS, "takes its data from [records]"),
         (START | {"components": ["EDG-A"]}, RECORDS, "at least two components"),
         (START | {"members": ["A", "B", "C"]}, RECORDS, "3 members but 2 components"),
