@@ -80,7 +80,7 @@ def _results(fit: Posterior, answer: str) -> list[tuple[str, list[float], str]]:
 
 def _log(log: GroupLog, most_rows: int) -> dict[str, Any]:
     """Of many events, those are shown that add most to the multiple failures."""
-    events = log.events
+    events = log.events.drop(columns="event", errors="ignore")  # its name only repeats its date and components
     if len(events) > most_rows:
         multiple = [name for name in events.columns if names.base(name) == "n" and name != "n[1]"]
         leading = events[multiple].sum(axis=1).reset_index(drop=True).nlargest(most_rows).index

@@ -106,7 +106,7 @@ def as_dict(run: Run) -> dict[str, Any]:
         results["coverage"] = plain({name: vars(coverage) for name, coverage in run.tree.coverage.items()})
     about = {"title": plan.title, "files": plan.files, "tree": None, "versions": versions(run.groups)}
     if plan.tree:
-        about["tree"] = plan.tree.options | {"sha256": " ".join(map(plan.checksum, plan.tree.options["files"]))}
+        about["tree"] = plan.tree.options | {"sha256": " ".join(map(plan.checksum, plan.tree.files))}
     return results | {
         "basic_events": basic_events.as_records(basic_event_table(run)),
         "shared": shared_entries(run),

@@ -165,6 +165,25 @@ def test_flagged_groups_are_ranked_by_their_effect_and_a_failed_case_is_marked_a
     assert "no plant data" not in page.locator("ul.warnings").inner_text()
 
 
+def test_a_figure_can_be_traced_to_the_plants_records(opened, tmp_path):
+    (tmp_path / "log.csv").write_text(
+        "id,date,component\nWO-1,2020-03-14,P-A\nWO-2,2020-03-14,P-B\nWO-3,2021-05-20,P-A\nWO-4,2021-05-28,P-B\n"
+        "WO-5,2022-01-17,FAN\n"
+    )
+    scale = {"distribution": "beta", "a": 1, "b": 999}
+    group = {"components": ["P-A", "P-B"], "testing": "non-staggered", "demands": 500, "q_total": scale}
+    groups = {"pumps": group | {"update_q_total": True}}
+    run_study(tmp_path, groups, records={"failures": "log.csv"}).save(tmp_path / "out")
+    page = opened(tmp_path / "out/report.html")
+    double = page.locator(".events tr", has_text="WO-1").locator("td").all_inner_texts()
+    assert double == ["WO-1, WO-2", "2020-03-14", "P-A, P-B", "P2=1", "0", "1"]
+    assert "(1 + 4) / (1,000 + 1,000) = 2.500e-03" in page.locator("details", has_text="By hand").inner_text()
+    assert page.locator("tr", has_text="8 days apart").count() == 1
+    assert "WO-5" in page.locator("#log ~ div").first.inner_text()
+    tables = [pd.read_csv(tmp_path / f"out/log_{name}.csv") for name in ("events", "near_misses", "untaken")]
+    assert list(map(len, tables)) == [3, 1, 1] and set(tables[0]["group"]) == {"pumps"}
+
+
 def test_a_command_spells_options_as_flags_in_what_it_writes(cli, table, tmp_path):
     path = table("group,group_size,n1,n2\npompé,2,30,2\n".encode("cp1252"))
     cli("fit --by group --draws 100 --out out", path)
