@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from bayes_ccf.errors import InputError, listing
+from bayes_ccf.errors import InputError, Note, listing
 from bayes_ccf.evidence import words
 from bayes_ccf.evidence.exposure_rows import ExposureDetail, ExposureRow
 from bayes_ccf.evidence.joining import where
@@ -173,4 +173,4 @@ def conversion_note(unit: str, source: str) -> str:
     rule = "their sum divided by the group size"
     if unit == DEMANDS:
         rule += " or, if the tests are staggered, their sum less the tests that failures prompted"
-    return f"{source} gives {unit} by component, so the group's are {rule}."
+    return Note(f"{source} gives {unit} by component, so the group's are {rule}.")

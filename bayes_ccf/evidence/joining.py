@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayes_ccf.errors import InputError, check_whole, listing
+from bayes_ccf.errors import InputError, Note, check_whole, listing
 from bayes_ccf.evidence.events import Events, EventsBuilder
 from bayes_ccf.evidence.vectors import degradation_outcomes
 
@@ -129,12 +129,10 @@ class Log:
         )
 
     def warnings(self, source: str) -> list[str]:
-        messages = []
+        messages: list[str] = []
         if self.states_rule:
-            messages.append(
-                f"{source}: {self.summary()} The rule is this package's own, not a published one. "
-                "'bayes-ccf events' writes the events, to review and edit."
-            )
+            rule = "The rule is this package's own, not a published one."
+            messages.append(Note(f"{source}: {self.summary()} {rule} 'bayes-ccf events' writes the events, to review."))
         if self.near_misses:
             shown = "; ".join(map(str, self.near_misses[:3]))
             more = f"; and {len(self.near_misses) - 3:,} more" if len(self.near_misses) > 3 else ""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayes_ccf.errors import Note
 from bayes_ccf.evidence.events import Events, events_from_columns
 from bayes_ccf.evidence.exposure_rows import ExposureDetail
 from bayes_ccf.evidence.joining import Log
@@ -25,6 +26,7 @@ def to_stored(evidence: "Evidence") -> dict[str, Any]:
         "events": {column.name: getattr(evidence.events, column.name).tolist() for column in fields(Events)},
         "exposure": evidence.exposure_rows,
         "exposure_details": [list(detail) for detail in evidence.exposure_details],
+        "notes": [message for message in evidence.warnings if isinstance(message, Note)],
         "prior": evidence.table_prior,
         "records": evidence.records.tolist(),
         "log": evidence.log.to_dict() if evidence.log else None,
@@ -35,7 +37,8 @@ def from_stored(saved: dict[str, Any]) -> dict[str, Any]:
     """The fields of Evidence."""
     return {
         **{name: saved[name] for name in _PLAIN},
-        **{name: tuple(saved[name]) for name in ("sizes", "plants", "warnings")},
+        **{name: tuple(saved[name]) for name in ("sizes", "plants")},
+        "warnings": tuple(Note(text) if text in saved.get("notes", ()) else text for text in saved["warnings"]),
         "mapped_sizes": tuple(saved.get("mapped_sizes", ())),
         "span": tuple(saved["span"]) if saved.get("span") else None,
         "events": events_from_columns(saved["events"]),

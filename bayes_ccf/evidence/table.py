@@ -301,8 +301,10 @@ class Table:
     def note_columns(self) -> list[int]:
         width = max(map(len, self.rows), default=0)
         named = [i for i, role in enumerate(self.roles) if role is None and self.headers[i]]
-        unnamed = [i for i in range(1, width) if i >= len(self.headers) or not self.headers[i]]
-        return sorted(named + unnamed)
+        unnamed = {i for i in range(1, width) if i >= len(self.headers) or not self.headers[i]}
+        if unnamed:  # one stray cell can have thousands of empty columns before it
+            unnamed &= {i for row in self.rows for i, cell in enumerate(row) if cell != ""}
+        return sorted([*named, *unnamed])
 
     def notes(self) -> list[str]:
         kept = [(self.title(column), column) for column in self.note_columns()]

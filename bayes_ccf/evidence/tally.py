@@ -59,8 +59,8 @@ class Tally:
         """The events whose hypotheses differ in what they add, in an order that the table's does not affect."""
         mean = self.event_signature
         square = settle(np.bincount(self.event, self.weight * self._signature**2, len(self.count)))
-        found = np.flatnonzero((square > mean**2 * (1 + 1e-9)) & (self.count > 0))
-        return found[np.lexsort((self.count[found], square[found], mean[found]))]
+        varied = np.flatnonzero((square > mean**2 * (1 + 1e-9)) & (self.count > 0))
+        return varied[np.lexsort((self.count[varied], square[varied], mean[varied]))]
 
     @property
     def certain(self) -> Array:

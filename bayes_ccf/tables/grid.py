@@ -20,16 +20,22 @@ MAX_COLUMNS = 16_384
 _WIDEST_TWO_ROW_HEADER = 300
 
 
+def address(number: int, column: int) -> str:
+    """A cell's name in a spreadsheet, such as B3. Rows count from 1 and columns from 0."""
+    letters = ""
+    rest = column + 1
+    while rest:
+        rest, last = divmod(rest - 1, 26)
+        letters = chr(ord("A") + last) + letters
+    return f"{letters}{number}"
+
+
 class Unsaved(str):
     """A formula that holds no value. Its text is the cell's address after an equals sign."""
 
     @classmethod
     def at(cls, number: int, column: int) -> "Unsaved":
-        letters, column = "", column + 1
-        while column:
-            column, last = divmod(column - 1, 26)
-            letters = chr(ord("A") + last) + letters
-        return cls(f"={letters}{number}")
+        return cls(f"={address(number, column)}")
 
     @property
     def fault(self) -> str:

@@ -35,7 +35,8 @@ def readings(text: str) -> dict[str, float]:
     text = narrow(text).strip().lstrip("'")
     scale = 1.0
     if text.endswith("%"):
-        text, scale = text[:-1].rstrip(), 100.0
+        text = text[:-1].rstrip()
+        scale = 100.0
     if _SPACED.fullmatch(text):
         text = re.sub(r"[^0-9.,+-]", "", text)
     values = {}

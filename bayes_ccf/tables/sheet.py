@@ -31,7 +31,8 @@ class Sheet:
         grid = below_header(place, self.rows(), rule)
         if grid is None:
             return None
-        grid.merged, grid.hidden_columns = merged, self.hidden_columns
+        grid.merged = merged
+        grid.hidden_columns = self.hidden_columns
         grid.warnings += [f"{place}: {warning}" for warning in self.warnings]
         if hidden := [label for label in grid.labels if int(label) in self.hidden_rows]:
             which = f"rows {listing(hidden, 8)} are" if hidden[1:] else f"row {hidden[0]} is"
@@ -43,7 +44,8 @@ class Sheet:
 
     def _fill_merges(self) -> set[tuple[str, int]]:
         """Only rows that hold something of their own are filled: the others just make a row taller."""
-        merged, used = set(), {number for number, row in self.cells.items() if is_filled(row)}
+        merged = set()
+        used = {number for number, row in self.cells.items() if is_filled(row)}
         for column, top, bottom in self.merges:
             value = self.cells.get(top, [])[column : column + 1]
             for number in range(top + 1, min(bottom, SHEET_ROWS) + 1) if is_filled(value) else ():

@@ -38,11 +38,12 @@ def grid_from_text(text: str, name: str, rule: HeaderRule) -> Grid:
         return drawn
     delimiters = _DELIMITERS
     if stated := re.match(r'"?sep=([^"\n])"?[,;\t]*\n', text, re.IGNORECASE):
-        delimiters, text = stated[1], text[stated.end() :]  # spreadsheets hide this line, so it has no number
+        delimiters = stated[1]
+        text = text[stated.end() :]  # spreadsheets hide this line, so it has no number
     heads = {d: _split(text[:_HEAD], d, name, HEADER_SEARCH_ROWS) for d in delimiters}
-    found = {d: rule.find(rows) for d, rows in heads.items()}
-    delimiter = max(heads, key=lambda d: (found[d][1], max((len(row) for _, row in heads[d]), default=0)))
-    index, score = found[delimiter]
+    headers = {d: rule.find(rows) for d, rows in heads.items()}
+    delimiter = max(heads, key=lambda d: (headers[d][1], max((len(row) for _, row in heads[d]), default=0)))
+    index, score = headers[delimiter]
     if score <= 1 and (spaced := _spaced(text, name, rule, better_than=score)):
         return spaced
     grid = _delimited(text, delimiter, name, rule, index) if score else None
@@ -60,7 +61,8 @@ def _delimited(text: str, delimiter: str, name: str, rule: HeaderRule, title_row
     _check_quotes(text, delimiter, name)
     grid = below_header(name, _split(text, delimiter, name), rule)
     if grid is not None:
-        grid.delimiter, grid.point_is_usual = delimiter, delimiter == ","
+        grid.delimiter = delimiter
+        grid.point_is_usual = delimiter == ","
         is_bugs = delimiter == " " or any(header.endswith("]") for header in grid.headers)
         if is_bugs and grid.rows and grid.rows[-1][0] == "END" and not any(grid.rows[-1][1:]):
             del grid.rows[-1], grid.labels[-1]

@@ -4,34 +4,84 @@ import re
 import struct
 from collections.abc import Iterator
 from functools import partial
+from typing import NoReturn
 
-from bayes_ccf.tables.calamine import calamine_tabs
+from bayes_ccf.tables.calamine import Extent, calamine_tabs, too_sparse
 from bayes_ccf.tables.grid import Unsaved
 from bayes_ccf.tables.sheet import Sheet, Tab
 
 _BEGIN, _END, _SHEET, _ROW, _COLUMNS, _BOOLEAN_OR_ERROR, _FORMULA = 0x809, 0x0A, 0x85, 0x208, 0x7D, 0x205, 0x06
+_BLANK, _DIMENSIONS, _SEVERAL_NUMBERS = 0x201, 0x200, 0xBD
+_CELLS = {_BOOLEAN_OR_ERROR, _FORMULA, _SEVERAL_NUMBERS, 0x203, 0x27E, 0xFD, 0x204, 0xD6}  # then numbers and texts
 _BOOK_START = re.compile(rb"\x09\x08\x10\x00\x00\x06\x05\x00")
 _XLWT_START = bytes.fromhex("0908100000060500bb0dcc070000000006000000")  # it saves every formula as empty text
 _ERROR, _EMPTY_TEXT = b"\x02", b"\x03"
 _UNSEEN = "hidden rows were counted, and cells with errors read as empty, if it has any. Save it as XLSX to be told."
 
 
+class _Book:
+    """The workbook's records as one `stream`. The file keeps them in a chain of sectors."""
+
+    def __init__(self, content: bytes) -> None:
+        start = _BOOK_START.search(content)
+        if start is None:
+            raise ValueError("no workbook")
+        self.size = 1 << content[30]
+        self.skipped = start.start() % self.size
+        following = _sector_links(content, self.size)
+        self.sector_starts: list[int] = []
+        sector = start.start() // self.size - 1
+        while sector >= 0 and len(self.sector_starts) * self.size < len(content):
+            self.sector_starts.append((sector + 1) * self.size)
+            sector = following[sector]
+        self.stream = b"".join(content[first : first + self.size] for first in self.sector_starts)[self.skipped :]
+        self.sheet_starts = [
+            struct.unpack_from("<I", body)[0] for kind, body, _ in _records(self.stream, 0) if kind == _SHEET
+        ]
+
+    def blank_sheet(self, content: bytearray, index: int) -> None:
+        """In a copy of the file, make each of the sheet's cells an empty one."""
+        for kind, _, position in _records(self.stream, self.sheet_starts[index]):
+            if kind in _CELLS or kind == _DIMENSIONS:
+                for offset, byte in enumerate(struct.pack("<H", _BLANK)):
+                    sector, within = divmod(position + offset + self.skipped, self.size)
+                    content[self.sector_starts[sector] + within] = byte
+
+
 def xls_tabs(content: bytes) -> list[Tab]:
-    return calamine_tabs(content, partial(_marks, content))
-
-
-def _marks(content: bytes, index: int) -> Sheet:
+    """calamine opens all sheets at once, so one with a far stray cell is hidden from it, and refused if it is read."""
     try:
-        stream = _book_stream(content)
-        starts = [struct.unpack_from("<I", body)[0] for kind, body in _records(stream, 0) if kind == _SHEET]
-        return _sheet_marks(stream, starts[index])
-    except (ValueError, IndexError, struct.error):  # from before Excel 97, or very large
-        return Sheet(warnings=[_UNSEEN])
+        book = _Book(content)
+        extents = [_extent(book.stream, start) for start in book.sheet_starts]
+    except (ValueError, IndexError, struct.error):  # from before Excel 97, or damaged
+        return calamine_tabs(content, lambda index: Sheet(warnings=[_UNSEEN]))
+    sparse = too_sparse(extents)
+    copy = bytearray(content)
+    for index in sparse:
+        book.blank_sheet(copy, index)
+    tabs = calamine_tabs(bytes(copy), lambda index: _sheet_marks(book.stream, book.sheet_starts[index]))
+    for index in sparse:
+        tabs[index] = tabs[index]._replace(read=partial(_refuse, extents[index]))
+    return tabs
+
+
+def _refuse(extent: Extent, place: str) -> NoReturn:
+    raise extent.refusal(place)
+
+
+def _extent(stream: bytes, start: int) -> Extent:
+    extent = Extent()
+    for kind, body, _ in _records(stream, start):
+        if kind in _CELLS:
+            row, column = struct.unpack_from("<HH", body)
+            cells = len(body) // 6 - 1 if kind == _SEVERAL_NUMBERS else 1
+            extent.add(row + 1, column + cells - 1, cells)
+    return extent
 
 
 def _sheet_marks(stream: bytes, start: int) -> Sheet:
     sheet = Sheet()
-    for kind, body in _records(stream, start):
+    for kind, body, _ in _records(stream, start):
         if kind == _ROW and body[12] & 0x20:
             sheet.hidden_rows.add(struct.unpack_from("<H", body)[0] + 1)
         elif kind == _COLUMNS and body[8] & 1:
@@ -47,23 +97,22 @@ def _sheet_marks(stream: bytes, start: int) -> Sheet:
     return sheet
 
 
-def _book_stream(content: bytes) -> bytes:
-    """The workbook's records, which the file keeps in a chain of sectors."""
-    found = _BOOK_START.search(content)
-    size = 1 << content[30]
-    if found is None:
-        raise ValueError("no workbook")
-    tables = [sector for sector in struct.unpack_from("<109i", content, 76) if sector >= 0]
-    following = [link for s in tables for link in struct.unpack_from(f"<{size // 4}i", content, (s + 1) * size)]
-    sector, pieces = found.start() // size - 1, list[bytes]()
-    while sector >= 0 and len(pieces) * size < len(content):
-        pieces.append(content[(sector + 1) * size : (sector + 2) * size])
-        sector = following[sector]
-    return b"".join(pieces)[found.start() % size :]
+def _sector_links(content: bytes, size: int) -> list[int]:
+    """The sector that follows each one. The header lists the first sectors of this table, and a chain the rest."""
+
+    def numbers(sector: int) -> tuple[int, ...]:
+        return struct.unpack_from(f"<{size // 4}i", content, (sector + 1) * size)
+
+    tables = list(struct.unpack_from("<109i", content, 76))
+    more = struct.unpack_from("<i", content, 68)[0]
+    while more >= 0 and len(tables) * size < len(content):
+        *listed, more = numbers(more)
+        tables += listed
+    return [link for sector in tables if sector >= 0 for link in numbers(sector)]
 
 
-def _records(stream: bytes, position: int) -> Iterator[tuple[int, bytes]]:
-    """From a beginning to its end, without the charts that nest inside."""
+def _records(stream: bytes, position: int) -> Iterator[tuple[int, bytes, int]]:
+    """Each record's kind, body and position, from a beginning to its end, without the charts that nest inside."""
     depth = 0
     while True:
         kind, length = struct.unpack_from("<HH", stream, position)
@@ -73,5 +122,5 @@ def _records(stream: bytes, position: int) -> Iterator[tuple[int, bytes]]:
                 raise ValueError("no beginning")
             return
         if depth == 1:
-            yield kind, stream[position + 4 : position + 4 + length]
+            yield kind, stream[position + 4 : position + 4 + length], position
         position += 4 + length

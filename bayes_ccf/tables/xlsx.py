@@ -42,7 +42,8 @@ def _read(source: Any, archive: zipfile.ZipFile, part: str, book: bytes, place: 
     if xml.count(b"</row>") > MAX_ROWS + 1000:
         raise too_large(place, f"{MAX_ROWS:,} rows")
     source.reset_dimensions()  # some writers state them wrongly
-    sheet, cells = Sheet(), 0
+    sheet = Sheet()
+    cells = 0
     for number, values in enumerate(source.iter_rows(values_only=True), 1):
         cells += len(values)
         if cells > MAX_TABLE_CELLS or number > SHEET_ROWS:
@@ -63,8 +64,8 @@ def _read(source: Any, archive: zipfile.ZipFile, part: str, book: bytes, place: 
 
 
 def _attribute(attributes: bytes, name: str) -> str:
-    found = re.search(rf'\b{name}="([^"]*)"', attributes.decode())
-    return found[1] if found else ""
+    match = re.search(rf'\b{name}="([^"]*)"', attributes.decode())
+    return match[1] if match else ""
 
 
 def _mark_formulas(sheet: Sheet, xml: bytes, book: bytes, place: str) -> None:

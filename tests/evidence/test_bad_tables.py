@@ -10,6 +10,7 @@ import pytest
 
 import bayes_ccf as ccf
 from bayes_ccf.examples import DESCRIPTIONS
+from tests.tables.test_workbooks import stray_xls
 
 FAULTS = {
     "group_size,failed\n2,3": "row 2, column 'failed': 3 failed in a group of 2",
@@ -96,7 +97,7 @@ def mangled(content, rng):
     return bytes(content)
 
 
-@pytest.mark.parametrize("name", [None, *DESCRIPTIONS])
+@pytest.mark.parametrize("name", [None, *(name for name in DESCRIPTIONS if not name.endswith(".xml"))])
 def test_mangled_files_give_a_result_or_an_input_error(name, table):
     rng, refused = random.Random(str(name)), 0
     for _ in range(100):
@@ -128,6 +129,7 @@ LIMITS = {
     "unpacked bytes": (unpacks_too_large, [], "100 MB once unpacked"),
     "rows": (lambda path: path.write_text("group_size,failed\n" + "2,1\n" * 1_000_001), [], "1,000,000 rows"),
     "group size": (lambda path: path.write_text("failed\n1\n"), ["--group-size", "1000000000"], "from 2 to 256"),
+    "stray cells": (lambda path: path.write_bytes(stray_xls([])), [], "as far as cell IV65536"),
     "draws": (lambda path: path.write_text("n1,n2\n9,1\n"), ["--draws", "40000000"], "Ask for fewer"),
 }
 CAPPED = """

@@ -179,3 +179,34 @@ def test_every_sheet_with_the_known_columns(table):
     grids = read_sheets(table(content.getvalue(), "book.xlsx"), ["name", "size"])
     assert [(grid.rows, grid.warnings) for grid in grids] == [([["Pumps", ""]], []), ([["Valves", ""]], [])]
     assert [grid.rows for grid in read_sheets(table("name,size\nFans,2"), ["name", "size"])] == [[["Fans", "2"]]]
+
+
+def stray_xls(sheets_before):
+    content, book = io.BytesIO(), xlwt.Workbook()
+    for title in (*sheets_before, "Scratch", "Spare"):
+        sheet = book.add_sheet(title)
+        for r, c, value in cells([["n1", "n2"], [30, 4]]):
+            sheet.write(r, c, value)
+        if title not in sheets_before:
+            sheet.write(65_535, 255, "x")
+    book.save(content)
+    return content.getvalue()
+
+
+def test_a_far_stray_cell_in_an_xls_sheet_is_named_and_spoils_no_other_sheet(table):
+    with pytest.raises(ccf.InputError, match="sheet 'Scratch': it reaches as far as cell IV65536"):
+        ccf.read(table(stray_xls([]), "book.xls"))
+    assert list(ccf.read(table(stray_xls(["Data"]), "book.xls")).counts()) == [30, 4]
+
+
+def test_a_far_stray_cell_in_an_ods_sheet_is_named(table):
+    content, book, sheet = io.BytesIO(), opendocument.OpenDocumentSpreadsheet(), odf_table.Table(name="Data")
+    sheet.addElement(odf_table.TableRow(numberrowsrepeated=19_999))
+    row = odf_table.TableRow()
+    row.addElement(odf_table.TableCell(numbercolumnsrepeated=701))
+    row.addElement(odf_table.TableCell(valuetype="float", value=1))
+    sheet.addElement(row)
+    book.spreadsheet.addElement(sheet)
+    book.write(content)
+    with pytest.raises(ccf.InputError, match="sheet 'Data': it reaches as far as cell ZZ20000"):
+        ccf.read(table(content.getvalue(), "book.ods"))
