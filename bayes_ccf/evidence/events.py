@@ -96,7 +96,7 @@ _OPTIONAL_FIELDS = {
     "components": "",
     "record_numbers": "",
 }
-"""What to fill in for the columns that earlier releases did not save."""
+"""What to fill in for the columns that only some tables give, and that earlier releases did not save."""
 _WHOLE_FIELDS = ("outcome_event", "part_outcome", "part_order", "part_cause")
 
 
@@ -106,6 +106,11 @@ def events_from_columns(columns: dict[str, Sequence[object]]) -> Events:
 
     columns = {**{name: [blank] * len(columns["name"]) for name, blank in _OPTIONAL_FIELDS.items()}, **columns}
     return Events(**{f.name: np.array(columns[f.name], dtype=dtype(f.name)) for f in fields(Events)})
+
+
+_EVENT_ROW = ("name", "plant", "row", "notes", "size", "count", "applicability", "rho", "cause_name", "start", "end")
+_OUTCOME_ROW = ("outcome_event", "outcome_weight")
+_PART_ROW = ("part_outcome", "part_order", "part_amount", "part_cause")
 
 
 class EventsBuilder:
@@ -128,16 +133,12 @@ class EventsBuilder:
         rho: float = np.nan,
         cause_name: str = "",
         span: Span = UNDATED,
-        date: str = "",
-        components: str = "",
-        record_numbers: str = "",
     ) -> None:
         for weight, parts in outcomes:
             for part in parts:
                 self._parts.append((len(self._outcomes), *part))
             self._outcomes.append((len(self.events), weight))
-        paperwork = (date, components, record_numbers)
-        self.events.append((name, plant, row, notes, size, count, applicability, rho, cause_name, *span, *paperwork))
+        self.events.append((name, plant, row, notes, size, count, applicability, rho, cause_name, *span))
 
     def add_counts(self, counts: Sequence[float], independent: float, size: float, **labels: Any) -> None:
         """A row of fixed counts n_1..n_m, as one kind of event for each multiplicity."""
@@ -149,7 +150,7 @@ class EventsBuilder:
                 self.add([outcome], size=size, name=name, count=count, applicability=1.0, rho=np.nan, **labels)
 
     def build(self) -> Events:
-        columns: list[Sequence[object]] = []
-        for rows, width in ((self.events, 14), (self._outcomes, 2), (self._parts, 4)):
-            columns += list(zip(*rows)) if rows else [()] * width
-        return events_from_columns(dict(zip((f.name for f in fields(Events)), columns)))
+        columns: dict[str, Sequence[object]] = {}
+        for rows, names in ((self.events, _EVENT_ROW), (self._outcomes, _OUTCOME_ROW), (self._parts, _PART_ROW)):
+            columns.update(zip(names, zip(*rows)) if rows else dict.fromkeys(names, ()))
+        return events_from_columns(columns)

@@ -46,28 +46,12 @@ def read_log_records(table: Table) -> LogRecords:
     modes = table.names("failure_mode", "failure mode", typos=False)
     numbers, sizes, causes, notes = table.texts("id"), table.sizes(whole=True), table.cause_names(), table.notes()
 
+    columns = zip(numbers, table.labels, days, components, degradations, causes, modes, notes, plants, groups, sizes)
     records = []
-    for row, (day, component, degradation) in enumerate(zip(days, components, degradations)):
-        if day is None or component is None or degradation is None:
-            continue
-        label = table.labels[row]
-        record = Record(
-            number=numbers[row] or f"row {label}",
-            row=label,
-            day=day.number,
-            date=day.text,
-            start=day.start,
-            end=day.end,
-            component=component,
-            degradation=degradation,
-            cause=causes[row],
-            failure_mode=modes[row] or "",
-            notes=notes[row],
-            plant=plants[row] or "",
-            group=groups[row] or "",
-            size=sizes[row] or math.nan,
-        )
-        records.append(record)
+    for number, row, day, component, degradation, cause, mode, note, plant, group, size in columns:
+        if day is not None and component is not None and degradation is not None:
+            described = (component, degradation, cause, mode or "", note, plant or "", group or "", size or math.nan)
+            records.append(Record._make((number or f"row {row}", row, *day, *described)))
     failures = [record for record in records if record.degradation]
     _check_repeats(table, failures)
     table.raise_faults()
@@ -208,6 +192,8 @@ def _degradations(table: Table) -> list[float | None]:
     role = next(
         (role for role in ("result", "failed") if role in table.roles and table.is_filled(_column(table, role))), ""
     )
+    if not role:
+        return [1.0 if degradation is None else degradation for degradation in stated]
     values: list[float | None] = []
     for row, (degradation, result, flag) in enumerate(zip(stated, results, flags)):
         outcome = flag if result is None else result
@@ -216,7 +202,7 @@ def _degradations(table: Table) -> list[float | None]:
             table.fault(row, "failed", "it contradicts the result. Make them agree.")
         elif outcome and value == (1 if outcome == "S" else 0):
             table.fault(row, "degradation", f"{value:g} contradicts column '{role}'. Make them agree.")
-        elif role and outcome is None and degradation is None and row not in table.bad_rows:
+        elif outcome is None and degradation is None and row not in table.bad_rows:
             table.fault(row, role, "empty. Say whether the component failed, or delete the row.")
         values.append(None if outcome == "" or row in table.bad_rows else value)
     return values

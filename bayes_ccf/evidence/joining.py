@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_ccf.errors import InputError, Note, check_whole, listing
-from bayes_ccf.evidence.events import Events, EventsBuilder
-from bayes_ccf.evidence.vectors import degradation_outcomes
+from bayes_ccf.evidence.events import Events
+from bayes_ccf.evidence.vectors import degraded_events
 
 NEAR_MISS_DAYS = 31
 JOINING_RULE = (
@@ -45,6 +45,11 @@ class Record(NamedTuple):
     plant: str
     group: str
     size: float
+
+    def in_group_of(self, size: float, failure_mode: str) -> "Record":
+        """The record with its group's size, and with this failure mode if it names none."""
+        record = Record._make((*self[:-1], size))  # several times as quick as _replace
+        return record if self.failure_mode or not failure_mode else record._replace(failure_mode=failure_mode)
 
 
 class NearMiss(NamedTuple):
@@ -91,24 +96,33 @@ class Log:
         return sorted(misses, key=lambda miss: (miss.earlier.day, miss.later.day))
 
     def events(self) -> Events:
-        builder = EventsBuilder()
-        for records in self.joined:
-            first = records[0]
-            components = ", ".join([record.component for record in records])
-            builder.add(
-                degradation_outcomes(tuple(sorted([record.degradation for record in records]))),
-                size=first.size,
-                name=f"{first.date} {components}",
-                plant=first.plant,
-                row=first.row,
-                notes=distinct([record.notes for record in records], " | "),
-                cause_name=distinct([record.cause for record in records]),
-                span=(first.start, first.end),
-                date=distinct([record.date for record in records]),
-                components=components,
-                record_numbers=distinct([record.number for record in records]),
-            )
-        return builder.build()
+        """Built column by column, as a log can have a hundred thousand of them."""
+        firsts = [records[0] for records in self.joined]
+
+        def of_first(field: str) -> list[Any]:
+            return list(map(attrgetter(field), firsts))
+
+        def of_all(field: str, separator: str = ", ") -> list[str]:
+            texts = of_first(field)
+            for index in multiple:
+                texts[index] = distinct([getattr(record, field) for record in self.joined[index]], separator)
+            return texts
+
+        multiple = [index for index, records in enumerate(self.joined) if len(records) > 1]
+        degradations = [(value,) for value in of_first("degradation")]
+        for index in multiple:
+            degradations[index] = tuple(sorted(record.degradation for record in self.joined[index]))
+        components = of_all("component")
+        columns = {
+            **{field: of_first(field) for field in ("plant", "row", "size", "start", "end")},
+            "name": [f"{first.date} {names}" for first, names in zip(firsts, components)],
+            "notes": of_all("notes", " | "),
+            "cause_name": of_all("cause"),
+            "date": of_all("date"),
+            "components": components,
+            "record_numbers": of_all("number"),
+        }
+        return degraded_events(degradations, columns)
 
     def near_miss_table(self) -> pd.DataFrame:
         described = attrgetter("number", "date", "component")

@@ -96,7 +96,7 @@ def log_evidence(
     matched.check_covered()
     sizes = matched.sizes(choices.group_size)
     mode = only_mode(records) or ""
-    failures = [r._replace(size=sizes[r.plant, r.group], failure_mode=mode) for r in matched.failures]
+    failures = [record.in_group_of(sizes[record.plant, record.group], mode) for record in matched.failures]
     log = Log(tuple(failures), choices.window, choices.states_rules)
     log.check_components(source, math.inf)
     if has_own_demands and testing == STAGGERED:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import TypeVar
 
 from bayes_ccf.errors import InputError, listing, nearest
@@ -30,15 +31,15 @@ class Matched:
         """With each name as the log spells it."""
         exposures = self.exposures
         for label in ("plant", "group", "component"):
-            spelt = first_spellings(getattr(record, label) for record in [*self.failures, *exposures])
+            spelt = first_spellings(map(attrgetter(label), [*self.failures, *exposures]))
             if any(name != first for name, first in spelt.items()):
                 exposures = [_with(record, label, spelt[getattr(record, label)]) for record in exposures]
         return replace(self, exposures=exposures)
 
     def labelled_alike(self, label: str) -> "Matched":
         """Where one table names the plant or the group and the other does not, the components carry it over."""
-        in_log = {getattr(record, label) for record in self.failures} - {""}
-        in_exposure = {getattr(record, label) for record in self.exposures} - {""}
+        in_log = set(map(attrgetter(label), self.failures)) - {""}
+        in_exposure = set(map(attrgetter(label), self.exposures)) - {""}
         if not self.failures or not self.exposures or bool(in_log) == bool(in_exposure):
             return self
         if len(in_log | in_exposure) > 1 and not self.is_by_component:
@@ -53,23 +54,28 @@ class Matched:
         if not self.exposures:
             return
         labels = [label for label in ("plant", "group", "component") if getattr(self.exposures[0], label)]
-        covered = {tuple(getattr(record, label) for label in labels) for record in self.exposures}
-        for record in self.failures:
-            names = tuple(getattr(record, label) for label in labels)
-            if names not in covered:
-                match = nearest(" ".join(names), map(" ".join, covered))
-                hint = f" If it is '{match}', spell them alike." if match else ""
-                raise InputError(
-                    f"{self.exposure_source} has no row for '{' '.join(names)}', which failed in row {record.row} of "
-                    f"{self.log_source}. Add its exposure.{hint}"
-                )
+        if not labels:
+            return
+        owner = attrgetter(*labels)
+        covered = set(map(owner, self.exposures))
+        record = next((record for record in self.failures if owner(record) not in covered), None)
+        if record is None:
+            return
+        name = " ".join(getattr(record, label) for label in labels)
+        match = nearest(name, {" ".join(getattr(row, label) for label in labels) for row in self.exposures})
+        hint = f" If it is '{match}', spell them alike." if match else ""
+        raise InputError(
+            f"{self.exposure_source} has no row for '{name}', which failed in row {record.row} of "
+            f"{self.log_source}. Add its exposure.{hint}"
+        )
 
     def sizes(self, group_size: int | None) -> dict[GroupKey, float]:
         """Each group's size: as the tables state it, or as given, or the number of its components, or else NaN."""
         stated: dict[GroupKey, set[float]] = {}
-        rows: list[Record | ExposureRecord] = [*self.failures, *self.exposures]
-        for record in rows:
-            stated.setdefault((record.plant, record.group), set()).update([record.size] if record.size > 0 else [])
+        for plant, group, size in dict.fromkeys(
+            map(attrgetter("plant", "group", "size"), [*self.failures, *self.exposures])
+        ):
+            stated.setdefault((plant, group), set()).update([size] if size > 0 else [])
         members = components_by_group(self.exposures) if self.is_by_component else {}
         with_failures = {(record.plant, record.group) for record in self.failures}
         sizes = {}

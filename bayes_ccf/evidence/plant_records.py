@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Generic
 
 import pandas as pd
@@ -146,11 +147,10 @@ class PlantRecords:
         """The failure records that none of the groups takes, each with the reason."""
         selections = list(selections)
         takers = self._takers(selections)
-        grouped = {id(r) for one in selections for r in self._records_of(one).failures}
+        left = [record for record in self._log.failures if id(record) not in takers]
+        grouped = {id(record) for one in selections for record in self._records_of(one).failures} if left else ()
         rows = []
-        for record in self._log.failures:
-            if id(record) in takers:
-                continue
+        for record in left:
             if id(record) not in grouped:
                 reason = "its component is in no group"
             elif record.failure_mode:
@@ -174,8 +174,9 @@ class PlantRecords:
             log = self._records_of(selection)
             if selection.failure_mode and self._log.names_modes:
                 log = of_failure_mode(log, selection.failure_mode)
-            for record in log.failures:
-                takers.setdefault(id(record), []).append(selection.group or listing(selection.components))
+            name = selection.group or listing(selection.components)
+            for identity in map(id, log.failures):
+                takers.setdefault(identity, []).append(name)
         return takers
 
     def _records_of(self, selection: Selection) -> LogRecords:
@@ -268,7 +269,8 @@ def _described(record: Record) -> tuple[str, ...]:
 
 def _checksum(log: LogRecords, exposures: list[ExposureRecord]) -> str:
     """Of what the group's own rows say, wherever in the files they stand."""
-    lines = [f"{r.plant} {r.date} {r.component} {r.degradation} {r.cause}" for r in [*log.failures, *log.tests]]
+    said = attrgetter("plant", "date", "component", "cause")
+    lines = [" ".join(said(r)) + ("" if r.degradation == 1 else f" {r.degradation}") for r in log.failures + log.tests]
     lines += [f"{r.plant} {r.component or r.group} {r.start} {r.end} {r.demands} {r.hours}" for r in exposures]
     modes = sorted(modes_of(log.failures) + modes_of(exposures))
     return hashlib.sha256("\n".join([*modes, *sorted(lines)]).encode(errors="replace")).hexdigest()

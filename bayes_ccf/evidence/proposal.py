@@ -69,7 +69,7 @@ def _sized(records: LogRecords, group_size: int | None) -> list[Record]:
         )
     modes = modes_of(records.failures)
     only = modes[0] if len(modes) == 1 else ""
-    return [r._replace(size=sizes[r.plant, r.group], failure_mode=r.failure_mode or only) for r in records.failures]
+    return [record.in_group_of(sizes[record.plant, record.group], only) for record in records.failures]
 
 
 def _demands_note(records: LogRecords, choices: LogChoices) -> str:

@@ -7,6 +7,9 @@ from bayes_ccf.evidence.table import Table
 from bayes_ccf.tables.grid import as_text
 from bayes_ccf.tables.numbers import readings
 
+_MOST_UNNAMED = 50
+"""A total is looked for in so many columns without a header. A stray cell can bring thousands."""
+
 
 def check_rows(table: Table) -> None:
     _check_totals(table)
@@ -27,7 +30,7 @@ def _check_title(table: Table) -> None:
 
 def _check_totals(table: Table) -> None:
     for column, role in enumerate(table.roles):
-        cells = table.cells(column)
+        cells = table.cells(column) if role or table.headers[column] or column < _MOST_UNNAMED else []
         totals = {cell for cell in set(cells) if isinstance(cell, str) and words.TOTAL.fullmatch(cell)}
         for row, cell in enumerate(cells if totals else ()):
             if cell in totals and (role or not any(table.rows[row][:column])):
@@ -35,9 +38,11 @@ def _check_totals(table: Table) -> None:
 
 
 def _check_widths(table: Table) -> None:
-    width, delimiter = len(table.headers), table.grid.delimiter
-    ragged = len({len(row) for row in table.rows}) > 1
-    for row, cells in enumerate(table.rows if delimiter else ()):
+    width = len(table.headers)
+    delimiter = table.grid.delimiter
+    lengths = set(map(len, table.rows))
+    ragged = len(lengths) > 1
+    for row, cells in enumerate(table.rows if delimiter and max(lengths, default=0) > width else ()):
         split = delimiter == "," and ragged and len(cells) > width and as_text(cells[width - 1]).isdigit()
         if any(cells[width:]) or split:
             table.fault(row, width, "more cells than headers. Quote any value that holds the separator.")

@@ -35,6 +35,7 @@ class Table:
         self.faults: list[tuple[int, str]] = []
         self.bad_rows: set[int] = set()
         self._date_order = date_order
+        self._columns: dict[int, list[Cell]] = {}
         # These two are about the whole file, and its parts share them.
         self._dates: dict[int, DateColumn] = {}
         self._distinct: dict[int, list[Cell]] = {}
@@ -124,7 +125,12 @@ class Table:
         for i in scaled:
             place = f"row {self.labels[0]}, column '{self.title(i)}'"
             raise InputError(f"{self.name}, {place}: '{units[i]}' is another unit. Give plain values, without it.")
-        self.rows, self.labels = self.rows[1:], self.labels[1:]
+        self._keep_rows(range(1, len(self.rows)))
+
+    def _keep_rows(self, indices: Sequence[int]) -> None:
+        self.rows = [self.rows[i] for i in indices]
+        self.labels = [self.labels[i] for i in indices]
+        self._columns = {}
 
     def _decimal_marks(self) -> set[str]:
         texts: set[str] = set()
@@ -138,8 +144,10 @@ class Table:
     def part(self, indices: list[int]) -> "Table":
         """Some of the rows, with no faults yet."""
         part = copy.copy(self)
-        part.rows, part.labels = [self.rows[i] for i in indices], [self.labels[i] for i in indices]
-        part.faults, part.bad_rows, part.warnings = [], set(), list(self.warnings)
+        part._keep_rows(indices)  # noqa: SLF001
+        part.faults = []
+        part.bad_rows = set()
+        part.warnings = list(self.warnings)
         return part
 
     def warn(self, message: str) -> None:
@@ -170,7 +178,9 @@ class Table:
         return self.roles.index(role) if role in self.roles else None
 
     def cells(self, column: int) -> list[Cell]:
-        return [row[column] if column < len(row) else "" for row in self.rows]
+        if column not in self._columns:
+            self._columns[column] = [row[column] if column < len(row) else "" for row in self.rows]
+        return self._columns[column]
 
     def note_for(self, role: str) -> int | None:
         """The column that would have this role in a log, such as "component" or "year", if it is a note here."""
@@ -199,20 +209,20 @@ class Table:
         column = self.find(role) if isinstance(role, str) else role
         if column is None:
             return [None] * len(self.rows)
-        values: list[T | None] = []
-        known: dict[Cell, T | None] = {}
-        for row, cell in enumerate(self.cells(column)):
+        cells = self.cells(column)
+        values: dict[Cell, T | None] = {}
+        faults: dict[Cell, str] = {}
+        for cell in dict.fromkeys(cells):
             try:
                 if isinstance(cell, Unsaved):
                     raise Unreadable(cell.fault)
-                if cell not in known:
-                    known[cell] = None if isinstance(cell, str) and cell.lower() in empty else convert(cell)
-                values.append(known[cell])
+                values[cell] = None if isinstance(cell, str) and cell.lower() in empty else convert(cell)
             except Unreadable as fault:
-                if row not in self.bad_rows or not words.TOTAL.fullmatch(as_text(cell)):
-                    self.fault(row, column, str(fault))
-                values.append(None)
-        return values
+                faults[cell] = str(fault)
+        for row, cell in enumerate(cells if faults else ()):
+            if cell in faults and (row not in self.bad_rows or not words.TOTAL.fullmatch(as_text(cell))):
+                self.fault(row, column, faults[cell])
+        return list(map(values.get, cells))
 
     def texts(self, role: int | str) -> list[str | None]:
         return self.read(role, lambda cell: tidy(as_text(cell)) or None, words.EMPTY - {"na", "none"})  # can be names
@@ -220,7 +230,7 @@ class Table:
     def names(self, role: int | str, what: str, typos: bool = True) -> list[str | None]:
         """Texts, with each name in the first of its spellings."""
         texts = self.texts(role)
-        spelt = first_spellings(filter(None, texts))
+        spelt = first_spellings(filter(None, dict.fromkeys(texts)))
         if others := [f"'{name}' as '{first}'" for name, first in spelt.items() if name != first]:
             self.warn(f"read the {what} {listing(others, 5)}: they differ only in case, spacing or Unicode form.")
         self.warn_of_twins(dict.fromkeys(spelt.values()), what, typos)

@@ -1,10 +1,11 @@
 """From an impact vector, or from degradation values, to the hypotheses of an event."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from bayes_ccf.evidence.events import Cause, Outcome
+from bayes_ccf.evidence.events import Cause, Events, Outcome, events_from_columns
 from bayes_ccf.formulas.mapping import failures_from_degradation
 
 Vector = tuple[tuple[int, float], ...]
@@ -19,10 +20,26 @@ def degradation_vector(values: tuple[float, ...]) -> Vector:
     return tuple((k, chance) for k, chance in enumerate(chances.tolist()) if chance)
 
 
-@lru_cache(maxsize=4096)
-def degradation_outcomes(values: tuple[float, ...]) -> list[Outcome]:
-    """The hypotheses of components that were degraded together, by a cause of unknown kind."""
-    return vector_outcomes(degradation_vector(values), 1.0, Cause.UNKNOWN)
+def degraded_events(degradations: list[tuple[float, ...]], columns: dict[str, Sequence[object]]) -> Events:
+    """Events in each of which components were degraded together, by a shock of unknown kind.
+
+    `columns` describes the events. Each has a hypothesis for every number of components that may have failed.
+    """
+    hypotheses = [(event, *entry) for event, values in enumerate(degradations) for entry in degradation_vector(values)]
+    events, orders, chances = zip(*hypotheses) if hypotheses else ((), (), ())
+    defaults = {"count": 1.0, "applicability": 1.0, "rho": np.nan}
+    return events_from_columns(
+        {
+            **columns,
+            **{name: [value] * len(degradations) for name, value in defaults.items()},
+            "outcome_event": events,
+            "outcome_weight": chances,
+            "part_outcome": range(len(hypotheses)),
+            "part_order": orders,
+            "part_amount": [1.0] * len(hypotheses),
+            "part_cause": [Cause.UNKNOWN.value] * len(hypotheses),
+        }
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -27,6 +27,7 @@ _TIME_OF_DAY = re.compile(
     r"(?<=[\d.日])(?:t\d{4,6}|(?:t|,?\s+(?:at\s+)?)\d{1,2}(?:[:h]\d\d(?::\d\d)?|\.\d\d\.\d\d|(?=\s*[ap]\.?m))(?:[.,]\d+)?)"
     r"\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]{1,5})?\s*(?:[+-]\d\d(?::?\d\d)?)?$"
 )
+_NUMBERS_AND_TIME = re.compile(r"([-/.\d]+) \d\d?:[:\d]+")
 _THREE_NUMBERS = re.compile(r"(\d{1,4}) ?[-/.年 ] ?(\d{1,2}) ?[-/.月 ] ?(\d{1,4})[.日]?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 _DAY_NUMBER = re.compile(r"(?:day ?)?(\d{1,6}(?:[.,]\d+)?)")
@@ -52,7 +53,8 @@ class DateColumn:
     """
 
     def __init__(self, cells: Iterable[Cell], order: str | None = None, is_day_column: bool = False) -> None:
-        texts = list(dict.fromkeys(_without_time(cell) for cell in dict.fromkeys(cells)))
+        self._texts = {cell: _without_time(cell) for cell in cells}
+        texts = list(dict.fromkeys(self._texts.values()))
         self.counts_days = _are_day_numbers(texts, is_day_column)
         self.warnings: list[str] = []
         self._days: dict[str, Day] = {}
@@ -85,7 +87,7 @@ class DateColumn:
 
     def day(self, cell: Cell) -> Day:
         """The day that the cell names. Raises Unreadable if it names none, or could name two."""
-        return self._day_named(_without_time(cell))
+        return self._day_named(self._texts.get(cell) or _without_time(cell))
 
     def _day_named(self, text: str) -> Day:
         if text not in self._days:
@@ -140,6 +142,8 @@ def date_readings(text: str) -> dict[str, datetime.date]:
 
 def _without_time(cell: Cell) -> str:
     text = narrow(as_text(cell)).lower().lstrip("'")
+    if usual := _NUMBERS_AND_TIME.fullmatch(text):  # the usual spelling, which is quicker to find
+        return usual[1]
     return _TIME_OF_DAY.sub("", _WEEKDAY.sub("", text)).strip()
 
 
