@@ -21,7 +21,7 @@ def estimate(
     """`labelled` names the values of one draw, and adds those that follow from them."""
     counts, total = cells.n, cells.n.sum()
     scale = None if q_total is None else np.array([q_total if isinstance(q_total, float) else q_total.mean])
-    rate = np.array([total / cells.set_exposures(total)[0]]) if q_total is None and cells.amount else None
+    rate = np.array([total * _rate_per_event(cells)]) if q_total is None and cells.amount else None
     found = factors.factors_from_alpha(
         ratio(counts, total)[None], cells.weights_after(total, False), rate, scale, collapsed
     )
@@ -32,6 +32,30 @@ def estimate(
     return Estimate(
         values, {k: v for k, v in bounds.items() if k in values}, level, on_boundary=zeros, warnings=warnings
     )
+
+
+def _rate_per_event(cells: MappedCells) -> float:
+    """What one mapped event adds to the event rate. In all, they give the Q_total of the events as recorded."""
+    counts, recorded = cells.n, cells.recorded
+    if not recorded.is_mapped or not counts.any():
+        return 1 / float(cells.set_exposures(counts.sum())[0])
+    q_total = recorded.counts.sum(axis=0) @ recorded.scheme_weights() / recorded.single_exposure(recorded.events)
+    return float(q_total / (counts @ cells.weights_after(counts.sum(), False)))
+
+
+def _recorded_intervals(cells: MappedCells, level: float) -> dict[str, tuple[float, float]]:
+    """Those that the single failures decide, whose number mapping would change."""
+    recorded = cells.recorded
+    counts = recorded.counts.sum(axis=0)
+    per_event = np.ones(len(counts)) / recorded.single_exposure(recorded.events)
+    bounds = {"Q_total": intervals.weighted_sum(counts, recorded.scheme_weights() * per_event, level)}
+    if not cells.n.any():
+        return bounds | dict.fromkeys(("Q[1]", "event_rate"), intervals.weighted_sum(counts, per_event, level))
+    kept = recorded.events / cells.n.sum()
+    worth = np.array([_rate_per_event(cells) / kept])
+    bounds["Q[1]"] = intervals.weighted_sum(cells.n[:1] * kept, worth, level)
+    bounds["event_rate"] = intervals.weighted_sum(np.array([recorded.events]), worth, level)
+    return bounds
 
 
 def _intervals(
@@ -73,7 +97,7 @@ def _intervals(
             low, high = share(group, everything, weights)
             found[f"Q[{order}]"] = (low * q_total / sets, high * q_total / sets)
         elif cells.amount:
-            per_event = weights / cells.set_exposures(total)[0]
+            per_event = weights * _rate_per_event(cells)
             found[f"Q[{order}]"] = (
                 intervals.weighted_sum(counts, per_event * group / sets, level) if group.any() else (0, 0)
             )
@@ -83,4 +107,6 @@ def _intervals(
         per_event = np.ones(cells.group_size) / cells.set_exposures(total)[0]
         found["Q_total"] = intervals.weighted_sum(counts, weights * per_event, level)
         found["event_rate"] = intervals.weighted_sum(counts, per_event, level)
+        if cells.recorded.is_mapped:
+            found |= _recorded_intervals(cells, level)
     return found

@@ -88,7 +88,7 @@ def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
             f"The prior of {', '.join(improper)} is improper, so it has no prior draws. The prior group lacks it and "
             "what depends on it, and there is no prior predictive group. Give a proper prior to have them."
         )
-    if model.cells.is_poisson or model.cells.seen.any():
+    if model.cells.gives_scale or model.cells.seen.any():
         kind, logs = model.pointwise(roots)
         groups["log_likelihood"] = _dataset({"counts": logs}, model, {"counts": (kind,)})
         groups["posterior_predictive"] = _dataset({"counts": model.predict(roots, rng)}, model, table)

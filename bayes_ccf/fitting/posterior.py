@@ -79,6 +79,8 @@ class Posterior:
     def _closed(self) -> closed_forms.Statistics:
         is_exact = len(self.sample.data_sets) == 1 and self.settings.method in ("auto", "exact")
         closed = closed_forms.of_model(self.model) if is_exact else {}
+        if is_exact:
+            closed |= {label: {"mean": mean} for label, mean in self.model.exact_means(self.sample).items()}
         return closed | closed_forms.system_means(self.draws, closed)
 
     @cached_property

@@ -25,7 +25,7 @@ def tails(observed: float, expected: Array, trials: float) -> tuple[float, float
 def prior_conflict(model: Model) -> tuple[dict[str, float], list[str]]:
     """The nearer prior predictive tail of each statistic, and a warning if any is small."""
     cells = model.cells
-    if not cells.can_be_checked or not (cells.is_poisson or cells.seen.any()):
+    if not cells.can_be_checked or not (cells.gives_scale or cells.seen.any()):
         return {}, []
     observed, prior = cells.by_order(cells.seen), model.prior_draws(_PRIOR_DRAWS, np.random.default_rng(0))
     expected, trials, total = model.expected(prior, as_reported=False)
@@ -33,7 +33,10 @@ def prior_conflict(model: Model) -> tuple[dict[str, float], list[str]]:
     if len(observed) > 2:
         statistics[f"events in which {len(observed)} fail"] = (observed[-1], expected[:, -1], trials)
     if total is not None:
-        statistics["events"] = (observed.sum(), total, np.inf)
+        recorded = cells.recorded.events if getattr(cells, "counts_events_apart", False) else observed.sum()
+        if "plant" in cells.coords:
+            recorded = cells.given["events"].sum()
+        statistics["events"] = (recorded, total, np.inf)
     elif trials != observed.sum():
         statistics["single failures"] = (observed[0], expected[:, 0], trials)
     found, warnings = {}, []

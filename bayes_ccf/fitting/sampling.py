@@ -15,6 +15,7 @@ from bayes_ccf.inference.density import Density
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.inference.nuts import Compiled, in_coordinates
 from bayes_ccf.limits import check_cells
+from bayes_ccf.modelling.acceptance import TooFewAccepted
 from bayes_ccf.modelling.fleet import Fleet, Integrated
 from bayes_ccf.modelling.graph import Graph, Variables
 from bayes_ccf.modelling.laws import joint_coordinates
@@ -81,8 +82,16 @@ def sample(model: Model, progress: bool | None, near: Draws | None = None) -> tu
 
     `near` are the roots of a posterior of the same model and data under a like prior.
     """
+    try:
+        return _sample(model, progress, near)
+    except TooFewAccepted:
+        model.accepted = ()
+        return _sample(model, progress, near)
+
+
+def _sample(model: Model, progress: bool | None, near: Draws | None) -> tuple[Sample, Diagnostics, list[str]]:
     settings, may_be_exact = model.settings, model.settings.method in ("auto", "exact")
-    conjugate = model.conjugate * may_be_exact
+    conjugate = tuple(dict.fromkeys(model.conjugate + model.accepted)) if may_be_exact else ()
     no_data = may_be_exact and is_absent(model.evidence)
     apart = [name for name, law in model.laws.items() if (law.is_given or no_data) and name not in conjugate]
     graph, plants = Graph(model, (*conjugate, *apart)), None

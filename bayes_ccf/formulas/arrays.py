@@ -75,6 +75,11 @@ def binomial_pmf(size: int, p: Any) -> Array:
     return np.moveaxis(np.array(terms), 0, -1)
 
 
+def poisson_log_pmf(count: Any, mean: Any) -> Array:
+    """It takes a fractional count."""
+    return special.xlogy(count, mean + TINY) - mean - special.gammaln(count + 1)
+
+
 def log_gamma_draws(shape: Array, rng: np.random.Generator) -> Array:
     """Logs of Gamma(shape, 1) draws, exact even where the draws themselves would underflow.
 

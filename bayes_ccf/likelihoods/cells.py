@@ -32,6 +32,15 @@ class Cells:
         self.shape = tuple(map(len, coords.values()))
 
     @property
+    def gives_scale(self) -> bool:
+        """Whether the likelihood says how often events come."""
+        return self.is_poisson
+
+    def in_cells(self, data_sets: Array) -> Array:
+        """A data set has a count for each cell, and may have other counts after those."""
+        return data_sets[..., : len(self.order)]
+
+    @property
     def is_certain(self) -> bool:
         """Whether the posterior is that of the average counts."""
         return self.impact == "average" or not len(self.tally.uncertain)
@@ -43,7 +52,7 @@ class Cells:
             return None
         uncertain = self.tally.uncertain
         check_cells(len(uncertain), len(self.order), "The uncertain events", 'Use `impact="average"`.')
-        vectors = self.tally.by_event[uncertain].toarray()
+        vectors = self.in_cells(self.tally.by_event[uncertain].toarray())
         totals = vectors.sum(axis=1)
         chances, like = np.unique(settle(vectors / totals[:, None]), axis=0, return_inverse=True)
         return chances, settle(np.bincount(like.ravel(), totals * self.tally.count[uncertain]))
@@ -55,7 +64,7 @@ class Cells:
 
     def table(self, counts: Array, events: Array | None = None) -> Array:
         """What is observed. `events` are all the events, where `counts` holds only the certain ones."""
-        return counts.reshape(self.shape)
+        return self.in_cells(counts).reshape(self.shape)
 
     def exposures(self, counts: Array) -> Draws:
         """Whatever else the likelihood takes from the evidence."""

@@ -17,6 +17,13 @@ LOG_SIMPLEX = "_log_simplex"
 """Kept beside draws that underflow, so that the ratios of the high orders stay right."""
 
 
+def without_needless_logs(drawn: Draws) -> Draws:
+    simplex = next(iter(drawn.values()))
+    if simplex.min() < 1e10 * TINY:
+        return drawn
+    return {name: values for name, values in drawn.items() if name != LOG_SIMPLEX}
+
+
 class FactorPrior(ABC):
     """A prior on a simplex: alpha itself if `on_alpha`, else the shares phi. `key` is its name in a prior file."""
 
@@ -38,7 +45,7 @@ class FactorPrior(ABC):
     def laws(self, counts: Array) -> dict[str, Law]: ...
 
     @abstractmethod
-    def draw(self, counts: Array, draws: int, rng: np.random.Generator) -> Draws:
+    def draw(self, counts: Array, draws: int, rng: np.random.Generator, with_logs: bool = False) -> Draws:
         """From the conjugate posterior."""
 
     @abstractmethod
@@ -67,10 +74,10 @@ class DirichletPrior(FactorPrior):
     def laws(self, counts: Array) -> dict[str, Law]:
         return {self.root: Simplex(self.dirichlet.vector, counts, dims=("k",))}
 
-    def draw(self, counts: Array, draws: int, rng: np.random.Generator) -> Draws:
+    def draw(self, counts: Array, draws: int, rng: np.random.Generator, with_logs: bool = False) -> Draws:
         logs = log_gamma_draws(np.broadcast_to(self.dirichlet.vector + counts, (draws, counts.shape[-1])), rng)
-        simplex = softmax(logs)
-        return {self.root: simplex} | ({LOG_SIMPLEX: logs} if simplex.min() < 1e10 * TINY else {})
+        drawn = {self.root: softmax(logs), LOG_SIMPLEX: logs}
+        return drawn if with_logs else without_needless_logs(drawn)
 
     def posterior(self, counts: Array) -> ClosedForm:
         a = self.dirichlet.vector + counts
@@ -109,7 +116,7 @@ class LettersPrior(FactorPrior):
         a, b = np.array([(letter.a, letter.b) for letter in (self.beta, *self.higher)]).T
         return a + tail_sums(counts)[..., 1:], b + counts[..., :-1]
 
-    def draw(self, counts: Array, draws: int, rng: np.random.Generator) -> Draws:
+    def draw(self, counts: Array, draws: int, rng: np.random.Generator, with_logs: bool = False) -> Draws:
         a, b = self._shapes(counts)
         letters = np.clip(rng.beta(a, b, (draws, a.shape[-1])), TINY, NEARLY_ONE)
         return {"beta": letters[:, 0]} | ({"higher_letters": letters[:, 1:]} if self.higher else {})

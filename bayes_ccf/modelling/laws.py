@@ -110,7 +110,7 @@ class Known(Law):
 
 @dataclass(frozen=True, eq=False)
 class Each(Law):
-    """One distribution, or with `dims` one of the same family for each entry. It is `times` that, or is cut at `cut`.
+    """One distribution, or with `dims` one of the same family for each entry. It is cut at `cut`.
 
     `events` and `exposure` (for a Beta, the events against it) only place the sampler's coordinates.
     """
@@ -119,11 +119,10 @@ class Each(Law):
     events: Any = 0.0
     exposure: Any = 0.0
     cut: float = math.inf
-    times: float = 1.0
 
     @property
     def _upper(self) -> float:
-        return min(self.cut, self.times if isinstance(self.members[0], Beta) else math.inf)
+        return min(self.cut, 1.0 if isinstance(self.members[0], Beta) else math.inf)
 
     def _rough(self, member: Scalar, events: float, exposure: float) -> tuple[float, float, float, float]:
         """Its two parameters; and about the posterior's shape at zero, and its rate or its shape at the top."""
@@ -156,29 +155,28 @@ class Each(Law):
         )
 
     def structure(self) -> Hashable:
-        return self.members[0].family, self.cut, self.times, repr(self._transform())
+        return self.members[0].family, self.cut, repr(self._transform())
 
     def variable(self, name: str, given: Mapping[str, Tensor]) -> Tensor:
         kind = {"gamma": pm.Gamma, "beta": pm.Beta, "lognormal": pm.LogNormal}[self.members[0].family]
         if not any(map(is_proper, self.members)):
             kind = load("bayes_ccf.modelling.vague").VagueGamma
-        (transform, shape), a, b, times = self._transform(), given["a"], given["b"], np.float64(self.times)
+        (transform, shape), a, b = self._transform(), given["a"], given["b"]
         options = {"default_transform": getattr(_transforms(), transform)(*shape), "dims": self._dims}
-        if self.cut == math.inf and times == 1:
+        if self.cut == math.inf:
             return kind(name, a, b, **options)
 
         def whole(a: Tensor, b: Tensor, size: Tensor = None) -> Tensor:
-            plain = kind.dist(a, b, size=size)
-            return plain if self.cut == math.inf else pm.Truncated.dist(plain, upper=np.float64(self.cut), size=size)
+            return pm.Truncated.dist(kind.dist(a, b, size=size), upper=np.float64(self.cut), size=size)
 
         return pm.CustomDist(
             name,
             a,
             b,
-            dist=lambda a, b, size: times * whole(a, b, size),
-            logp=lambda x, a, b: pm.logp(whole(a, b), x / times) - np.log(times),
+            dist=whole,
+            logp=lambda x, a, b: pm.logp(whole(a, b), x),
             support_point=lambda *_: pt.as_tensor(self.typical()),  # PyMC's own can lie outside the bounds
-            class_name=f"{'Truncated' if times == 1 else 'Scaled'}{kind.__name__}",
+            class_name=f"Truncated{kind.__name__}",
             **options,
         )
 
@@ -190,7 +188,7 @@ class Each(Law):
         return np.stack(columns, axis=1) if self.dims else columns[0]
 
     def _pairs(self, x: Array) -> Any:
-        return zip(self.members, x.reshape(len(x), -1).T / self.times)
+        return zip(self.members, x.reshape(len(x), -1).T)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         def one(member: Scalar) -> Array:
@@ -198,10 +196,10 @@ class Each(Law):
                 return np.full(count, np.nan)
             return member.draw(count, rng) if self.cut == math.inf else draw_below(member, self.cut, count, rng)
 
-        return self.times * self._stacked(list(map(one, self.members)))
+        return self._stacked(list(map(one, self.members)))
 
     def log_density(self, x: Array) -> Array:
-        kept = [member.mass_below(self.cut) if self.cut < math.inf else self.times for member in self.members]
+        kept = [member.mass_below(self.cut) if self.cut < math.inf else 1.0 for member in self.members]
         return self._stacked(
             [member.log_density(v) - math.log(mass) for (member, v), mass in zip(self._pairs(x), kept)]
         )
@@ -210,7 +208,7 @@ class Each(Law):
         return np.sum([member.log_kernel(values) for member, values in self._pairs(x)], axis=0)
 
     def fitted(self, x: Array) -> Any:
-        fit = fitting.fit_beta if self._upper <= 1 and self.times == 1 else fitting.fit_gamma
+        fit = fitting.fit_beta if self._upper <= 1 else fitting.fit_gamma
         return [fit(column) for column in x.T] if self.dims else fit(x)
 
     def from_free(self, u: Array) -> Array:

@@ -12,7 +12,7 @@ from bayes_ccf.errors import InputError, listing, unknown
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
 from bayes_ccf.formulas import systems
-from bayes_ccf.formulas.arrays import Array, Draws
+from bayes_ccf.formulas.arrays import Array, Draws, poisson_log_pmf
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS
 from bayes_ccf.likelihoods.cells import Cells
 from bayes_ccf.likelihoods.mapped import MappedCells
@@ -94,6 +94,8 @@ class Model(ABC):
     """w_k of the testing scheme, if it is known."""
     conjugate: tuple[str, ...] = ()
     """The laws that `exact` draws. In the posterior they are independent of the others."""
+    accepted: tuple[str, ...] = ()
+    """The laws that `exact` draws together, by acceptance and rejection."""
     is_vague = False
     """Whether the prior is worth so few demands that rare failures cannot be said to conflict with it."""
     collapsed = False
@@ -202,12 +204,25 @@ class Model(ABC):
         means = cells.by_order(np.exp(self.log_means(sample.roots)) * cells.trials)
         return Expected(means, np.inf if cells.is_poisson else float(cells.seen.sum()))
 
+    def recorded_term(self, roots: Draws) -> tuple[float, Array] | None:
+        """The recorded events and their expected number, if the likelihood has them apart from the cells."""
+        return None
+
+    def exact_means(self, sample: Sample) -> dict[str, float]:
+        """Means that are known better than the draws give them."""
+        return {}
+
     def log_likelihood(self, roots: Draws) -> Array:
-        return self.cells.log_likelihood(self.log_means(roots))
+        logs = self.cells.log_likelihood(self.log_means(roots))
+        term = self.recorded_term(roots)
+        return logs if term is None else logs + poisson_log_pmf(*term)
 
     def pointwise(self, roots: Draws) -> tuple[str, Array]:
         """What a point of the log-likelihood is, and its value for each draw and point."""
-        return self.cells.pointwise(self.log_means(roots))
+        kind, logs = self.cells.pointwise(self.log_means(roots))
+        if term := self.recorded_term(roots):
+            logs = logs + poisson_log_pmf(*term)[:, None] / logs.shape[1]
+        return kind, logs
 
     def predict(self, roots: Draws, rng: np.random.Generator) -> Array:
         return self.cells.predict(self.log_means(roots), rng)
@@ -215,7 +230,7 @@ class Model(ABC):
     def prior_shares(self, sample: Sample) -> dict[str, float]:
         """How much of what is known about each parameter comes from the prior."""
         scalars = {n: law for n, law in self.laws.items() if isinstance(law, Each) and not (law.dims or law.is_given)}
-        return {name: prior_share(law.members[0], sample.roots[name] / law.times) for name, law in scalars.items()}
+        return {name: prior_share(law.members[0], sample.roots[name]) for name, law in scalars.items()}
 
     def unidentified(self) -> tuple[list[str], str]:
         """The parameters that no amount of such data could fix, and why."""

@@ -8,7 +8,7 @@ from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.formulas import factors
-from bayes_ccf.formulas.arrays import Array, Draws, normalise
+from bayes_ccf.formulas.arrays import TINY, Array, Draws, normalise
 from bayes_ccf.likelihoods.mapped import MappedCells
 from bayes_ccf.modelling.graph import Variables
 from bayes_ccf.modelling.laws import Each
@@ -60,26 +60,33 @@ class GammaOnEach(BasicParameter):
         self.weights, self.exposures = cells.weights_after(cells.n.sum()), cells.set_exposures(cells.n.sum())
         gammas = self.prior.each("Q", self.size)
         self.shape, self.rates = np.array([(gamma.shape, gamma.rate) for gamma in gammas]).T
-        self.laws = {"Q": Each(gammas, cells.sure, self.exposures, dims=("k",))}
-        self.conjugate = ("Q",) if cells.mixtures is None else ()
+        self.laws = {"Q": Each(gammas, cells.own(cells.sure), self.exposures, dims=("k",))}
+        self.conjugate = ("Q",) if cells.mixtures is None and not cells.counts_events_apart else ()
+        cells.set_reach(self.shape, 0.0)
 
     def exact(self, counts: Array, draws: int) -> Draws:
         gammas = self.settings.rng("Q").standard_gamma(self.shape + counts, (draws, self.size))
         return {"Q": np.maximum(gammas, 1e-200) / (self.rates + self.cells.set_exposures(counts.sum(axis=-1)))}
 
     def derive(self, sample: Sample) -> Draws:
-        n = sample.each(sample.data_sets)
+        n = sample.each(self.cells.own(sample.data_sets))
         return {"n": n} | factors.factors_from_basic(sample.roots["Q"], self.cells.weights_after(n.sum(axis=-1)))
 
     def event_shares(self, roots: Draws, weights: Array | None) -> Array:
         return normalise(roots["Q"] * self.cells.given["exposure"])
 
     def expected_total(self, roots: Draws) -> Array | None:
-        return roots["Q"] @ self.exposures
+        return roots["Q"] @ self.cells.given.get("recorded_exposure", self.exposures)
+
+    def log_means(self, roots: Draws) -> Array:
+        return np.log(self.cells.means(roots["Q"]) + TINY)
+
+    def exact_means(self, sample: Sample) -> dict[str, float]:
+        return {}
 
     def closed_form(self) -> ClosedForm:
         gammas = map(Gamma, self.shape + self.cells.n, self.rates + self.exposures)
-        return ClosedForm(basic=list(gammas) if self.cells.is_certain else None)
+        return ClosedForm(basic=list(gammas) if self.cells.is_certain and self.conjugate else None)
 
     def prior_shares(self, sample: Sample) -> dict[str, float]:
         """The weight of the prior mean in each posterior mean, or of its shape if it has no mean."""

@@ -72,12 +72,10 @@ class CauseAlpha(Multiplicity):
                 stated.vector if stated else 1 / np.full(len(causes), len(causes)), (self.size, 1)
             )
             self.laws[GIVEN_K] = Simplex(self.concentration, self.cells.known(self.cells.sure), dims=("k", "cause"))
-            self.conjugate += (GIVEN_K,) * ("alpha" in self.conjugate)
+            self.conjugate += (GIVEN_K,) * (self.cells.mixtures is None)
 
     def make_cells(self) -> CauseCells:
-        return CauseCells(
-            self.evidence, self.size, self.settings.impact, self.settings.q_total is None, self.prior.history
-        )
+        return self.cells_of(CauseCells)
 
     def _number(self, cause: str) -> int:
         if (spelt := spelt_as(str(cause), self.cells.causes)) is None:
@@ -134,6 +132,9 @@ class CauseAlpha(Multiplicity):
 
     def log_means(self, roots: Draws) -> Array:
         return np.log(self.cells.split_by(roots[GIVEN_K]).spread(np.exp(super().log_means(roots))) + TINY)
+
+    def exact_means(self, sample: Sample) -> dict[str, float]:
+        return super().exact_means(sample) if (self.kept == 1).all() else {}
 
     def closed_form(self) -> ClosedForm:
         return super().closed_form() if (self.kept == 1).all() else ClosedForm()

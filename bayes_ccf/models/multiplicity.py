@@ -1,5 +1,6 @@
 """What the alpha, beta, MGL, rho and basic parameter models share: one likelihood, under different parameters."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -15,20 +16,22 @@ from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor
 from bayes_ccf.inference.backend import pm
 from bayes_ccf.likelihoods.counts import dim
 from bayes_ccf.likelihoods.mapped import MappedCells
-from bayes_ccf.modelling import laws
+from bayes_ccf.modelling import acceptance, laws
 from bayes_ccf.modelling.campaign import EVENTS, Campaign
-from bayes_ccf.modelling.factors import LOG_SIMPLEX, DirichletPrior, FactorPrior
+from bayes_ccf.modelling.factors import LOG_SIMPLEX, DirichletPrior, FactorPrior, without_needless_logs
 from bayes_ccf.modelling.graph import Variables, name_results
 from bayes_ccf.modelling.model import Model, Recipe
 from bayes_ccf.modelling.records import ClosedForm, Expected, Point, Sample
 from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.modelling.stated import stated_factors
 from bayes_ccf.priors import extrapolation, fitting
-from bayes_ccf.priors.distributions import JEFFREYS_RATE, Beta, Gamma, Scalar, is_proper, prior_share
+from bayes_ccf.priors.distributions import JEFFREYS_RATE, Gamma, LogNormal, Scalar, is_proper, prior_share
 from bayes_ccf.priors.prior import Prior
 
 DEFAULT_PRIOR = "nrc-2015"
 SCALE_KEYS = ("Q_total", "event_rate")
+RECORDED_RATE = "recorded_event_rate"
+"""The event rate of the groups that were recorded, where those are of another size than the target."""
 
 
 def observe(prior: Variables, data: MappedCells, share: Tensor, m: int, reported: Tensor = None) -> None:
@@ -40,11 +43,16 @@ def observe(prior: Variables, data: MappedCells, share: Tensor, m: int, reported
     sets = factors.sets_containing_one(m)
     if "event_rate" in prior:
         Q_total = pm.Deterministic("Q_total", prior.variable("event_rate") / (share / data.weights).sum())
+    elif RECORDED_RATE in prior:
+        events_per_failure = (share * data.given["reach"] / data.weights).sum()
+        Q_total = pm.Deterministic("Q_total", prior.variable(RECORDED_RATE) / events_per_failure)
     elif "Q_total" in prior:
         Q_total = prior.variable("Q_total")
     else:
         data.observe_basic(share / sets)
         return name_results(share if reported is None else reported, data.weights) if data.scheme_known else None
+    if data.gives_scale and "event_rate" not in prior:
+        pm.Deterministic("event_rate", Q_total * (share / data.weights).sum())
     Q = pm.Deterministic("Q", Q_total * (share if reported is None else reported) / sets, dims=dim("k"))
     data.observe_basic(Q if reported is None else Q_total * share / sets)
 
@@ -74,19 +82,69 @@ class Multiplicity(Model):
         self.weights = cells.weights_after(cells.n.sum())
         self.limit_weights = exposure.share_weights(self.size, evidence.testing, evidence.unit)
         self.q_total = self._given_scale()
-        self.laws = self.factors.laws(cells.sure.reshape(-1, self.size).sum(axis=0))
+        self.laws = self.factors.laws(cells.table(cells.sure).reshape(-1, self.size).sum(axis=0))
         self.coords |= {"letter": range(3, self.size + 1)} if "higher_letters" in self.laws else {}
         if self.factors.is_conjugate(self.weights) and cells.mixtures is None:
             self.conjugate = tuple(self.laws)
-        if cells.is_poisson:
-            self.laws["event_rate"] = self.rate = self._rate()
-            self.conjugate += ("event_rate",) * isinstance(self.rate.members[0], Gamma)
+        self.factors_are_conjugate = bool(self.conjugate)
+        self.scale_name = ""
+        if cells.amount and cells.recorded.is_mapped:
+            cells.set_reach(self._prior_events(), self._prior_exposure())
+        if cells.gives_scale:
+            self._add_updated_scale()
         elif self.q_total is not None:
             self.laws["Q_total"] = laws.given_scale(self.q_total, self.is_rate)
 
     def make_cells(self) -> MappedCells:
-        settings = self.settings
-        return MappedCells(self.evidence, self.size, settings.impact, settings.q_total is None, self.prior.history)
+        return self.cells_of(MappedCells)
+
+    def cells_of(self, kind: Any) -> Any:
+        stated, history, settings = self.prior.parameters, self.prior.history, self.settings
+        holds_history = "event_rate" in stated or "Q" in stated or history.get("q_total_updated", False)
+        return kind(self.evidence, self.size, settings.impact, settings.q_total is None, history, holds_history)
+
+    def _prior_events(self) -> Array:
+        """What the prior on the factors is worth, by order."""
+        if isinstance(self.factors, DirichletPrior) and self.factors.on_alpha:
+            return self.factors.dirichlet.vector
+        rng = np.random.default_rng(0)
+        roots = {name: law.draw(4000, rng) for name, law in self.laws.items()}
+        return self.factors.strength() * self.factors.alpha(roots, self.limit_weights).mean(axis=0)
+
+    def _prior_exposure(self) -> float:
+        """What the prior on the event rate is worth: the rate of the Gamma that has its mean and variance."""
+        prior = self.prior.parameters.get("event_rate", JEFFREYS_RATE)
+        return prior.rate if isinstance(prior, Gamma) else prior.mean / prior.sd**2
+
+    def _add_updated_scale(self) -> None:
+        """The exposure updates Q_total if the prior is on that, and else the event rate."""
+        cells, stated = self.cells, self.prior.parameters
+        events = self._events(cells.sure)
+        tests = self._tests(cells.tally.mean)
+        if "Q_total" in stated:
+            self.scale_name, prior = "Q_total", stated["Q_total"]
+        else:
+            self.scale_name = RECORDED_RATE if cells.recorded.is_mapped else "event_rate"
+            prior = stated.get("event_rate", JEFFREYS_RATE)
+        is_cut = self.scale_name == "Q_total" and isinstance(prior, LogNormal) and not self.is_rate
+        self.laws[self.scale_name] = self.rate = laws.Each((prior,), events, tests, cut=1.0 if is_cut else math.inf)
+        is_apart = self.scale_name != "Q_total" or self._exposure_is_constant()
+        if is_apart and isinstance(prior, Gamma):
+            self.conjugate += (self.scale_name,)
+        elif self.scale_name == "Q_total" and self.factors_are_conjugate:
+            self.accepted = (*self.conjugate, "Q_total")
+            self.factors_are_conjugate = is_apart
+            self.conjugate = self.conjugate if is_apart else ()
+
+    def _events(self, counts: Array) -> float:
+        return float(self.cells.events_of(counts))
+
+    def _tests(self, counts: Array) -> float:
+        return float(self.cells.single_exposure(self._events(counts)))
+
+    def _exposure_is_constant(self) -> bool:
+        """Whether every event counts as one failure, whatever its order. Then Q_total is the event rate."""
+        return bool(np.all(self.weights == 1) and np.all(self.cells.reach == 1) and self.cells.is_certain)
 
     def _chosen_prior(self, own_key: str) -> Prior:
         recipe, prior = self.recipe, self.recipe.prior
@@ -139,23 +197,6 @@ class Multiplicity(Model):
             raise InputError(f"A {what} needs a rate to act on. Give `hours=` or `q_total=`.")
         return q_total
 
-    def _rate(self) -> laws.Each:
-        """A prior on Q_total goes onto the event rate, divided by the prior mean of their ratio."""
-        stated, events = self.prior.parameters, self.cells.sure.sum()
-        tests = self.cells.set_exposures(self.cells.tally.mean.sum())[0]
-        if "Q_total" not in stated:
-            return laws.Each((stated.get("event_rate", JEFFREYS_RATE),), events, tests)
-        if isinstance(self.factors, DirichletPrior) and self.factors.on_alpha:
-            alpha = self.factors.dirichlet.mean
-        else:
-            rng = np.random.default_rng(0)
-            roots = {name: law.draw(20_000, rng) for name, law in self.laws.items()}
-            alpha = self.factors.alpha(roots, self.limit_weights).mean(axis=0)
-        times = 1 / float(alpha @ self.limit_weights)
-        if isinstance(stated["Q_total"], Beta):
-            return laws.Each((stated["Q_total"],), events, tests * times, times=times)
-        return laws.Each((stated["Q_total"].scaled(times),), events, tests)
-
     @classmethod
     def vague_prior(cls, recipe: Recipe) -> Prior:
         return Prior.load("jeffreys")
@@ -192,16 +233,56 @@ class Multiplicity(Model):
 
     def _rate_posterior(self, events: Any) -> tuple[Any, Any]:
         prior: Any = self.rate.members[0]
-        return prior.shape + events, prior.rate + self.cells.set_exposures(events)[..., 0]
+        return prior.shape + events, prior.rate + self.cells.single_exposure(events)
 
     def exact(self, counts: Array, draws: int) -> Draws:
+        if self.accepted:
+            return self._accepted_draws(np.broadcast_to(counts, (draws, counts.shape[-1])))
         n, found = self.cells.own(counts), {}
-        if set(self.conjugate) - {"event_rate"}:
+        if self.factors_are_conjugate:
             found = self.factors.draw(n, draws, self.settings.rng("factors"))
-        if "event_rate" in self.conjugate:
-            shape, rate = self._rate_posterior(n.sum(axis=-1))
-            found["event_rate"] = self.settings.rng("rate").standard_gamma(shape, draws) / rate
+        if self.scale_name in self.conjugate:
+            shape, rate = self._rate_posterior(self.cells.events_of(counts))
+            found[self.scale_name] = self.settings.rng("rate").standard_gamma(shape, draws) / rate
         return found
+
+    def _exposure_of_q_total(self, roots: Draws, data_sets: Array) -> Array:
+        """T, such that Q_total T events are expected."""
+        cells = self.cells
+        weights = cells.weights_after(cells.own(data_sets).sum(axis=-1))
+        alpha = self.event_shares(roots, weights)
+        return cells.single_exposure(cells.events_of(data_sets)) * (alpha @ cells.reach) / (alpha * weights).sum(axis=1)
+
+    def _accepted_draws(self, data_sets: Array) -> Draws:
+        rng = self.settings.rng("factors")
+        is_certain = self.settings.impact != "hypotheses" or self.cells.is_certain
+
+        def propose_factors(numbers: Array) -> tuple[Draws, Array]:
+            counts = data_sets[:1] if is_certain else data_sets[numbers]
+            proposed = self.factors.draw(self.cells.own(counts), len(numbers), rng, with_logs=True)
+            return proposed, self._exposure_of_q_total(proposed, counts)
+
+        events = self.cells.events_of(data_sets)
+        drawn = acceptance.draw_with_q_total(propose_factors, self.rate.members[0], self.rate.cut, events, rng)
+        return without_needless_logs(drawn)
+
+    def exact_means(self, sample: Sample) -> dict[str, float]:
+        """Under a Gamma prior, Q_total's mean is known for each draw of the factors."""
+        if self.scale_name != "Q_total" or not self.accepted or not isinstance(prior := self.rate.members[0], Gamma):
+            return {}
+        counts = sample.each(sample.data_sets)
+        means = (prior.shape + self.cells.events_of(counts)) / (
+            prior.rate + self._exposure_of_q_total(sample.roots, counts)
+        )
+        return {"Q_total": float(means.mean())}
+
+    def event_rate(self, roots: Draws, alpha: Array, weights: Array | None) -> Array | None:
+        """In a group of the target size."""
+        if self.scale_name == "Q_total":
+            return roots["Q_total"] / (alpha * weights).sum(axis=1)
+        if self.scale_name == RECORDED_RATE:
+            return roots[RECORDED_RATE] / (alpha @ self.cells.reach)
+        return roots.get("event_rate")
 
     def event_shares(self, roots: Draws, weights: Array | None) -> Array:
         """Alpha, before the beta model collapses it."""
@@ -210,18 +291,29 @@ class Multiplicity(Model):
     def derive(self, sample: Sample) -> Draws:
         n, roots = sample.each(self.cells.own(sample.data_sets)), sample.roots
         weights = self.cells.weights_after(n.sum(axis=-1))
-        scale = (roots.get("event_rate"), roots.get("Q_total"))
-        found = factors.factors_from_alpha(self.event_shares(roots, weights), weights, *scale, self.collapsed)
+        alpha = self.event_shares(roots, weights)
+        scale = (self.event_rate(roots, alpha, weights), roots.get("Q_total"))
+        found = factors.factors_from_alpha(alpha, weights, *scale, self.collapsed)
         if LOG_SIMPLEX in roots and weights is not None and not self.collapsed:
             found["mgl"] = factors.letters_from_log_shares(roots[LOG_SIMPLEX] + np.log(weights) * self.factors.on_alpha)
         return {"n": n} | found
 
     def expected_total(self, roots: Draws) -> Array | None:
-        return roots["event_rate"] * self.cells.given["exposure"][0] if self.cells.is_poisson else None
+        """The events to expect in the recorded groups, if the exposure gives the scale."""
+        if not self.cells.gives_scale:
+            return None
+        alpha = self.event_shares(roots, self.weights)
+        tests = self._tests(self.cells.tally.mean)
+        return self.event_rate(roots, alpha, self.weights) * (alpha @ self.cells.reach) * tests
 
     def log_means(self, roots: Draws) -> Array:
-        total, alpha = self.expected_total(roots), self.event_shares(roots, self.weights)
-        return np.log(alpha * (1 if total is None else total[:, None]) + TINY)
+        alpha = self.event_shares(roots, self.weights)
+        return np.log(alpha * (self.expected_total(roots)[:, None] if self.cells.is_poisson else 1) + TINY)
+
+    def recorded_term(self, roots: Draws) -> tuple[float, Array] | None:
+        if not self.cells.counts_events_apart:
+            return None
+        return self._events(self.cells.tally.mean), self.expected_total(roots)
 
     def expected(self, sample: Sample, as_reported: bool = True) -> Expected:
         alpha, events = self.event_shares(sample.roots, self.weights), float(self.cells.n.sum())
@@ -231,12 +323,13 @@ class Multiplicity(Model):
 
     def closed_form(self) -> ClosedForm:
         cells = self.cells
-        is_exact = set(self.conjugate) - {"event_rate"} and cells.is_certain
-        found = self.factors.posterior(cells.n) if is_exact else ClosedForm()
+        found = self.factors.posterior(cells.n) if self.factors_are_conjugate and cells.is_certain else ClosedForm()
         if self.q_total is not None:
             return replace(found, scale_name="Q_total", scale=self.q_total)
-        if "event_rate" in self.conjugate and (cells.is_certain or cells.mixtures is not None):
-            return replace(found, scale_name="event_rate", scale=Gamma(*self._rate_posterior(cells.n.sum())))
+        is_reported = self.scale_name in self.conjugate and self.scale_name != RECORDED_RATE
+        if is_reported and (cells.is_certain or cells.mixtures is not None):
+            posterior = Gamma(*self._rate_posterior(self._events(cells.tally.mean)))
+            return replace(found, scale_name="event_rate", scale=posterior)
         return found
 
     def estimate(self, level: float | None = None, estimator: str = "ml", shrinkage: float = 1) -> Estimate:
@@ -245,19 +338,25 @@ class Multiplicity(Model):
     def prior_shares(self, sample: Sample) -> dict[str, float]:
         strength = self.factors.strength()
         found = {self.factors.key: strength / (strength + float(self.cells.n.sum()))}
-        if self.cells.is_poisson:
-            found["event_rate"] = prior_share(self.rate.members[0], sample.roots["event_rate"] / self.rate.times)
+        if self.cells.gives_scale:
+            found["event_rate"] = prior_share(self.rate.members[0], sample.roots[self.scale_name])
         return found
 
     def marginals(self, sample: Sample) -> tuple[dict[str, Any], bool]:
-        closed = self.closed_form()
+        closed, cells = self.closed_form(), self.cells
         if closed.letters:
-            found = self.factors.updated(self.cells.n)
+            found = self.factors.updated(cells.n)
         else:
             alpha = self.event_shares(sample.roots, self.weights)
             shares = alpha if self.weights is None else factors.shares_from_alpha(alpha, self.weights)
             found = self.factors.fitted(alpha, shares)
-        if not self.cells.is_poisson:
-            return found | {k: v for k, v in self.prior.parameters.items() if k in SCALE_KEYS}, bool(closed.letters)
-        found["event_rate"] = closed.scale or fitting.fit_rate(sample.roots["event_rate"])
+        if not cells.gives_scale:
+            stated = {key: entry for key, entry in self.prior.parameters.items() if key in SCALE_KEYS}
+            # The next step can still use this exposure, if the prior's history can hold it.
+            is_kept = not cells.amount or not (stated or cells.recorded.is_mapped)
+            return found | stated, bool(closed.letters) and is_kept
+        draws = self.derive(sample)
+        if self.scale_name == "Q_total":
+            return found | {"Q_total": closed.scale or fitting.fit_rate(draws["Q_total"])}, False
+        found["event_rate"] = closed.scale or fitting.fit_rate(draws["event_rate"])
         return found, bool(closed.letters and closed.scale)

@@ -37,8 +37,13 @@ def build(prior: Variables, data: FleetCells, m: int) -> None:
         fleet_alpha = pm.Deterministic("fleet_alpha", _from_own_factors(prior, data), dims=dim("k"))
     kappa = prior.variable("kappa")
     counts.dirichlet_multinomial("counts", kappa * fleet_alpha, data.given["counts"], (dim("plant"), dim("k")))
-    if "fleet_event_rate" in prior:
-        mean = prior.variable("fleet_event_rate") * data.given["tests"]
+    if data.gives_scale:
+        if "fleet_Q_total" in prior:
+            events_per_failure = (fleet_alpha * data.given["reach"]).sum() / (fleet_alpha * data.weights).sum()
+            rate = pm.Deterministic("fleet_event_rate", prior.variable("fleet_Q_total") * events_per_failure)
+        else:
+            rate = prior.variable("fleet_event_rate")
+        mean = rate * data.given["tests"]
         shape = gamma_shape(prior.variable("heterogeneity")[0])
         counts.gamma_poisson("events", mean, shape, data.given["events"], dim("plant"))
 
@@ -58,10 +63,13 @@ class PooledFactors(Fleet, Multiplicity):
 
     def __init__(self, recipe: Recipe, evidence: Evidence, settings: Settings) -> None:
         super().__init__(recipe, evidence, settings)
-        self.laws = {name if law.is_given else "fleet_" + name: law for name, law in self.laws.items()}
+        self.laws = {
+            name if law.is_given else "fleet_" + name.removeprefix("recorded_"): law for name, law in self.laws.items()
+        }
+        self.accepted, self.factors_are_conjugate = (), False
         self.laws["kappa"] = Each((self.prior.parameters.get("kappa", DEFAULTS["kappa"]),))
         self.coords["plant"], self.conjugate = evidence.plants, ()
-        if self.cells.is_poisson:
+        if self.cells.gives_scale:
             self.add_heterogeneity(["event_rate"])
         self.choose_plant()
 
@@ -83,11 +91,25 @@ class PooledFactors(Fleet, Multiplicity):
     def complete(self, sample: Sample) -> Draws:
         roots, n, rng = sample.roots, sample.each(self.cells.own(sample.data_sets)), self.plant_rng()
         found = {_ALPHA: softmax(log_gamma_draws(self._concentration(roots) + n, rng))}
-        if self.cells.is_poisson:
-            events, shape = n.sum(axis=-1), gamma_shape(roots["heterogeneity"][:, 0])
-            tests = self.cells.set_exposures(events)[:, 0]
-            found["event_rate"] = rng.standard_gamma(shape + events) / (shape / roots["fleet_event_rate"] + tests)
+        if self.cells.gives_scale:
+            if "fleet_Q_total" in self.laws:
+                fleet_alpha = self._fleet_alpha(roots)
+                events_per_failure = (fleet_alpha @ self.cells.fleet_reach) / (fleet_alpha @ self.limit_weights)
+                found["fleet_event_rate"] = roots["fleet_Q_total"] * events_per_failure
+            events = self.cells.events_of(sample.each(sample.data_sets))
+            shape = gamma_shape(roots["heterogeneity"][:, 0])
+            rate = shape / (roots | found)["fleet_event_rate"] + self.cells.single_exposure(events)
+            found["event_rate"] = rng.standard_gamma(shape + events) / rate / (found[_ALPHA] @ self.cells.reach)
         return found
+
+    def event_rate(self, roots: Draws, alpha: Array, weights: Array | None) -> Array | None:
+        return roots.get("event_rate")
+
+    def _events(self, counts: Array) -> float:
+        return float(self.cells.numbers(counts)["events"].sum())
+
+    def _tests(self, counts: Array) -> float:
+        return float(self.cells.numbers(counts)["tests"].sum())
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Sample:
         return Multiplicity.prior_draws(self.for_plant(None), draws, rng)
@@ -103,7 +125,7 @@ class PooledFactors(Fleet, Multiplicity):
     def expected(self, sample: Sample, as_reported: bool = True) -> Expected:
         """The whole fleet's counts, with every plant drawn anew from the fleet's distribution."""
         concentration, rng = self._concentration(sample.roots), np.random.default_rng(0)
-        events = np.sort(self.cells.given["events"])[::-1]
+        events = np.sort(self.cells.given["counts"].sum(axis=1))[::-1]
         # Past the largest plants, the scatter between plants has averaged out.
         means = normalise(concentration) * events[50:].sum()
         for count in events[:50]:
@@ -112,7 +134,7 @@ class PooledFactors(Fleet, Multiplicity):
             means = (
                 factors.factors_from_alpha(means + TINY, self.limit_weights, None, None, True)["alpha"] * events.sum()
             )
-        total = sample.roots["fleet_event_rate"] * self.cells.given["tests"].sum() if self.cells.is_poisson else None
+        total = sample.roots["fleet_event_rate"] * self.cells.given["tests"].sum() if self.cells.gives_scale else None
         return Expected(means, float(events.sum()), total)
 
     def log_likelihood(self, roots: Draws) -> Array:
@@ -124,17 +146,17 @@ class PooledFactors(Fleet, Multiplicity):
         for n, events, tests in zip(given["counts"], given["events"], given["tests"]):
             seen = n > 0
             logs = log_rising(a[:, seen], n[seen]).sum(axis=1)
-            logs -= log_rising(kappa, events) + special.gammaln(n + 1).sum()
-            if self.cells.is_poisson:
+            logs += special.gammaln(n.sum() + 1) - log_rising(kappa, n.sum()) - special.gammaln(n + 1).sum()
+            if self.cells.gives_scale:
                 shape = gamma_shape(roots["heterogeneity"][:, 0])
                 odds = roots["fleet_event_rate"] * tests / shape
-                logs += log_rising(shape, events)
+                logs += log_rising(shape, events) - special.gammaln(events + 1)
                 logs += special.xlogy(events, odds) - (events + shape) * np.log1p(odds)
-            columns.append(logs if self.cells.is_poisson else logs + special.gammaln(events + 1))
+            columns.append(logs)
         return "plant", np.stack(columns, axis=1)
 
     def predict(self, roots: Draws, rng: np.random.Generator) -> Array:
-        a, events = self._concentration(roots), self.cells.given["events"].round().astype(np.int64)
+        a, events = self._concentration(roots), self.cells.given["counts"].sum(axis=1).round().astype(np.int64)
         return np.stack([rng.multinomial(total, softmax(log_gamma_draws(a, rng))) for total in events], axis=1)
 
     def closed_form(self) -> ClosedForm:
@@ -142,7 +164,7 @@ class PooledFactors(Fleet, Multiplicity):
 
     def prior_shares(self, sample: Sample) -> dict[str, float]:
         """For the plant's own alpha, the share is that of the fleet and the prior together."""
-        kappa, strength, events = sample.roots["kappa"], self.factors.strength(), self.cells.given["events"]
+        kappa, strength, events = sample.roots["kappa"], self.factors.strength(), self.cells.given["counts"].sum(axis=1)
         told = float((events * (np.median(kappa) + 1) / (np.median(kappa) + events)).sum())
         return {
             "alpha": float((kappa / (kappa + self.plant_events)).mean()),
