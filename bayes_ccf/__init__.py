@@ -50,7 +50,7 @@ _HOMES = {
     "estimators.estimate": "Estimate",
     "priors.catalogue": "list_priors",
     "priors.distributions": "Beta Dirichlet Gamma LogNormal",
-    "priors.prior": "Prior",
+    "api.priors": "Prior",
     "analyses.imprecise": "imprecise_bounds",
     "analyses.quantify": "quantify",
     "api.batch": "fit_by",

@@ -60,6 +60,14 @@ def assert_quantile(draws, level, expected, rounding=0.0):
     )
 
 
+def assert_same(fit, other, labels):
+    """Two fits' means agree, within the Monte Carlo errors of both."""
+    draws, others = fit.draws(), other.draws()
+    count = min(len(draws), len(others))
+    for label in labels:
+        assert_mean(draws[label].to_numpy()[:count] - others[label].to_numpy()[:count], 0)
+
+
 def assert_reference(fit, table):
     """Rows are mean, p05, p50 and p95, to three digits."""
     draws = fit.draws()

@@ -10,7 +10,8 @@ from bayes_ccf.analyses.periodic import Periodic
 from bayes_ccf.errors import InputError, check_choice, check_numbers, check_whole, listing
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.words import scheme_named
-from bayes_ccf.fitting.setup import CREDITED_TWICE, checked_entry, generic_q_total
+from bayes_ccf.fitting.scale import checked_entry, generic_q_total
+from bayes_ccf.fitting.setup import CREDITED_TWICE
 from bayes_ccf.formulas import factors, pds, shells, systems
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.formulas.exposure import HOURS, STAGGERED

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ccf.analyses import imprecise
-from bayes_ccf.analyses.cases import Case, assumptions, events_left_out, run_case, tidy
+from bayes_ccf.analyses.cases import Case, assumptions, events_left_out, rivals, run_case, tidy
 from bayes_ccf.analyses.power_scaling import power_scaling
 from bayes_ccf.errors import InputError, listing, unknown
 from bayes_ccf.estimators.estimate import plain
@@ -117,15 +117,16 @@ def sensitivity(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Sensitivity:
-    rivals = fit.model.rival_priors()
     base, quantity = Case.of(fit), fit.quantity(quantity)
+    usual = rivals(base, fit)
     given = [as_prior(prior) for prior in ([priors] if isinstance(priors, str) else priors or ())]
     asked = [base.with_rival(prior) for prior in given]
     asked += [base.along(over, value) for over, values in (sweeps or {}).items() for value in values]
     for case in asked:
         bind(case.recipe, case.evidence, case.settings)  # refuse bad input before any sampling
-    usual = [base.with_rival(prior) for prior in ([] if given else rivals)]
-    usual += [base.with_prior("prior weight", f"weight {w}", base.prior.weighted(w)) for w in (0.5, 2)]
+    usual = [] if given else usual
+    weights = [base.recipe.prior_weight * times for times in (0.5, 2)]
+    usual += [base.with_weight("prior weight", f"weight {weight:g}", weight) for weight in weights]
     bounds, at_the_ends = _imprecise(fit, base, [case for case in asked if case.factor == "prior"], strength)
     is_exact, warnings = fit.diagnostics.method == "exact", []
     for case in assumptions(base, fit):
@@ -158,7 +159,7 @@ def sensitivity(
 
 
 def _imprecise(
-    fit: Posterior, base: Case, rivals: list[Case], strength: Sequence[float] | None
+    fit: Posterior, base: Case, other_priors: list[Case], strength: Sequence[float] | None
 ) -> tuple[pd.DataFrame | None, list[Case]]:
     """The bounds over the range of strengths and all the priors' means, and the cases at the range's ends."""
     if "alpha" not in fit.model.prior.parameters or base.settings.pooling == "partial":
@@ -167,7 +168,8 @@ def _imprecise(
                 "Imprecise bounds need a Dirichlet prior on alpha, and no partial pooling. Drop `strength=`."
             )
         return None, []
-    priors = [case.prior for case in (base, *rivals) if "alpha" in case.prior.parameters]
+    used = [bind(case.recipe, case.evidence, case.settings).prior for case in other_priors]
+    priors = [prior for prior in (fit.model.prior, *used) if "alpha" in prior.parameters]
     dirichlets = [prior.dirichlet("alpha", fit.size) for prior in priors]
     ends = imprecise.check_strength((1, max(10, dirichlets[0].strength)) if strength is None else strength)
     means = np.array([dirichlet.mean for dirichlet in dirichlets])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayes_ccf.analyses import checks, periodic
+from bayes_ccf.api.priors import Prior
 from bayes_ccf.errors import InputError, warn_all
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike
@@ -17,7 +18,6 @@ from bayes_ccf.fitting.updating import posterior_as_prior
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.settings import Settings
-from bayes_ccf.priors.prior import Prior
 
 if TYPE_CHECKING:
     import xarray as xr

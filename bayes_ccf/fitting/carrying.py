@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ccf.errors import InputError, listing
+from bayes_ccf.errors import InputError, Note, listing
 from bayes_ccf.evidence import merging
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.modelling.model import Model, Recipe
@@ -28,7 +28,7 @@ def without_folders(path: str) -> str:
 
 def source_of(prior: Prior) -> str:
     """A posterior saved in format 1 has the folders of its files in its source."""
-    return _FOLDERS.sub("", prior.source) if prior.history else prior.source
+    return _FOLDERS.sub("", prior.source) if prior.is_posterior else prior.source
 
 
 def entry_name(name_or_path: str) -> str:
@@ -82,7 +82,7 @@ def counted_twice(prior: Prior, evidence: Evidence) -> list[str]:
     return [f"Prior '{prior.label}' already holds the events {listing(again, 6)}: each now counts twice."] * bool(again)
 
 
-def carried_by(model: Model) -> dict[str, Any]:
+def carried_by(model: Model, first: Prior) -> dict[str, Any]:
     """The analyst's notes and folders stay behind."""
     evidence, settings = merging.with_sizes(model.evidence, model.size), model.settings
     events = replace(evidence.events, notes=np.full(len(evidence.events), "", dtype=object))
@@ -90,7 +90,7 @@ def carried_by(model: Model) -> dict[str, Any]:
     found = {"note": HOLDS_EVENTS, "weight": 1.0, "group_size": model.size, "impact": settings.impact}
     found |= {"pooling": settings.pooling, "plant": settings.plant or "", "prior_name": short_name(model.prior)}
     return found | {
-        "prior": model.prior.to_dict() | {"source": source_of(model.prior)},
+        "prior": replace(first, carried={}).to_dict() | {"source": source_of(first)},
         "evidence": json.dumps(evidence.to_dict()),
     }
 
@@ -116,10 +116,12 @@ def resumed(recipe: Recipe, evidence: Evidence, settings: Settings) -> tuple[Rec
         return recipe, evidence, settings, [_approximate(prior, f"its events and these cannot be pooled: {reason}")]
     weight, later = carried["weight"] * recipe.prior_weight, merging.with_sizes(evidence, size)
     later = replace(later, source=without_folders(later.source))
-    notes = [
-        f"Prior '{prior.label}' carries the events of {earlier.source}"
-        f"{f', at a weight of {weight:g}' * (weight != 1)}. They are fitted again with these, from the first prior "
-        f"({first.label}), so the counts and checks are of both."
+    weighted = f", at a weight of {weight:g}" if weight != 1 else ""
+    notes: list[str] = [
+        Note(
+            f"Prior '{prior.label}' carries the events of {earlier.source}{weighted}. They are fitted again with "
+            f"these, from the first prior ({first.label}), so the counts and checks are of both."
+        )
     ]
     if carried["impact"] != settings.impact:
         notes.append(

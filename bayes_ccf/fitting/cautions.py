@@ -9,9 +9,12 @@ from bayes_ccf.errors import Note, listing
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.inference.diagnostics import Diagnostics
+from bayes_ccf.likelihoods.recorded import is_shared_out
 from bayes_ccf.likelihoods.strata import plant_numbers
 from bayes_ccf.modelling import names
+from bayes_ccf.modelling.laws import Each
 from bayes_ccf.modelling.model import Model
+from bayes_ccf.priors.cuts import cut_warning
 from bayes_ccf.priors.distributions import is_proper
 
 _UNLIKELY = 0.005
@@ -62,6 +65,28 @@ def plants_differ(model: Model) -> list[str]:
         f"The plants differ in {' and in '.join(ways)}, so this pooled result may hold for none of them. "
         'Use `pooling="partial"`, or `plant=` for one alone.'
     ] * bool(ways)
+
+
+def cut_means(model: Model) -> list[str]:
+    """A distribution that is cut where a probability ends no longer has the mean that was stated."""
+    defaults = model.recipe.kind.vague_prior(model.recipe).parameters
+    warnings = [
+        cut_warning(name, law.members[0], law.cut)
+        for name, law in model.laws.items()
+        if isinstance(law, Each) and law.members[0] != defaults.get(name)
+    ]
+    return [warning for warning in warnings if warning]
+
+
+def exposure_shared_out(model: Model) -> list[str]:
+    evidence = model.evidence
+    if not (model.maps_events and model.cells.gives_scale and is_shared_out(evidence)):
+        return []
+    sizes = listing(f"{size:g}" for size in evidence.sizes)
+    return [
+        f"The events are from groups of {sizes}, but the {evidence.unit} name no group size. So they are shared out as "
+        "if components failed equally often in each size. If you know each size's, give them with `exposure=`."
+    ]
 
 
 def singles_missing(model: Model) -> list[str]:

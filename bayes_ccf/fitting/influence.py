@@ -1,15 +1,20 @@
-"""How much of what is known about each quantity comes from the prior, and not from observed events.
+"""How much of what is known about each quantity comes from the prior.
 
-An event moves a posterior mean by the quantity's covariance with that event's log-likelihood. The squares of those
-moves, summed over the events, are the part of the posterior variance that the events account for. The rest is the
-prior's. For a Gamma(a) prior and n events, that is a / (a + n).
+A prior can decide an answer in two ways, and the larger of the two shares is given.
+
+By the lack of events. An event moves a posterior mean by the quantity's covariance with that event's log-likelihood.
+The squares of those moves, summed over the events, are the part of the posterior variance that the events account
+for. The rest is the prior's. For a Gamma(a, b) prior and n events, that is a / (a + n).
+
+By its weight. The same sum, over the events that the posterior expects, is what so much data could account for.
+For that Gamma and an exposure T, the rest is b / (b + T). For a Dirichlet worth s events, it is s / (s + n).
 """
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from bayes_ccf.formulas.arrays import Array
+from bayes_ccf.formulas.arrays import TINY, Array
 from bayes_ccf.modelling.model import Model
 from bayes_ccf.modelling.records import Sample
 
@@ -17,24 +22,44 @@ _DRAWS = 4000
 
 
 def prior_parts(model: Model, sample: Sample, labelled: Mapping[str, Array]) -> dict[str, float]:
-    step, few = -(-len(sample) // _DRAWS), sample.thinned(_DRAWS)
+    few = sample.thinned(_DRAWS)
+    step = -(-len(sample) // _DRAWS)
     labels = [label for label in labelled if not label.startswith("n[")]
     values = np.array([labelled[label][::step] for label in labels])
     varies = np.isfinite(values).all(axis=1)
     varies[varies] = np.ptp(values[varies], axis=1) > 1e-12 * values[varies].max(axis=1)
-    logs, counts = model.cells.terms(model.log_means(few.roots))
-    values, logs = values[varies] / values[varies].max(axis=1, keepdims=True), logs[:, counts > 0].T
+    values = values[varies] / values[varies].max(axis=1, keepdims=True)
+
     # What differs between the possible data sets is neither the prior's nor the events'.
-    causes = few.each(few.data_sets)[:, np.ptp(few.data_sets, axis=0) > 0] if len(few.data_sets) > 1 else None
-    values, logs = (_unexplained(rows, causes) for rows in (values, logs))
-    moves = np.einsum("qd,cd->qc", values, logs) / len(few)
-    parts = 1 - moves**2 @ counts[counts > 0] / np.maximum((values**2).mean(axis=1), 1e-300)
-    return dict(zip(np.array(labels)[varies].tolist(), parts.clip(0, 1).round(3).tolist()))
+    data_sets = None
+    if len(few.data_sets) > 1:
+        data_sets = few.each(few.data_sets)[:, np.ptp(few.data_sets, axis=0) > 0]
+    values = _unexplained(values, data_sets)
+    variances = np.maximum((values**2).mean(axis=1), TINY)
+
+    log_means = model.log_means(few.roots)
+    recorded = model.recorded_term(few.roots)
+    logs, counts = model.cells.terms(log_means)
+    expected = np.exp(log_means) * model.cells.trials
+    if recorded is not None:
+        events, expected_events = recorded
+        logs = np.column_stack([logs, np.log(expected_events + TINY)])
+        counts = np.append(counts, events)
+        expected = np.column_stack([expected, expected_events])
+
+    moves = np.einsum("qd,cd->qc", values, _unexplained(logs[:, counts > 0].T, data_sets)) / len(few)
+    by_lack_of_events = 1 - moves**2 @ counts[counts > 0] / variances
+    typical = expected.mean(axis=0)
+    moves = np.einsum("qd,cd->qc", values, _unexplained(expected[:, typical > 1e-12].T, data_sets)) / len(few)
+    by_weight = 1 - moves**2 @ (1 / typical[typical > 1e-12]) / variances
+    parts = np.maximum(by_lack_of_events, by_weight).clip(0, 1).round(3)
+    return dict(zip(np.array(labels)[varies].tolist(), parts.tolist()))
 
 
-def _unexplained(rows: Array, causes: Array | None) -> Array:
+def _unexplained(rows: Array, data_sets: Array | None) -> Array:
+    """Each row's deviations from its mean, less what a regression on the data sets explains."""
     rows = rows - rows.mean(axis=1, keepdims=True)
-    if causes is None:
+    if data_sets is None:
         return rows
-    causes = causes - causes.mean(axis=0)
-    return rows - (causes @ np.linalg.lstsq(causes, rows.T, rcond=1e-9)[0]).T
+    data_sets = data_sets - data_sets.mean(axis=0)
+    return rows - (data_sets @ np.linalg.lstsq(data_sets, rows.T, rcond=1e-9)[0]).T

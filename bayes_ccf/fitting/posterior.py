@@ -50,6 +50,8 @@ class Posterior:
     """The notes and warnings that do not follow from the draws."""
     versions: dict[str, str] = field(default_factory=_versions)
     command: str | None = None
+    stated_settings: Settings = field(default_factory=Settings)
+    """As the user gave them, with the seed."""
 
     @property
     def settings(self) -> Settings:
@@ -205,9 +207,10 @@ def sampled(
     recipe: Recipe, evidence: Evidence, settings: Settings, progress: bool | None = False, near: Draws | None = None
 ) -> Posterior:
     """With no checks of the prior and the data, for work that needs only the numbers."""
-    model = bind(recipe, evidence, settings.seeded())
+    settings = settings.seeded()
+    model = bind(recipe, evidence, settings)
     sample, diagnostics, notes = sampling.sample(model, shown(progress), near)
-    return Posterior(recipe, evidence, model, sample, diagnostics, [*model.notes, *notes])
+    return Posterior(recipe, evidence, model, sample, diagnostics, [*model.notes, *notes], stated_settings=settings)
 
 
 def fit(recipe: Recipe, evidence: Evidence, settings: Settings, progress: bool | None = False) -> Posterior:

@@ -43,7 +43,7 @@ def prior_conflict(model: Model) -> tuple[dict[str, float], list[str]]:
     for name, (seen, means, out_of) in statistics.items():
         if np.isfinite(means).all():  # an improper prior predicts nothing
             low, high = tails(seen, means, out_of)
-            found[name] = high if model.is_vague else min(low, high)
+            found[name] = high if model.is_vague and name != "events" else min(low, high)
             if found[name] < CONFLICT_TAIL:
                 warnings.append(
                     f"{name}, {seen:.4g} against {means.mean():.3g} expected (so {'many' if high < low else 'few'} "

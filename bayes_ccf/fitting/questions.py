@@ -49,7 +49,8 @@ def for_plant(fit: Posterior, plant: str | None) -> Posterior:
     model = _fleet(fit).for_plant(plant)
     sample = replace(fit.sample, roots=fit.sample.roots | model.complete(fit.sample))
     diagnostics = replace(fit.diagnostics, prior_share=model.prior_shares(sample))
-    return replace(fit, model=model, sample=sample, diagnostics=diagnostics)
+    settings = replace(fit.stated_settings, plant=model.settings.plant, pooling="partial")
+    return replace(fit, model=model, sample=sample, diagnostics=diagnostics, stated_settings=settings)
 
 
 def plants(fit: Posterior, quantity: str | None = None) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """From the user's choices and evidence to a model that is ready to sample."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
-from bayes_ccf.errors import InputError, Note, check_choice, check_number, listing
+from bayes_ccf.errors import InputError, check_choice, check_number
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.fitting import carrying, cautions
+from bayes_ccf.fitting.scale import with_scale
 from bayes_ccf.formulas import periodic
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, STAGGERED
 from bayes_ccf.modelling.model import Model, Recipe
@@ -14,7 +16,7 @@ from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.models.table import MODELS
 from bayes_ccf.priors import extrapolation
 from bayes_ccf.priors.distributions import Dirichlet, Scalar
-from bayes_ccf.priors.prior import AFTER_HOUR, FIRST_HOUR, Prior
+from bayes_ccf.priors.prior import Prior
 
 CREDITED_TWICE = (
     "The staggered form of the factors already credits the staggering, and a staggered schedule would credit it "
@@ -22,7 +24,16 @@ CREDITED_TWICE = (
 )
 
 
-def bind(recipe: Recipe, evidence: Evidence, settings: Settings) -> Model:
+class Resolved(NamedTuple):
+    """A fit's arguments, with every name looked up and any earlier step's events among the evidence."""
+
+    recipe: Recipe
+    evidence: Evidence
+    settings: Settings
+    messages: list[str]
+
+
+def resolve(recipe: Recipe, evidence: Evidence, settings: Settings) -> Resolved:
     if not isinstance(evidence, Evidence):
         raise InputError(
             f"A model takes Evidence, from read() or Evidence.from_counts(); got {type(evidence).__name__}."
@@ -41,9 +52,14 @@ def bind(recipe: Recipe, evidence: Evidence, settings: Settings) -> Model:
     recipe, evidence, settings, carried = carrying.resumed(
         replace(recipe, group_size=size, prior=prior), evidence, settings
     )
-    prior, settings, scale = _with_generic_scale(recipe.prior, evidence, settings)
+    prior, settings, scale = with_scale(recipe.prior, evidence, settings)
     prior, extrapolated = (None, None) if prior is None else extrapolation.for_size(prior, size)
-    recipe = replace(recipe, prior=prior)
+    notes += [*carried, *filter(None, [extrapolated]), *scale]
+    return Resolved(replace(recipe, prior=prior), evidence, settings, notes)
+
+
+def bind(recipe: Recipe, evidence: Evidence, settings: Settings) -> Model:
+    recipe, evidence, settings, notes = resolve(recipe, evidence, settings)
     kind = recipe.kind.variant(recipe)
     if settings.pooling == "partial":
         settings = _check_fleet(evidence, settings)
@@ -51,9 +67,9 @@ def bind(recipe: Recipe, evidence: Evidence, settings: Settings) -> Model:
         if pooled is None:
             raise InputError(f"The {kind.name} model has no partial pooling. Use bfr, alpha, beta, mgl or rho.")
         kind = pooled if kind is recipe.kind else kind
-    notes += [*carried, *filter(None, [extrapolated]), *scale, *check_settings(evidence, settings)]
+    notes += check_settings(evidence, settings)
     model = kind(recipe, evidence, settings)
-    model.notes += notes
+    model.notes += [*notes, *cautions.cut_means(model), *cautions.exposure_shared_out(model)]
     return model
 
 
@@ -126,89 +142,3 @@ def check_settings(evidence: Evidence, settings: Settings) -> list[str]:
         "failures. It can make the high orders several times lower than 'average' does."
     )
     return [overruled] * (settings.impact == "likelihood")
-
-
-def generic_q_total(name: str) -> Prior:
-    entry = Prior.load(name)
-    if "Q_total" not in entry.parameters:
-        raise InputError(
-            f"'{entry.label}' gives {listing(entry.parameters)}, "
-            "not a failure probability or rate. Give it as `prior=`; "
-            "'bayes-ccf priors WORDS' finds its Q_total."
-        )
-    return entry
-
-
-def checked_entry(entry: Prior, unit: str | None, settings: Settings) -> tuple[Settings, list[str]]:
-    """The settings with a generic Q_total's name and window, once its unit suits data in `unit`."""
-    label = f"The generic Q_total '{entry.label}'"
-    if entry.unit == HOURS and unit == DEMANDS:
-        raise InputError(f"{label} is a rate per hour, but these data are per demand. Choose an entry per demand.")
-    if entry.unit == DEMANDS and (unit == HOURS or settings.is_timed):
-        raise InputError(
-            f"{label} is a probability per demand, so it takes no hours, mission time or test interval. "
-            "Choose an entry per hour, or leave those out."
-        )
-    if entry.unit == HOURS and unit is None and not settings.is_timed:
-        raise InputError(f"{label} is a rate per hour. Give `mission_time=`, in hours.")
-    if entry.window and settings.test_interval is not None:
-        raise InputError(
-            f"{label} is for a running component, so it has no average between tests. Give a standby rate."
-        )
-    if entry.window == AFTER_HOUR and (settings.mission_time or 2) <= 1:
-        raise InputError(f"{label} starts after the first hour, when this mission is over. Use the first-hour entry.")
-    settings = replace(settings, q_total_name=entry.label, window=entry.window)
-    if not entry.window or settings.mission_time is None:
-        return settings, []
-    part, rest = (
-        ("the first hour", "later hours")
-        if entry.window == FIRST_HOUR
-        else ("the time after the first hour", "first hour")
-    )
-    covered = (
-        f"{label} covers only {part}, so it is applied for {settings.time_at_risk:g} "
-        f"of the mission's {settings.mission_time:g} hours."
-    )
-    return settings, [Note(f"{covered} Failures in the {rest} need an entry of their own.")]
-
-
-def _with_generic_scale(
-    prior: Prior | None, evidence: Evidence, settings: Settings
-) -> tuple[Prior | None, Settings, list[str]]:
-    """A named Q_total becomes its distribution, and one that is to be updated becomes part of the prior."""
-    entry, notes = None, list[str]()
-    if isinstance(settings.q_total, str):
-        entry = generic_q_total(settings.q_total)
-        settings, notes = checked_entry(entry, evidence.unit, replace(settings, q_total=entry.parameters["Q_total"]))
-    elif prior and prior.unit and settings.q_total is None and "Q_total" in prior.parameters:
-        settings, notes = checked_entry(prior, evidence.unit, settings)
-    elif prior and prior.window and settings.q_total is None:  # a posterior of such a rate
-        settings, notes = checked_entry(replace(prior, unit=HOURS), evidence.unit, settings)
-    named = f"the generic {entry.label}" if entry else "the distribution that you gave"
-    if not settings.update_q_total:
-        how = " `update_q_total=True` updates it with the plant's exposure." * bool(evidence.exposure)
-        return (
-            prior,
-            settings,
-            [Note(f"Q_total is {named}, taken as it is and not updated.{how}")] * bool(entry) + notes,
-        )
-    if not evidence.exposure:
-        raise InputError(
-            "`update_q_total=True` needs the plant's exposure. "
-            "Give its table with `demands=` or `hours=`, or leave it out."
-        )
-    if settings.q_total is None and prior and "Q_total" in prior.parameters:
-        return prior, settings, notes
-    if not isinstance(settings.q_total, Scalar):
-        raise InputError(
-            "`update_q_total=True` needs a distribution to update. "
-            "Give `q_total=` a catalogue name, or an error factor."
-        )
-    source = entry.source if entry else "the analyst's"
-    own = Prior({"Q_total": settings.q_total}, source=source, name=entry.label if entry else "")
-    if prior is not None:
-        own = replace(
-            prior, parameters={**prior.parameters, **own.parameters}, source=f"{prior.source}; Q_total: {source}"
-        )
-    updated = f"Q_total starts from {named}, and is updated with the plant's {evidence.exposure:g} {evidence.unit}."
-    return own, replace(settings, q_total=None), [Note(updated), *notes]

@@ -36,6 +36,11 @@ class Cells:
         """Whether the likelihood says how often events come."""
         return self.is_poisson
 
+    def completed(self, data_sets: Array) -> Array:
+        """Data sets that have only their cells get the average of the other counts."""
+        others = self.tally.mean[data_sets.shape[1] :]
+        return np.hstack([data_sets, np.tile(others, (len(data_sets), 1))])
+
     def in_cells(self, data_sets: Array) -> Array:
         """A data set has a count for each cell, and may have other counts after those."""
         return data_sets[..., : len(self.order)]

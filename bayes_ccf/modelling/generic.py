@@ -6,11 +6,12 @@ from bayes_ccf.errors import InputError, Note
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.formulas import exposure
+from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.likelihoods.mapped import MappedCells
 from bayes_ccf.modelling import laws
 from bayes_ccf.modelling.model import Model, check_exposed
 from bayes_ccf.priors import matching
-from bayes_ccf.priors.distributions import JEFFREYS_RATE, Beta, is_proper
+from bayes_ccf.priors.distributions import JEFFREYS_RATE, Beta, Dirichlet, Gamma, LogNormal, is_proper
 from bayes_ccf.priors.prior import Prior
 
 SHARES = "stream_share"
@@ -27,20 +28,39 @@ def prior_on_shares(model: Model, lethal: bool, shocks: int, p_key: str) -> Prio
     assert recipe.prior is not None
     prior = recipe.prior.weighted(recipe.prior_weight)
     own = ("alpha",) if "alpha" in prior.parameters else (SHARES, p_key)
-    recipe.check_keys([*own, "Q_total", *{"heterogeneity"} & set(recipe.kind.prior_keys)])
+    recipe.check_keys(
+        [*own, "Q_total", *["event_rate"] * ("alpha" in own), *{"heterogeneity"} & set(recipe.kind.prior_keys)]
+    )
     if not lethal and not shocks:
         raise InputError("With one shell, failures are independent, so it takes no prior on alpha. Use more `shells=`.")
     if evidence.testing is None and evidence.unit != exposure.HOURS:
         raise InputError(SCHEME_NEEDED)
     if "alpha" not in prior.parameters:
         return prior.filled({p_key: Beta(2, 2)} if shocks else {})
-    weights = exposure.share_weights(model.size, evidence.testing, evidence.unit)
+    weights = exposure.share_weights(model.size, prior.history.get("testing", evidence.testing), evidence.unit)
     match = matching.match_streams(prior.dirichlet("alpha", model.size), weights, lethal, shocks)
     matched = {SHARES: match.shares} | ({p_key: match.p if shocks > 1 else match.p[0]} if shocks else {})
     kept = {key: entry for key, entry in prior.parameters.items() if key != "alpha"}
+    if "event_rate" in kept:
+        kept["Q_total"] = _as_q_total(kept.pop("event_rate"), prior.dirichlet("alpha", model.size), weights)
+    if prior.history.get("checksums"):
+        model.notes.append(
+            f"Prior '{prior.label}' is the posterior of another model, so these steps cannot equal one fit: its "
+            "factors are matched, and its events are not fitted again. Fit all the data at once, if you can."
+        )
     note = f"The prior's alpha factors are matched by a prior on this model's own parameters. {match.closeness}"
     model.notes.append(Note(note))
     return replace(prior, parameters=matched | kept, description=f"{prior.description} {note}".strip(), history={})
+
+
+def _as_q_total(event_rate: Gamma | LogNormal, alpha: Dirichlet, weights: Array) -> Gamma | LogNormal:
+    """Q_total is the event rate times the mean of `weights`. This has that product's mean and variance."""
+    failures_per_event = float(alpha.mean @ weights)
+    if not isinstance(event_rate, Gamma):
+        return event_rate.scaled(failures_per_event)
+    spread = float(alpha.mean @ (weights / failures_per_event - 1) ** 2) / (alpha.strength + 1)
+    shape = 1 / ((1 + 1 / event_rate.shape) * (1 + spread) - 1)
+    return Gamma(shape, event_rate.rate * shape / event_rate.shape / failures_per_event)
 
 
 def cells_without_scale(model: Model) -> MappedCells | None:

@@ -240,6 +240,14 @@ class Model(ABC):
     def rival_priors(self) -> list[Prior]:
         """What a sensitivity study tries in place of this prior, unless it is told."""
 
+    def rival_entries(self) -> list[dict[str, Any]]:
+        """Other distributions that it tries for single parameters."""
+        return []
+
+    def history(self) -> dict[str, Any]:
+        """What the next step must know of the tests behind this one."""
+        return {"unit": self.evidence.unit}
+
     def marginals(self, sample: Sample) -> tuple[dict[str, Any], bool]:
         """The posterior as a prior's parameters, and whether that is exact."""
         return {name: law.fitted(sample.roots[name]) for name, law in self.laws.items() if not law.is_given}, False

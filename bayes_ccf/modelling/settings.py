@@ -10,6 +10,7 @@ from bayes_ccf.formulas.periodic import SCHEDULES
 from bayes_ccf.limits import MAX_CELLS
 from bayes_ccf.priors.distributions import Scalar, is_proper
 from bayes_ccf.priors.entries import entry_from
+from bayes_ccf.priors.foreign import as_distribution
 from bayes_ccf.priors.prior import AFTER_HOUR, FIRST_HOUR
 from bayes_ccf.seeds import check_seed, derived_seed
 
@@ -42,6 +43,7 @@ class Settings:
         check_choice("impact treatment", self.impact, IMPACTS)
         check_choice("method", self.method, METHODS)
         check_choice("pooling", self.pooling, POOLINGS)
+        object.__setattr__(self, "q_total", as_distribution(self.q_total))
         checked: dict[str, Any] = {}
         if self.draws is not None:
             checked["draws"] = check_whole("The number of draws", self.draws, 16, MAX_CELLS)

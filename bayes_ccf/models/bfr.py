@@ -120,9 +120,11 @@ class BinomialFailureRate(Model):
     def rival_priors(self) -> list[Prior]:
         if generic.SHARES in self.laws:
             return generic.rivals(self)
-        shapes, default = (Beta(1, 1), Beta(2, 6), Beta(6, 2)), self.vague_prior(self.recipe)
-        rivals = [replace(self.prior.including({"p": shape}), name=f"p ~ {shape}") for shape in shapes]
-        return rivals + [default] * (self.prior.parameters != default.parameters)
+        default = self.vague_prior(self.recipe)
+        return [default] if self.prior.parameters != default.parameters else []
+
+    def rival_entries(self) -> list[dict[str, Any]]:
+        return [] if generic.SHARES in self.laws else [{"p": p} for p in (Beta(1, 1), Beta(2, 6), Beta(6, 2))]
 
     @classmethod
     def point(cls, recipe: Recipe, parameters: Mapping[str, Any], campaign: Campaign) -> Point:

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,8 +74,10 @@ class CommonLoad(PerDemand):
         )
 
     def rival_priors(self) -> list[Prior]:
-        changes = (("extreme_share", Beta(1, 4)), ("extreme_share", Beta(1, 99)), ("c_gap", Beta(2, 2)))
-        return [replace(self.prior.including({key: other}), name=f"{key} ~ {other}") for key, other in changes]
+        return []
+
+    def rival_entries(self) -> list[dict[str, Any]]:
+        return [{"extreme_share": Beta(1, 4)}, {"extreme_share": Beta(1, 99)}, {"c_gap": Beta(2, 2)}]
 
     @classmethod
     def point(cls, recipe: Recipe, parameters: Mapping[str, Any], campaign: Campaign) -> Point:

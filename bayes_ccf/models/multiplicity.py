@@ -88,6 +88,7 @@ class Multiplicity(Model):
             self.conjugate = tuple(self.laws)
         self.factors_are_conjugate = bool(self.conjugate)
         self.scale_name = ""
+        self.is_vague = isinstance(self.factors, DirichletPrior) and max(self.factors.dirichlet.concentration) <= 1
         if cells.amount and cells.recorded.is_mapped:
             cells.set_reach(self._prior_events(), self._prior_exposure())
         if cells.gives_scale:
@@ -341,6 +342,9 @@ class Multiplicity(Model):
         if self.cells.gives_scale:
             found["event_rate"] = prior_share(self.rate.members[0], sample.roots[self.scale_name])
         return found
+
+    def history(self) -> dict[str, Any]:
+        return self.cells.history()
 
     def marginals(self, sample: Sample) -> tuple[dict[str, Any], bool]:
         closed, cells = self.closed_form(), self.cells

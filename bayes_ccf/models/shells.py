@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -131,9 +130,13 @@ class GeneralizedBinomial(PerDemand):
     def rival_priors(self) -> list[Prior]:
         if generic.SHARES in self.laws:
             return generic.rivals(self)
-        shapes, default = (Beta(1, 1), Beta(1, 9)) if self.free else (), self.vague_prior(self.recipe)
-        rivals = [replace(self.prior.including({"shell_p": shape}), name=f"shell_p ~ {shape}") for shape in shapes]
-        return rivals + [default] * (self.prior.parameters != default.parameters)
+        default = self.vague_prior(self.recipe)
+        return [default] if self.prior.parameters != default.parameters else []
+
+    def rival_entries(self) -> list[dict[str, Any]]:
+        return (
+            [{"shell_p": p} for p in (Beta(1, 1), Beta(1, 9))] if self.free and generic.SHARES not in self.laws else []
+        )
 
     @classmethod
     def point(cls, recipe: Recipe, parameters: Mapping[str, Any], campaign: Campaign) -> Point:

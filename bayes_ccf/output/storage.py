@@ -16,6 +16,7 @@ from bayes_ccf.fitting.idata import stored_groups
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.setup import bind
 from bayes_ccf.formulas.arrays import Array, Draws
+from bayes_ccf.formulas.exposure import STAGGERED
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.limits import MAX_CELLS
 from bayes_ccf.modelling.model import Model, Recipe
@@ -25,7 +26,7 @@ from bayes_ccf.models.own import OwnModel
 from bayes_ccf.models.table import recipe_for
 from bayes_ccf.priors.prior import Prior
 
-FORMAT = 2
+FORMAT = 3
 _MARK = "bayes_ccf_format"
 
 
@@ -48,6 +49,7 @@ def _record(fit: Posterior) -> dict[str, Any]:
         "evidence": fit.evidence.to_dict(),
         "evidence_used": None if used is fit.evidence else used.to_dict(),
         "settings": fit.settings.to_dict(),
+        "settings_given": fit.stated_settings.to_dict(),
         "diagnostics": asdict(fit.diagnostics),
         "summary": fit.table.to_dict(orient="split"),
         "warnings": fit.warnings,
@@ -124,11 +126,14 @@ def _restored(tree: xr.DataTree) -> Posterior:
     draws = {name: flat("posterior", name) for name in record["quantities"]}
     evidence = Evidence.from_dict(record["evidence"])
     recipe, model = _model(record, evidence)
-    if version == 1:
-        roots |= _roots_since_format_1(model, roots, draws)
+    if version < 3:
+        sample = replace(sample, data_sets=model.cells.completed(sample.data_sets))
+        roots |= _roots_added_since(model, roots, draws)
+        record["warnings"] += _corrected_since(model)
     diagnostics = Diagnostics(**record["diagnostics"])
     messages = _with_notes_marked(record["sampling_warnings"], record)
     fit = Posterior(recipe, evidence, model, sample, diagnostics, messages, record["versions"], record["command"])
+    fit.stated_settings = _stated_settings(record, recipe, model)
     fit.draws = draws
     fit.warnings = _with_notes_marked(record["warnings"], record)
     fit.table = pd.DataFrame(**record["summary"], dtype=float)
@@ -154,7 +159,40 @@ def _model(record: dict[str, Any], evidence: Evidence) -> tuple[Recipe, Model]:
     return recipe, bind(settled, used, settings)
 
 
-def _roots_since_format_1(model: Model, roots: Draws, draws: Draws) -> Draws:
-    """Format 1 has no draws of mu p, and has the shells and a fixed Q_total only among its results."""
-    found = {name: roots[name[:-2]] * roots["p"] for name in model.laws if name.endswith("mu_p")}
-    return found | {name: draws[name] for name in model.laws if name not in roots and name not in found}
+def _stated_settings(record: dict[str, Any], recipe: Recipe, model: Model) -> Settings:
+    """Before format 3, a Q_total that was updated was kept only as part of the prior that was used."""
+    if "settings_given" in record:
+        return Settings(**record["settings_given"])
+    settings = model.settings
+    is_stated = recipe.prior is not None and "Q_total" in recipe.prior.parameters
+    if not settings.update_q_total or is_stated or "Q_total" not in model.prior.parameters:
+        return settings
+    return replace(settings, q_total=model.prior.parameters["Q_total"].weighted(1 / recipe.prior_weight))
+
+
+def _roots_added_since(model: Model, roots: Draws, draws: Draws) -> Draws:
+    """The draws of the variables that the graph has gained since formats 1 and 2."""
+    added = {}
+    for name in model.laws.keys() - roots.keys():
+        if name.endswith("mu_p"):
+            added[name] = roots[name.removesuffix("_p")] * roots["p"]
+        elif name == "recorded_event_rate":
+            added[name] = roots["event_rate"] * (model.event_shares(roots, model.weights) @ model.cells.reach)
+        elif name == "fleet_Q_total":
+            added[name] = roots["fleet_event_rate"] * (draws["fleet_alpha"] @ model.limit_weights)
+        else:
+            added[name] = draws[name]
+    return added
+
+
+def _corrected_since(model: Model) -> list[str]:
+    """A fit opens as it was saved, so it must say if a new one would differ."""
+    if not (model.maps_events and model.cells.gives_scale):
+        return []
+    if model.cells.recorded.is_mapped:
+        fault = "learnt Q_total from the mapped events, and not from those recorded, so its interval is wrong"
+    elif "Q_total" in model.prior.parameters and model.evidence.testing != STAGGERED:
+        fault = "put the prior for Q_total on the event rate, which can make Q_total too low"
+    else:
+        return []
+    return [f"This fit was saved by an earlier release, which {fault}. Fit it again."]

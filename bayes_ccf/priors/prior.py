@@ -380,6 +380,11 @@ class Prior(metaclass=_DocumentedNames):
     def label(self) -> str:
         return self.name or self.title
 
+    @property
+    def is_posterior(self) -> bool:
+        """Whether it was saved from a fit."""
+        return not self.history.keys().isdisjoint(("checksums", "exposure", "testing"))
+
     def toml(self) -> str:
         return tomli_w.dumps(self.to_dict())
 

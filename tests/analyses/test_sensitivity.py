@@ -69,3 +69,13 @@ def test_the_command_gives_the_published_bounds(cli, tmp_path):
     assert "matters most" in cli("sensitivity @staggered --out study --sweep prior_weight=0.1,10").out
     assert "prior_weight" in set(pd.read_csv("study/sensitivity.csv")["factor"])
     assert (tmp_path / "study/tornado.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_cases_under_a_matched_prior_are_refits():
+    evidence = ccf.Evidence.from_counts([9, 1, 0, 0], testing="staggered")
+    model = ccf.BinomialFailureRate(prior="nrc-2020/EPS-EDG-FS", prior_weight=2)
+    swept = ccf.sweep(model.fit(evidence, q_total=1e-3, seed=1), "prior_weight", [0.03]).set_index("quantity")
+    assert swept["mean"]["beta"] == near(0.051, 0.05)
+    model.prior_weight = 1
+    ranking = ccf.sensitivity(model.fit(evidence, q_total=1e-3, seed=1), "at_least[4]", quick=True).ranking()
+    assert ranking["high"]["testing scheme"] == near(4.8e-6, 0.1)

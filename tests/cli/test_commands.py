@@ -86,7 +86,7 @@ def test_simulated_tables_read_back_to_their_parameters(cli, model, testing):
 def test_the_catalogue_is_searched_and_shown(cli):
     assert "nrc-2020/EPS-EDG-FS" in cli("priors diesel").out and "MDP" not in cli("priors diesel").out
     assert "second-hand" in cli("priors nrc-2020/eps-edg-fs").out
-    assert len(cli("priors nrc-2020 --json").json["priors"]) == 184
+    assert len(cli("priors nrc-2020 --json").json["priors"]) == 248
 
 
 def test_a_prior_is_made_used_and_updated(cli):

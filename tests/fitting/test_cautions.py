@@ -80,3 +80,16 @@ def test_the_help_has_headings_and_an_example(cli):
     assert all(f"\n{heading}:\n" in text for heading in ("Model and prior", "The table", "Periodic tests"))
     assert "bayes-ccf fit pumps.csv" in text
     assert [cli(command).status for command in ("fit", "mle", "report")] == [2, 2, 2]
+
+
+def test_a_heavy_prior_shows_though_there_are_events():
+    evidence = ccf.read(FAULTS / "conflict.csv", testing="non-staggered")
+    fit = ccf.AlphaFactor(prior="nrc-2020/EPS-EDG-FS").fit(evidence, seed=1)
+    parts = fit.diagnostics.prior_part
+    assert parts["alpha[2]"] == near(177 / 207, 0.03) and parts["at_least[2]"] > 0.6
+    assert "prior" in ccf.sensitivity(fit, quick=True).verdict
+
+
+def test_the_priors_part_is_its_share_of_the_exposure():
+    fit = ccf.BasicParameter(prior={"Q": ccf.Gamma(1, 3e4)}).fit(ccf.Evidence.from_counts([30, 30], hours=1e4), seed=1)
+    assert [fit.diagnostics.prior_part[f"Q[{k}]"] for k in (1, 2)] == pytest.approx([3 / 5, 3 / 4], abs=0.03)

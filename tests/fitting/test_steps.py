@@ -8,18 +8,12 @@ import pandas as pd
 import pytest
 
 import bayes_ccf as ccf
-from tests.support import DATA, assert_mean, near
+from tests.support import DATA, assert_mean, assert_same, near
 
 FAULTS = DATA / "faults"
 TEXTS = (".html", ".xml", ".json", ".csv", ".xlsx")
 ONE, TWO = (ccf.read(FAULTS / f"step_{step}.csv") for step in ("one", "two"))
 BOTH = ccf.Evidence.from_counts([72, 4, 2, 1], demands=11_000, testing="non-staggered")
-
-
-def assert_same(fit, other, labels):
-    """Within the Monte Carlo errors of both."""
-    for label in labels:
-        assert_mean(fit.draws()[label].to_numpy() - other.draws()[label].to_numpy(), 0)
 
 
 def saved(fit, tmp_path):
@@ -157,3 +151,50 @@ def test_a_format_1_prior_loses_its_folders_when_it_is_updated():
     old = replace(ccf.Prior.load(DATA / "format_1/prior.toml"), source=source)
     again = ccf.AlphaFactor(prior=old).fit(ccf.Evidence.from_counts([3, 0, 0, 0])).to_prior()
     assert again.source.endswith("(a.csv, updating b.toml (c.xlsx, updating nrc-2020/ALL-MDP-FS (INL/EXT)))")
+
+
+DIESELS, START = "nrc-2020/EPS-EDG-FS", "nrc-2020/EDG-FTS"
+
+
+def staggered(singles, demands):
+    return ccf.Evidence.from_counts([singles, 0, 0, 0], demands=demands, testing="staggered")
+
+
+@pytest.mark.parametrize("kind", [ccf.AlphaFactor, ccf.BinomialFailureRate])
+def test_q_total_survives_a_generic_only_fit(kind, tmp_path):
+    generic = kind(4, DIESELS).fit(testing="staggered", q_total=START, seed=1)
+    fit = kind(prior=saved(generic, tmp_path)).fit(staggered(0, 48), seed=2)
+    assert_mean(fit.draws()["Q_total"], 2.21e-3, 0.003)
+
+
+@pytest.mark.parametrize("updates_at_first", [True, False])
+def test_a_second_step_may_repeat_the_keywords(updates_at_first, tmp_path):
+    model = ccf.AlphaFactor(prior=DIESELS, prior_weight=0.1)
+    first = model.fit(staggered(12, 1500), q_total=START, update_q_total=updates_at_first, seed=1)
+    second = ccf.AlphaFactor(prior=saved(first, tmp_path)).fit(
+        staggered(2, 300), q_total=START, update_q_total=True, seed=2
+    )
+    assert second.summary()["mean"]["Q_total"] == near(5.6e-3, 0.02)
+    once = model.fit(staggered(14, 1800), q_total=START, update_q_total=True, seed=3)
+    assert_same(second, once, ["Q_total", "Q[4]"])
+
+
+def test_q_total_can_be_updated_after_a_step_that_had_none():
+    keywords = {"q_total": ccf.Gamma(2, 800), "update_q_total": True}
+    second = ccf.AlphaFactor(prior=ccf.AlphaFactor().fit(ONE)).fit(TWO, seed=1, **keywords)
+    assert_same(second, ccf.AlphaFactor().fit(BOTH, seed=2, **keywords), ["Q_total", "Q[4]"])
+
+
+def test_a_fixed_q_total_goes_on_or_gives_way_aloud():
+    first = ccf.AlphaFactor().fit(ONE, q_total=1e-3)
+    unexposed = ccf.AlphaFactor(prior=first).fit(ccf.Evidence.from_counts([3, 0, 0, 0], testing="non-staggered"))
+    assert unexposed.summary()["mean"]["Q_total"] == 1e-3
+    exposed = ccf.AlphaFactor(prior=first).fit(TWO, seed=1)
+    assert any("fixed Q_total at 0.001" in warning for warning in exposed.warnings)
+    assert_same(exposed, ccf.AlphaFactor().fit(BOTH, seed=2), ["Q_total"])
+
+
+def test_an_alpha_posterior_serves_the_bfr_model():
+    fit = ccf.BinomialFailureRate(prior=ccf.AlphaFactor().fit(ONE)).fit(TWO, seed=1)
+    assert fit.summary()["mean"]["Q_total"] == near(ccf.AlphaFactor().fit(BOTH).summary()["mean"]["Q_total"], 0.05)
+    assert any("cannot equal one fit" in warning for warning in fit.warnings)

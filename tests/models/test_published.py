@@ -46,7 +46,7 @@ def test_every_row_of_the_alpha_table(template):
 
 def test_every_template_is_the_generic_prior_plus_its_counts():
     generic = ccf.Prior.load("nrc-2015")
-    assert (VECTORS["template"].nunique(), MORE_VECTORS["template"].nunique()) == (41, 33)
+    assert (VECTORS["template"].nunique(), MORE_VECTORS["template"].nunique()) == (41, 97)
     for _, row in pd.concat([VECTORS, MORE_VECTORS]).iterrows():
         size, entry = row["group_size"], ccf.Prior.load(f"nrc-2020/{row['template']}")
         assert entry.dirichlet("alpha", size).vector == near(
