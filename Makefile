@@ -35,6 +35,7 @@ bench: $(READY)
 
 calibrate: $(READY)
 	$(BIN)/python -m benchmarks.calibrate
+	$(BIN)/python -m benchmarks.laws
 	$(BIN)/python -m benchmarks.pooling
 	$(BIN)/python -m benchmarks.extrapolation
 

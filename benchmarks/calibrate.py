@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,32 @@ def from_letters(letters: list[float]) -> np.ndarray:
 def draw_alpha(rng: np.random.Generator, scheme: str) -> Drawn:
     alpha = rng.dirichlet(ALPHA)
     return from_shares(alpha * weights(scheme), rng, scheme, indexed("alpha", alpha))
+
+
+def draw_q_total_first(rng: np.random.Generator, scheme: str) -> Drawn:
+    """Q_total has its own prior, and alpha has a vague one."""
+    alpha, q_total = rng.dirichlet([0.5] * SIZE), rng.gamma(4, 1 / 800)
+    return indexed("alpha", alpha) | {"Q_total": q_total}, [(ccf.AlphaFactor(), {"alpha": alpha, "Q_total": q_total})]
+
+
+def draw_for_mapping(rng: np.random.Generator, scheme: str) -> Drawn:
+    """Mapped factors are a convention, with no true value. Q_total has one, whatever the size."""
+    truth, plants = draw_alpha(rng, scheme)
+    return {"Q_total": truth["Q_total"]}, plants
+
+
+def draw_generic_bfr(rng: np.random.Generator, scheme: str) -> Drawn:
+    """From the prior on the streams that the package matches to the generic alpha factors under this scheme."""
+    matched = matched_prior(STAGGERED if scheme == STAGGERED else NON_STAGGERED)
+    shares, q_total = rng.dirichlet(matched["stream_share"].concentration), rng.gamma(4, 1 / 800)
+    p = rng.beta(matched["p"].a, matched["p"].b)
+    truth = {"lambda": q_total * shares[0], "mu": q_total * shares[1] / p, "p": p, "omega": q_total * shares[2]}
+    return truth | {"Q_total": q_total}, [(ccf.BinomialFailureRate(SIZE), truth)]
+
+
+@cache
+def matched_prior(testing: str) -> Any:
+    return _GENERIC_BFR.fit(testing=testing, draws=16).prior.parameters
 
 
 def draw_beta(rng: np.random.Generator, scheme: str) -> Drawn:
@@ -173,6 +200,10 @@ _BY_CAUSE = {
     "cause": ccf.Dirichlet([CAUSE_WEIGHT] * 2),
     "event_rate": ccf.Gamma(40, 1000),
 }
+_Q_TOTAL = {"Q_total": ccf.Gamma(4, 800)}
+_GENERIC_BFR = ccf.BinomialFailureRate(SIZE, ccf.Prior.load("nrc-2015").including(_Q_TOTAL))
+_OTHER_SIZES = {2: [20 / 2 + 2 * 2 / 3 + 1 / 2, 2 / 6 + 1 / 2 + 0.3], 8: [40, 0.5, 0.8, 0.7, 0.5, 0.3, 0.2, 0.3]}
+"""About what ALPHA becomes in those groups."""
 CASES = {
     "alpha": Case(_ALPHA, draw_alpha),
     "beta": Case(ccf.BetaFactor(prior={"beta": ccf.Beta(*LETTERS[0]), **RATE}), draw_beta),
@@ -183,6 +214,12 @@ CASES = {
     "generalized-binomial": Case(ccf.GeneralizedBinomial(prior=_SHELLS), draw_shells, (STAGGERED, NON_STAGGERED)),
     "common-load": Case(_COMMON_LOAD, draw_common_load, (STAGGERED, NON_STAGGERED), share=0.5),
     "cause-alpha": Case(ccf.CauseAlpha(prior=_BY_CAUSE), draw_causes),
+    "alpha, mapped to 2": Case(ccf.AlphaFactor(2, {"alpha": ccf.Dirichlet(_OTHER_SIZES[2]), **RATE}), draw_for_mapping),
+    "alpha, mapped to 8": Case(ccf.AlphaFactor(8, {"alpha": ccf.Dirichlet(_OTHER_SIZES[8]), **RATE}), draw_for_mapping),
+    "vague alpha, Q_total updated": Case(
+        ccf.AlphaFactor(prior=ccf.Prior.load("jeffreys").including(_Q_TOTAL)), draw_q_total_first
+    ),
+    "bfr, generic prior": Case(_GENERIC_BFR, draw_generic_bfr),
     "bfr, no multiple failure": Case(
         ccf.BinomialFailureRate(prior=SHOCK_PRIOR), draw_bfr, (NON_STAGGERED,), singles_only=True
     ),

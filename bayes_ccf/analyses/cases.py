@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_ccf.errors import InputError, check_choice, check_number, unknown
 from bayes_ccf.evidence.events import Cause
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.evidence.words import scheme_named
 from bayes_ccf.fitting.posterior import Posterior, sampled
 from bayes_ccf.fitting.setup import resolve
 from bayes_ccf.formulas.arrays import Draws
@@ -35,7 +36,7 @@ class Case:
     recipe: Recipe
     evidence: Evidence
     settings: Settings
-    prior: Prior
+    prior: Prior = field(default_factory=lambda: Prior.load("jeffreys"))
     """The base fit's prior as it was used, with its defaults and its weight."""
     near: Draws | None = None
     """The base fit's draws, which a sampler may start from if only the prior has changed."""
@@ -97,6 +98,14 @@ class Case:
             raise unknown("parameter of this prior", key, entries)
         return entries[key]
 
+    def retested(self, factor: str, testing: str) -> "Case":
+        """Under that scheme, with as many tests of single components."""
+        whole = self.in_one_step()
+        scheme = scheme_named(testing)
+        if scheme is None or scheme == whole.evidence.testing:
+            return whole.changed(factor, testing)
+        return whole.changed(factor, testing, evidence=whole.evidence.retested(scheme, self.recipe.size_needed()))
+
     def along(self, over: str, value: Any) -> "Case":
         """The case at one value of a sweep."""
         if over == "prior":
@@ -106,17 +115,19 @@ class Case:
         if over == "rho":
             whole = self.in_one_step()
             return whole.changed(over, value, evidence=whole.evidence.assuming(rho=value))
+        if over == "testing":
+            return self.retested(over, value)
         match = _PRIOR_FIELD.fullmatch(over)
         if not match:
             raise InputError(
                 f"Cannot sweep over '{over}'. Give prior, prior_weight, rho, or a prior parameter such as "
                 "p.a, beta.error_factor, alpha.strength or alpha.concentration[2]."
             )
-        key, field, position = match.groups()
+        key, attribute, position = match.groups()
         entry = self.prior_entry(key)
         if key in ("alpha", "phi"):
             entry = Prior({key: entry}).dirichlet(key, self.recipe.size_needed())
-        changed = _with_field(key, entry, field, position, check_number(over, value))
+        changed = _with_field(key, entry, attribute, position, check_number(over, value))
         return self.with_entries(over, value, {key: changed})
 
 
@@ -131,10 +142,10 @@ def _parts_kept_beside(rival: Prior, stated: Prior | None, has_scale: bool) -> d
     return {key: entry for key, entry in stated.parameters.items() if key in keys}
 
 
-def _with_field(key: str, entry: Any, field: str, position: str | None, value: float) -> Any:
+def _with_field(key: str, entry: Any, attribute: str, position: str | None, value: float) -> Any:
     """A prior's entry with one field changed: in every member, or in the one at `position`."""
     if isinstance(entry, Dirichlet):
-        if check_choice(f"field of '{key}'", field, ("strength", "concentration")) == "strength":
+        if check_choice(f"field of '{key}'", attribute, ("strength", "concentration")) == "strength":
             return entry.weighted(value / entry.strength)
         concentration = list(entry.concentration)
         for index in _positions(key, len(concentration), position):
@@ -142,15 +153,15 @@ def _with_field(key: str, entry: Any, field: str, position: str | None, value: f
         return Dirichlet(concentration)
     distributions = list(members(entry))
     for index in _positions(key, len(distributions), position):
-        distributions[index] = _distribution_with_field(key, distributions[index], field, value)
+        distributions[index] = _distribution_with_field(key, distributions[index], attribute, value)
     return distributions if isinstance(entry, tuple) else distributions[0]
 
 
-def _distribution_with_field(key: str, distribution: Scalar, field: str, value: float) -> Scalar:
-    if isinstance(distribution, LogNormal) and field == "median":
+def _distribution_with_field(key: str, distribution: Scalar, attribute: str, value: float) -> Scalar:
+    if isinstance(distribution, LogNormal) and attribute == "median":
         return LogNormal.from_median(value, distribution.error_factor)
-    check_choice(f"field of '{key}'", field, list(vars(distribution)))
-    return replace(distribution, **{field: value})
+    check_choice(f"field of '{key}'", attribute, list(vars(distribution)))
+    return replace(distribution, **{attribute: value})
 
 
 def _positions(key: str, count: int, position: str | None) -> Sequence[int]:
@@ -190,7 +201,7 @@ def assumptions(base: Case, fit: Posterior) -> Iterator[Case]:
     settings = whole.settings
     if (evidence.testing or evidence.unit == HOURS) and settings.schedule != STAGGERED:
         other = NON_STAGGERED if evidence.testing == STAGGERED else STAGGERED
-        yield whole.changed("testing scheme", other, evidence=evidence.retested(other, fit.size))
+        yield base.retested("testing scheme", other)
     if len(fit.model.cells.tally.uncertain):
         for impact in IMPACTS:
             if impact != settings.impact and (impact, settings.pooling) != ("likelihood", "partial"):

@@ -36,7 +36,7 @@ def power_scaling(fit: Posterior, quantity: str) -> tuple[list[pd.DataFrame], pd
     from arviz_stats.base import array_stats
 
     roots, base = fit.sample.roots, fit.statistics
-    kernels = [law.log_kernel(roots[name]) for name, law in fit.model.laws.items() if not law.is_given]
+    kernels = [law.log_kernel(roots[name]) for name, law in fit.model.laws.items()]
     logs = {"prior": np.sum(kernels, axis=0), "likelihood": fit.model.log_likelihood(roots)}
     weights = {(part, power): _smoothed(logs[part], power) for part in logs for power in POWERS}
     rows: dict[tuple[str, float], dict[str, list[float]]] = {key: {} for key in weights}

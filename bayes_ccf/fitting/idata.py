@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_ccf.fitting.posterior import Posterior
-from bayes_ccf.formulas.arrays import Draws
+from bayes_ccf.formulas.arrays import Draws, poisson_log_pmf
 from bayes_ccf.inference.runs import CHAINS
 from bayes_ccf.modelling import names
 from bayes_ccf.modelling.model import Model
@@ -64,6 +64,33 @@ def for_arviz(groups: Mapping[str, xr.Dataset]) -> xr.DataTree:
     return Tree(children={name: xr.DataTree(group) for name, group in groups.items()})
 
 
+def _limits(fit: Posterior, has_rate_term: bool) -> list[str]:
+    """Where ArviZ's figures cannot be the package's own, and what to use."""
+    model = fit.model
+    limits = []
+    if has_rate_term:
+        limits.append(
+            "The log-likelihood includes the number of events, so that az.loo and az.compare judge the given Q_total "
+            "too. The fit is not updated by that number, so for power-scaling use ccf.sensitivity, and not ArviZ."
+        )
+    if model.collapsed and model.size > 2 and model.settings.pooling == "partial":
+        limits.append(
+            "These predictions and log-likelihoods are of the fleet's events of every order. The beta factor model "
+            "reports only single and complete failures: fit.check() and ccf.compare judge that."
+        )
+    elif model.collapsed and model.cells.seen[1:-1].any():
+        limits.append(
+            "The beta factor model cannot produce the events in which some but not all failed. Each has a "
+            "log-likelihood below -230, so az.compare ranks this fit last. For power-scaling use ccf.sensitivity."
+        )
+    if model.maps_events and any(size != model.size for size in model.evidence.sizes):
+        limits.append(
+            f"The log-likelihood is of the events as mapped to a group of {model.size}. az.compare can rank it only "
+            "against fits that map them to that size; ccf.compare ranks any models."
+        )
+    return limits
+
+
 def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
     """With the groups that follow from the model; and a note for each that it cannot have."""
     model, groups = fit.model, stored_groups(fit)
@@ -73,8 +100,15 @@ def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
         return for_arviz({name: groups[name] for name in ("posterior", "sample_stats")}), []
     rng, table, notes = fit.settings.rng("predictive"), {"counts": tuple(model.cells.coords)}, []
     densities = {name: law.log_density(roots[name]) for name, law in free.items()}
+    jacobians = [
+        law.log_kernel(roots[name]) - densities[name].reshape(len(roots[name]), -1).sum(axis=1)
+        for name, law in free.items()
+    ]
+    jacobian = np.sum(jacobians, axis=0)
     groups["log_prior"] = _dataset(
-        densities, model, {name: free[name].dims[: x.ndim - 1] for name, x in densities.items()}
+        densities | {"log_jacobian": jacobian},
+        model,
+        {name: free[name].dims[: x.ndim - 1] for name, x in densities.items()},
     )
     prior = model.prior_draws(_PRIOR_DRAWS, rng)
     with np.errstate(all="ignore"):
@@ -90,6 +124,9 @@ def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
         )
     if model.cells.gives_scale or model.cells.seen.any():
         kind, logs = model.pointwise(roots)
+        if rate_term := model.unused_rate_term(fit.draws):
+            logs = logs + poisson_log_pmf(*rate_term)[:, None] / logs.shape[1]
+        notes += _limits(fit, has_rate_term=rate_term is not None)
         groups["log_likelihood"] = _dataset({"counts": logs}, model, {"counts": (kind,)})
         groups["posterior_predictive"] = _dataset({"counts": model.predict(roots, rng)}, model, table)
         if not improper:
@@ -97,5 +134,5 @@ def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
     # Several of ArviZ's predictive plots take one dimension only.
     lone = [name for name, labels in model.cells.coords.items() if len(labels) == 1 and len(model.cells.coords) > 1]
     tree = for_arviz({name: group.squeeze([d for d in lone if d in group.dims]) for name, group in groups.items()})
-    tree.attrs = {"note": notes[0]} if notes else {}
+    tree.attrs = {"note": " ".join(notes)} if notes else {}
     return tree, notes

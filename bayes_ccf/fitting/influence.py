@@ -1,6 +1,6 @@
 """How much of what is known about each quantity comes from the prior.
 
-A prior can decide an answer in two ways, and the larger of the two shares is given.
+A prior can decide an answer in three ways, and the largest of the three shares is given.
 
 By the lack of events. An event moves a posterior mean by the quantity's covariance with that event's log-likelihood.
 The squares of those moves, summed over the events, are the part of the posterior variance that the events account
@@ -8,11 +8,14 @@ for. The rest is the prior's. For a Gamma(a, b) prior and n events, that is a / 
 
 By its weight. The same sum, over the events that the posterior expects, is what so much data could account for.
 For that Gamma and an exposure T, the rest is b / (b + T). For a Dirichlet worth s events, it is s / (s + n).
+
+By conflict. Where the data contradict the prior, it is the share by which the prior moves the answer from theirs.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from bayes_ccf.formulas.arrays import TINY, Array
 from bayes_ccf.modelling.model import Model
@@ -54,6 +57,14 @@ def prior_parts(model: Model, sample: Sample, labelled: Mapping[str, Array]) -> 
     by_weight = 1 - moves**2 @ (1 / typical[typical > 1e-12]) / variances
     parts = np.maximum(by_lack_of_events, by_weight).clip(0, 1).round(3)
     return dict(zip(np.array(labels)[varies].tolist(), parts.tolist()))
+
+
+def with_displacement(parts: dict[str, float], summary: pd.DataFrame) -> dict[str, float]:
+    """Where maximum likelihood lies outside the posterior's interval, five times off is a part of 80% at least."""
+    rows = summary[(summary["mle"] > 0) & ((summary["mle"] < summary["p05"]) | (summary["mle"] > summary["p95"]))]
+    ratios = rows["mean"] / rows["mle"]
+    displaced = (1 - np.minimum(ratios, 1 / ratios)).round(3)
+    return {label: max(part, float(displaced.get(label, 0.0))) for label, part in parts.items()}
 
 
 def _unexplained(rows: Array, data_sets: Array | None) -> Array:

@@ -5,27 +5,33 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ccf.errors import InputError, listing, unknown
+from bayes_ccf.errors import InputError, Note, listing, unknown
 from bayes_ccf.evidence.merging import no_evidence
 from bayes_ccf.fitting import sampling
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.setup import check_settings
+from bayes_ccf.formulas.arrays import Draws
 from bayes_ccf.formulas.exposure import HOURS
 from bayes_ccf.inference import runs
 from bayes_ccf.inference.backend import pm
 from bayes_ccf.inference.density import Density
 from bayes_ccf.inference.nuts import Compiled
 from bayes_ccf.limits import check_cells, check_group_size
+from bayes_ccf.modelling.graph import EXACTLY_FAILED, FLEET_Q, is_built_in
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.records import Sample
 from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.models.own import SOURCE, OwnModel
 from bayes_ccf.progress import shown
 
+_POPULATION_IS_UNTRIED = (
+    "The population sampler has been shown right only on this package's own models. On a hierarchy it can miss a "
+    'funnel and still pass its checks. Confirm this result with `method="nuts"`.'
+)
+
 
 def _checked_outputs(graph: Any, q: str) -> list[str]:
-    if not isinstance(graph, pm.Model):
-        raise InputError(f"from_pymc takes a pm.Model; got {type(graph).__name__}.")
+    """The variables to keep: Q_k, the free variables, the scalars, and those that have a result's name."""
     unobserved = [variable.name for variable in (*graph.free_RVs, *graph.deterministics)]
     if q not in unobserved:
         raise unknown("variable of this model", q, unobserved)
@@ -33,31 +39,72 @@ def _checked_outputs(graph: Any, q: str) -> list[str]:
         raise InputError(f"'{q}' must be a vector of Q_1..Q_m that depends on the model's free variables.")
     if discrete := [value.name for value in graph.discrete_value_vars]:
         raise InputError(f"The samplers take continuous variables only. Marginalise {listing(discrete)}.")
-    return list(
-        dict.fromkeys([q, *(rv.name for rv in graph.free_RVs), *(v.name for v in graph.deterministics if not v.ndim)])
-    )
+    derived = [v.name for v in graph.deterministics if not v.ndim or v.name in ("alpha", "beta", EXACTLY_FAILED)]
+    return list(dict.fromkeys([q, *(rv.name for rv in graph.free_RVs), *derived]))
+
+
+def _rename_clashes(variables: Draws, q: str, model: OwnModel) -> tuple[Draws, list[str]]:
+    """A variable that has a result's name, and not its values, is kept as `user_NAME`."""
+    results = model.quantities(Sample.of({"Q": variables[q]}, np.zeros(model.size)))
+    reserved = {*results, "n"}
+    renamed: Draws = {}
+    clashes = []
+    for name, values in variables.items():
+        same = name in results and results[name].shape == values.shape and np.allclose(results[name], values, 1e-9, 0)
+        if name in reserved and not same:
+            clashes.append(name)
+        renamed[f"user_{name}" if name in clashes else name] = values
+    notes = [
+        Note(f"Your variable '{name}' is reported as 'user_{name}', since '{name}' is the name of a result here.")
+        for name in clashes
+    ]
+    return renamed | {"Q": variables[q]}, list(notes)
 
 
 def fit(graph: Any, q: str, testing: str | None, settings: Settings, progress: bool | None) -> Posterior:
-    outputs, settings = _checked_outputs(graph, q), settings.seeded()
-    evidence = replace(no_evidence(testing), source=SOURCE, unit=HOURS if settings.is_timed else None)
-    check_settings(evidence, settings)
-    density, data = Density(graph, outputs), {shared.name: shared.get_value() for shared in graph.data_vars}
+    if not isinstance(graph, pm.Model):
+        raise InputError(f"from_pymc takes a pm.Model; got {type(graph).__name__}.")
+    messages: list[str] = []
+    if q == "Q" and q not in graph.named_vars and FLEET_Q in graph.named_vars:
+        q = FLEET_Q
+        messages.append(
+            "These results are for the fleet's mean, and leave out how plants differ. For a plant, or a new one, use "
+            'the model\'s fit with `pooling="partial"`.'
+        )
+    outputs = _checked_outputs(graph, q)
+    settings = settings.seeded()
+    evidence = replace(no_evidence(testing), source=SOURCE)
+    check_settings(replace(evidence, unit=HOURS if settings.is_timed else None), settings)
+    density = Density(graph, outputs)
+    data = {shared.name: shared.get_value() for shared in graph.data_vars}
     size = check_group_size(density.values(density.start[None], data)[q].shape[1])
-    method, draws = sampling.choose_sampler(settings.method, len(density.start)), settings.draws or runs.DEFAULT_DRAWS
+    dimensions = len(density.start)
+    is_ours = is_built_in(graph)
+    method = (
+        "nuts" if settings.method == "auto" and not is_ours else sampling.choose_sampler(settings.method, dimensions)
+    )
+    draws = settings.draws or runs.DEFAULT_DRAWS
     draws += -draws % runs.CHAINS
-    check_cells(
-        draws, sampling.QUANTITIES_PER_ORDER * size + len(density.start), "Draws x quantities", "Ask for fewer."
-    )
+    check_cells(draws, sampling.QUANTITIES_PER_ORDER * size + dimensions, "Draws x quantities", "Ask for fewer.")
+
+    seed = settings.seed or 0
     if method == "nuts":
-        run = runs.by_nuts(Compiled(graph, outputs, {}, shown(progress)), data, draws, settings.seed or 0, progress)
+        run = runs.by_nuts(Compiled(graph, outputs, {}, shown(progress)), data, draws, seed, progress)
+    elif is_ours:
+        run = runs.by_population(density, data, draws, seed, centre=0 * density.start)
     else:
-        run = runs.by_population(density, data, draws, settings.seed or 0, centre=density.start)
-    sample, diagnostics, notes = sampling.of_run(
-        run, method, Sample({}, np.zeros((1, size)), np.zeros(draws, np.int32)), np.inf
-    )
-    sample.roots["Q"] = basic = sample.roots[q]
-    if not (np.isfinite(basic) & (basic >= 0)).all():
+        # More points only make the populations agree on what they all miss, so there is no second try.
+        run = runs.by_population(density, data, draws, seed, centre=density.start, efforts=(1,))
+        messages.append(_POPULATION_IS_UNTRIED)
+    empty = Sample({}, np.zeros((1, size)), np.zeros(draws, np.int32))
+    sample, diagnostics, on_sampling = sampling.of_run(run, method, empty, np.inf)
+    if not (np.isfinite(sample.roots[q]) & (sample.roots[q] >= 0)).all():
         raise InputError(f"'{q}' is negative or undefined in some draws. It must hold probabilities or rates.")
-    recipe, evidence = Recipe(OwnModel, size), replace(evidence, unit=None)
-    return Posterior(recipe, evidence, OwnModel(recipe, evidence, settings), sample, diagnostics, notes)
+
+    recipe = Recipe(OwnModel, size)
+    model = OwnModel(recipe, evidence, settings)
+    variables, on_names = _rename_clashes(sample.roots, q, model)
+    messages += [*on_sampling, *on_names]
+    return Posterior(
+        recipe, evidence, model, replace(sample, roots=variables), diagnostics, messages, stated_settings=settings
+    )

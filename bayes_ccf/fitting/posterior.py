@@ -14,7 +14,7 @@ from bayes_ccf.errors import InputError, Note, unknown
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.fitting import cautions, closed_forms, influence, sampling
-from bayes_ccf.fitting.predictive import prior_conflict
+from bayes_ccf.fitting.predictive import given_q_total_conflict, prior_conflict
 from bayes_ccf.fitting.setup import bind
 from bayes_ccf.formulas import systems
 from bayes_ccf.formulas.arrays import Array, Draws
@@ -217,11 +217,14 @@ def fit(recipe: Recipe, evidence: Evidence, settings: Settings, progress: bool |
     found = sampled(recipe, evidence, settings, progress)
     model, is_pooled = found.model, found.settings.pooling == "partial"
     conflict, surprises = prior_conflict(model)
+    parts = {} if is_pooled else influence.prior_parts(model, found.sample, found.labelled())
+    if parts and surprises:
+        parts = influence.with_displacement(parts, found.table)
     found.diagnostics = replace(
         found.diagnostics,
         prior_share=model.prior_shares(found.sample),
         prior_conflict=conflict,
-        prior_part={} if is_pooled else influence.prior_parts(model, found.sample, found.labelled()),
+        prior_part=parts,
     )
     found.messages = [
         *found.messages,
@@ -230,5 +233,6 @@ def fit(recipe: Recipe, evidence: Evidence, settings: Settings, progress: bool |
         *cautions.rests_on_prior(model, found.diagnostics, found.quantity()),
         *cautions.immovable(model),
         *surprises,
+        *given_q_total_conflict(model, found.draws),
     ]
     return found

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import special
 
-from bayes_ccf.formulas.arrays import Array
+from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.modelling.model import Model
 
 CONFLICT_TAIL = 0.025
+_BELIED_TAIL = 0.001
 _PRIOR_DRAWS = 2000
 
 
@@ -20,6 +21,18 @@ def tails(observed: float, expected: Array, trials: float) -> tuple[float, float
     low = special.betainc(rest, observed + 1, 1 - chance).mean() if rest > 1e-9 else 1.0
     high = special.betainc(observed, max(rest, 0) + 1, chance).mean() if observed > 0 else 1.0
     return float(low), float(high)
+
+
+def given_q_total_conflict(model: Model, draws: Draws) -> list[str]:
+    """A Q_total that is given is not updated, so nothing else would show that the plant's record belies it."""
+    term = model.unused_rate_term(draws)
+    if term is None or min(tails(*term, np.inf)) > _BELIED_TAIL:
+        return []
+    events, expected = term
+    return [
+        f"The plant's record conflicts with the Q_total that was given: {events:.4g} events, against "
+        f"{expected.mean():.3g} expected. Check its value and unit, or let the exposure estimate or update it."
+    ]
 
 
 def prior_conflict(model: Model) -> tuple[dict[str, float], list[str]]:

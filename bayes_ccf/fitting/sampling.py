@@ -148,7 +148,9 @@ def of_run(run: runs.Run, method: str, empty: Sample, most_ess: float) -> tuple[
         else "The sampler was run again with more points"
     )
     before = "; then ".join(run.retries) if len(run.retries) < 5 else f"{len(run.retries)} runs fell short"
-    diagnostics = Diagnostics(method, run.divergences, min(run.ess, most_ess), run.r_hat, len(run.retries))
+    diagnostics = Diagnostics(
+        method, run.divergences, min(run.ess, most_ess), run.r_hat, len(run.retries), answer_moved=run.answer_moved
+    )
     return (
         replace(empty, roots=roots, stats=stats),
         diagnostics,
@@ -235,6 +237,10 @@ def _by_nuts(graph: Graph, empty: Sample, progress: bool | None) -> runs.Run:
                 target.setdefault(name, np.empty((1, len(empty), *flat.shape[1:]), dtype=flat.dtype))
                 target[name][0, places] = flat[np.arange(len(places)) * len(flat) // len(places)]
         variance += (len(places) / len(empty)) ** 2 / max(min(one.ess, len(places)), 1e-9)
-        totals = {"divergences": joined.divergences + one.divergences, "retries": joined.retries + one.retries}
+        totals = {
+            "divergences": joined.divergences + one.divergences,
+            "retries": joined.retries + one.retries,
+            "answer_moved": joined.answer_moved or one.answer_moved,
+        }
         joined = replace(joined, ess=1 / variance, r_hat=max(joined.r_hat, one.r_hat), **totals)  # type: ignore[arg-type]
     return joined

@@ -129,8 +129,7 @@ def with_scale(prior: Prior | None, evidence: Evidence, settings: Settings) -> t
             "Give `q_total=` a catalogue name, or an error factor."
         )
     earlier = " and the earlier steps' exposure" if prior and prior.history.get("exposure") else ""
-    note = (
-        f"Q_total starts from {named}, and is updated with the plant's {evidence.exposure:g} {evidence.unit}{earlier}."
-    )
+    exposure = f"{evidence.exposure:g} {evidence.unit}{earlier}"
+    note = f"Q_total starts from {named}, and is updated with the plant's {exposure}."
     prior = _with_q_total_to_update(prior, settings.q_total, entry)
     return prior, replace(settings, q_total=None), [Note(note), *messages]

@@ -8,7 +8,7 @@ from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.fitting import carrying, cautions
-from bayes_ccf.fitting.scale import with_scale
+from bayes_ccf.fitting.scale import generic_q_total, with_scale  # noqa: F401
 from bayes_ccf.formulas import periodic
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, STAGGERED
 from bayes_ccf.modelling.model import Model, Recipe

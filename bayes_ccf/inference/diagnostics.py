@@ -29,14 +29,22 @@ class Diagnostics:
     prior_share: dict[str, float] = field(default_factory=dict)
     prior_conflict: dict[str, float] = field(default_factory=dict)
     prior_part: dict[str, float] = field(default_factory=dict)
+    answer_moved: bool = False
 
     @property
     def failures(self) -> list[str]:
         if self.max_r_hat is None:
             return []
-        found = [f"{self.divergences} divergences"] * (self.divergences > 0)
-        found += [f"R-hat {self.max_r_hat:.3f} (limit {MAX_R_HAT})"] * (not self.max_r_hat <= MAX_R_HAT)
-        return found + [f"effective sample size {self.min_ess:.0f} (needs {MIN_ESS})"] * (not self.min_ess >= MIN_ESS)
+        failures = []
+        if self.divergences:
+            failures.append(f"{self.divergences} divergences")
+        if not self.max_r_hat <= MAX_R_HAT:
+            failures.append(f"R-hat {self.max_r_hat:.3f} (limit {MAX_R_HAT})")
+        if not self.min_ess >= MIN_ESS:
+            failures.append(f"effective sample size {self.min_ess:.0f} (needs {MIN_ESS})")
+        if self.answer_moved:
+            failures.append("its answer moved when it was run again")
+        return failures
 
     @property
     def ok(self) -> bool:

@@ -1,9 +1,10 @@
 """A sampler's run, repeated with more effort while its diagnostics fail."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import special
 
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.inference import population
@@ -21,6 +22,7 @@ _MOST_THINNING = 16
 _MOST_TRACE_CELLS = 25_000_000
 _FEWEST_TO_REPEAT = 2000
 _COSTLY_CELLS = 200
+_FALSE_ALARM = 0.001
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Run:
     stats: Draws = field(default_factory=dict)
     divergences: int = 0
     retries: tuple[str, ...] = ()
+    answer_moved: bool = False
+    """Whether it disagrees with the run before it. Then one of them is wrong, and nothing says which."""
 
     def mixes(self, draws: int, share: float) -> bool:
         """Or has too few draws to tell."""
@@ -43,6 +47,19 @@ class Run:
         return (
             f"{self.divergences} divergences, " * bool(self.divergences) + f"R-hat {self.r_hat:.3f}, ESS {self.ess:.0f}"
         )
+
+
+def _disagree(earlier: Run, later: Run) -> bool:
+    """Whether any variable's percentiles differ by more than the Monte Carlo errors of two runs that pass."""
+    levels = np.array([0.05, 0.5, 0.95])[:, None]
+    errors = np.sqrt(levels * (1 - levels) * (1 / max(earlier.ess, MIN_ESS) + 1 / max(later.ess, MIN_ESS)))
+    gaps = []
+    for name, chains in earlier.draws.items():
+        before, after = (x.reshape(x.shape[0] * x.shape[1], -1) for x in (chains, later.draws[name]))
+        percentiles = np.quantile(before, levels[:, 0], axis=0)[:, None]
+        gaps.append(np.abs((after <= percentiles).mean(axis=1) - (before <= percentiles).mean(axis=1)) / errors)
+    in_errors = np.hstack(gaps)
+    return bool(in_errors.max() > -special.ndtri(_FALSE_ALARM / (2 * in_errors.size)))
 
 
 def _judged(density: Density, points: Array, data: Mapping[str, Array], rows: Array | None = None) -> Run:
@@ -61,6 +78,7 @@ def by_population(
     near: Draws | None = None,
     rows: Array | None = None,
     likelihood: Callable[[Draws, Array], Array] | None = None,
+    efforts: Sequence[int] = _EFFORTS,
 ) -> Run:
     """`near` holds draws of a like posterior, to start from.
 
@@ -77,12 +95,15 @@ def by_population(
     def typical(points: Array) -> Array:
         return own(points, np.zeros(len(points), dtype=int))
 
-    for effort in _EFFORTS:
+    earlier: list[Run] = []
+    for effort in efforts:
         rng = np.random.default_rng(derived_seed(seed, effort))
         length = draws // CHAINS if rows is None else max(2 * -(-draws // (2 * CHAINS)), 1000)
         points = population.sample(typical, centre, CHAINS, length, rng, effort, start, is_costly)
         run = _judged(density, points, data, np.zeros(CHAINS * length, dtype=int))
-        if run.mixes(draws, 1 / 4) or effort == _EFFORTS[-1] or (retries and not run.r_hat < _HOPELESS_R_HAT):
+        run = replace(run, answer_moved=any(_disagree(other, run) for other in earlier))
+        earlier.append(run)
+        if run.mixes(draws, 1 / 4) or effort == efforts[-1] or (retries and not run.r_hat < _HOPELESS_R_HAT):
             break
         retries.append(str(run))
         start = None
@@ -90,13 +111,19 @@ def by_population(
         padded = np.array([np.resize(chain, length) for chain in rows.reshape(CHAINS, -1)]).ravel()
         points, settled = population.retarget(lambda points: own(points, padded), points, rng)
         moved = _judged(density, points[:, : draws // CHAINS], data, rows)
-        run = replace(moved, ess=min(run.ess, moved.ess) * settled, r_hat=max(run.r_hat, moved.r_hat))
+        run = replace(
+            moved,
+            answer_moved=run.answer_moved,
+            ess=min(run.ess, moved.ess) * settled,
+            r_hat=max(run.r_hat, moved.r_hat),
+        )
     return replace(run, retries=tuple(retries))
 
 
 def by_nuts(compiled: Compiled, data: Mapping[str, Array], draws: int, seed: int, progress: bool | None) -> Run:
     per_chain, thinning, retries = -(-draws // CHAINS), 1, list[str]()
     most_thinning = min(_MOST_THINNING, max(1, _MOST_TRACE_CELLS // (draws * compiled.model.n_dim)))
+    earlier: list[Run] = []
     for attempt, target in enumerate(_TARGETS):
         options = {"target_accept": target, "tune": 1000 if attempt else 500, "seed": derived_seed(seed, attempt)}
         chains, stats = compiled.sample(data, per_chain * thinning, progress, chains=CHAINS, **options)
@@ -104,6 +131,8 @@ def by_nuts(compiled: Compiled, data: Mapping[str, Array], draws: int, seed: int
         kept["diverging"] = stats["diverging"].reshape(CHAINS, per_chain, thinning).any(axis=2)
         chains = {name: values[:, ::thinning] for name, values in chains.items()}
         run = Run(chains, *mixing(chains), kept, int(stats["diverging"].sum()), tuple(retries))
+        run = replace(run, answer_moved=any(_disagree(other, run) for other in earlier))
+        earlier.append(run)
         mixes = run.mixes(draws, 1 / 8)
         if mixes and not run.divergences:
             break

@@ -27,10 +27,8 @@ def prior_on_shares(model: Model, lethal: bool, shocks: int, p_key: str) -> Prio
     recipe, evidence = model.recipe, model.evidence
     assert recipe.prior is not None
     prior = recipe.prior.weighted(recipe.prior_weight)
-    own = ("alpha",) if "alpha" in prior.parameters else (SHARES, p_key)
-    recipe.check_keys(
-        [*own, "Q_total", *["event_rate"] * ("alpha" in own), *{"heterogeneity"} & set(recipe.kind.prior_keys)]
-    )
+    own = ("alpha", "event_rate") if "alpha" in prior.parameters else (SHARES, p_key)
+    recipe.check_keys([*own, "Q_total", *{"heterogeneity"} & set(recipe.kind.prior_keys)])
     if not lethal and not shocks:
         raise InputError("With one shell, failures are independent, so it takes no prior on alpha. Use more `shells=`.")
     if evidence.testing is None and evidence.unit != exposure.HOURS:

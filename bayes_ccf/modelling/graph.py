@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,6 +14,17 @@ from bayes_ccf.inference.backend import building, pm, pt
 from bayes_ccf.likelihoods.counts import dim
 from bayes_ccf.modelling.laws import Known, Law
 from bayes_ccf.modelling.model import Model
+
+EXACTLY_FAILED = "exactly_failed"
+"""P_0..P_m, in the graph of a model that does not get them from Q_k."""
+FLEET_Q = "fleet_Q"
+
+_variables_as_built: WeakKeyDictionary[Any, tuple[str, ...]] = WeakKeyDictionary()
+
+
+def is_built_in(graph: Any) -> bool:
+    """Whether `to_pymc` made this graph, and nothing has been added to it."""
+    return _variables_as_built.get(graph) == tuple(graph.named_vars)
 
 
 @dataclass(frozen=True)
@@ -81,9 +93,11 @@ class Graph:
         """Every number is a constant, and the other result names follow from Q_k."""
         with building, pm.Model(name=name) as graph:
             self._tell(self.numbers(self.model.cells.tally.mean))
+            self.model.name_more_results(graph)
             if graph.name_for("Q") in graph.named_vars:
                 contributions = graph["Q"] * factors.sets_containing_one(self.model.size)
                 name_results(normalise(contributions), self.model.weights, contributions.sum())
+        _variables_as_built[graph] = tuple(graph.named_vars)
         return graph
 
 

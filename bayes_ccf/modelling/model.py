@@ -145,6 +145,10 @@ class Model(ABC):
     def build(self, prior: Any, data: Any, m: int) -> None:
         """The generative story, given the prior's variables, the cells and the group size."""
 
+    def name_more_results(self, graph: Any) -> None:
+        """Add to a user's graph the results that the sampler does not need."""
+        return None
+
     def exact(self, counts: Array, draws: int) -> Draws:
         """The conjugate laws' posterior. `counts` has one data set, or one for each draw."""
         return {}
@@ -208,6 +212,17 @@ class Model(ABC):
         """The recorded events and their expected number, if the likelihood has them apart from the cells."""
         return None
 
+    def unused_rate_term(self, draws: Draws) -> tuple[float, Array] | None:
+        """The recorded events and their expected number, if there is an exposure but Q_total was given."""
+        cells = self.cells
+        if not isinstance(cells, MappedCells) or cells.gives_scale or not cells.amount or "plant" in cells.coords:
+            return None
+        return None if self.recipe.defence else (cells.recorded.events, cells.expected_recorded(draws["Q"]))
+
+    def reported_log_means(self, roots: Draws) -> Array:
+        """As `log_means`, for the Q_k that the fit reports."""
+        return self.log_means(roots)
+
     def exact_means(self, sample: Sample) -> dict[str, float]:
         """Means that are known better than the draws give them."""
         return {}
@@ -219,13 +234,13 @@ class Model(ABC):
 
     def pointwise(self, roots: Draws) -> tuple[str, Array]:
         """What a point of the log-likelihood is, and its value for each draw and point."""
-        kind, logs = self.cells.pointwise(self.log_means(roots))
+        kind, logs = self.cells.pointwise(self.reported_log_means(roots))
         if term := self.recorded_term(roots):
             logs = logs + poisson_log_pmf(*term)[:, None] / logs.shape[1]
         return kind, logs
 
     def predict(self, roots: Draws, rng: np.random.Generator) -> Array:
-        return self.cells.predict(self.log_means(roots), rng)
+        return self.cells.predict(self.reported_log_means(roots), rng)
 
     def prior_shares(self, sample: Sample) -> dict[str, float]:
         """How much of what is known about each parameter comes from the prior."""

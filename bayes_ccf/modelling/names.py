@@ -24,6 +24,7 @@ _DIMENSIONS = {
     "higher_letters": ("letter",),
     "shells": ("shell_parameter",),
     "heterogeneity": ("stream",),
+    "exactly_failed": ("failed",),
     "cause_share": ("cause",),
     "complete_share": ("cause",),
     "cause_alpha": ("cause", "k"),

@@ -11,9 +11,10 @@ from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.formulas import common_load, factors
 from bayes_ccf.formulas.arrays import Array, Draws, Tensor, binomials
 from bayes_ccf.inference.backend import pm, pt
+from bayes_ccf.likelihoods.counts import dim
 from bayes_ccf.likelihoods.demands import PatternCells
 from bayes_ccf.modelling.campaign import Campaign
-from bayes_ccf.modelling.graph import Variables
+from bayes_ccf.modelling.graph import EXACTLY_FAILED, Variables
 from bayes_ccf.modelling.laws import probability
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.per_demand import PerDemand
@@ -86,6 +87,11 @@ class CommonLoad(PerDemand):
             raise InputError("The common-load model needs Q_total, p_extreme, c_base and c_extreme.")
         named = dict(zip(PARAMETERS, np.array(common_load.check_parameters(*map(given.get, PARAMETERS)))[:, None]))
         return Point(_results(size, named, campaign.weights(size)), exactly=common_load.exactly(size, *named.values()))
+
+    def name_more_results(self, graph: Any) -> None:
+        exactly = common_load.exactly(self.size, *(graph[name] for name in PARAMETERS), xp=pt)
+        pm.Deterministic(EXACTLY_FAILED, exactly)
+        pm.Deterministic("Q", (exactly / binomials(self.size))[1:], dims=dim("k"))
 
     def complete(self, sample: Sample) -> Draws:
         q_total, share, c_base, gap = (sample.roots[key] for key in self.prior_keys)

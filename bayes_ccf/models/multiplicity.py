@@ -12,7 +12,7 @@ from bayes_ccf.estimators import by_multiplicity
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
 from bayes_ccf.formulas import exposure, factors
-from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor
+from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor, normalise
 from bayes_ccf.inference.backend import pm
 from bayes_ccf.likelihoods.counts import dim
 from bayes_ccf.likelihoods.mapped import MappedCells
@@ -30,6 +30,7 @@ from bayes_ccf.priors.prior import Prior
 
 DEFAULT_PRIOR = "nrc-2015"
 SCALE_KEYS = ("Q_total", "event_rate")
+_IMPOSSIBLE = 1e-100
 RECORDED_RATE = "recorded_event_rate"
 """The event rate of the groups that were recorded, where those are of another size than the target."""
 
@@ -310,6 +311,16 @@ class Multiplicity(Model):
     def log_means(self, roots: Draws) -> Array:
         alpha = self.event_shares(roots, self.weights)
         return np.log(alpha * (self.expected_total(roots)[:, None] if self.cells.is_poisson else 1) + TINY)
+
+    def reported_log_means(self, roots: Draws) -> Array:
+        """The beta model has no events between one and all. They get a chance too small to be taken for real."""
+        logs = self.log_means(roots)
+        if not self.collapsed or self.size == 2:
+            return logs
+        failures = np.exp(logs) * self.weights
+        means = factors.collapse(failures, self.size) / self.weights
+        means[:, 1:-1] = _IMPOSSIBLE * means[:, -1:]
+        return np.log((means if self.cells.is_poisson else normalise(means)) + TINY)
 
     def recorded_term(self, roots: Draws) -> tuple[float, Array] | None:
         if not self.cells.counts_events_apart:

@@ -12,6 +12,7 @@ from bayes_ccf.formulas import factors
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.likelihoods.mapped import MappedCells
 from bayes_ccf.modelling.campaign import Campaign
+from bayes_ccf.modelling.graph import EXACTLY_FAILED
 from bayes_ccf.modelling.model import Model, Recipe
 from bayes_ccf.modelling.records import Point, Sample
 from bayes_ccf.modelling.settings import Settings
@@ -29,6 +30,7 @@ class OwnModel(Model):
 
     def __init__(self, recipe: Recipe, evidence: Evidence, settings: Settings) -> None:
         super().__init__(recipe, evidence, settings)
+        self.coords["failed"] = range(self.size + 1)
         self.prior, self.laws = self.vague_prior(recipe), {}
         self.cells = MappedCells(evidence, self.size, "average", False, {})
         self.weights = self.cells.weights_after(0.0)
@@ -54,7 +56,14 @@ class OwnModel(Model):
     def derive(self, sample: Sample) -> Draws:
         """The user's scalar variables too, unless a result has their name."""
         scalars = {name: values for name, values in sample.roots.items() if values.ndim == 1}
-        return scalars | factors.factors_from_basic(sample.roots["Q"], self.weights)
+        return scalars | factors.factors_from_basic(sample.roots["Q"], self.weights) | self._patterns(sample.roots)
+
+    def _patterns(self, roots: Draws) -> Draws:
+        is_given = EXACTLY_FAILED in roots and roots[EXACTLY_FAILED].shape[1:] == (self.size + 1,)
+        return {EXACTLY_FAILED: roots[EXACTLY_FAILED]} if is_given and not self.settings.is_timed else {}
+
+    def exactly(self, draws: Draws) -> Array | None:
+        return draws[EXACTLY_FAILED] if EXACTLY_FAILED in draws else super().exactly(draws)
 
     def log_means(self, roots: Draws) -> Array:
         raise InputError(NOT_KNOWN)

@@ -1,16 +1,19 @@
 """Partial pooling of the binomial failure rate model."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.formulas.arrays import TINY, Array, Draws
+from bayes_ccf.formulas.shocks import basic_from_shocks, shock_values
 from bayes_ccf.inference.backend import load, pm
 from bayes_ccf.likelihoods.counts import dim
 from bayes_ccf.likelihoods.plants import FleetRates, PlantSums
 from bayes_ccf.likelihoods.streams import ShockCells
 from bayes_ccf.modelling.fleet import Fleet, Integrated, gamma_shape
-from bayes_ccf.modelling.graph import Variables
+from bayes_ccf.modelling.graph import FLEET_Q, Variables
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.records import Expected, Sample
 from bayes_ccf.modelling.settings import Settings
@@ -40,6 +43,10 @@ class PooledBinomialFailureRate(Fleet, BinomialFailureRate):
         super().__init__(recipe, evidence, settings)
         self.coords["plant"] = evidence.plants
         self.add_heterogeneity(self.rate_names)
+
+    def name_more_results(self, graph: Any) -> None:
+        rates = {name: graph["fleet_" + name] for name in self.rate_names} | {"p": graph["p"]}
+        pm.Deterministic(FLEET_Q, basic_from_shocks(self.size, *shock_values(rates)), dims=dim("k"))
 
     def choose_plant(self) -> None:
         self.weights = self.cells.weights_of(self.plant)

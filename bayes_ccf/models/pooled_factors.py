@@ -15,7 +15,7 @@ from bayes_ccf.likelihoods import counts
 from bayes_ccf.likelihoods.counts import dim
 from bayes_ccf.likelihoods.mapped import FleetCells
 from bayes_ccf.modelling.fleet import DEFAULTS, Fleet, gamma_shape
-from bayes_ccf.modelling.graph import Variables
+from bayes_ccf.modelling.graph import FLEET_Q, Graph, Variables
 from bayes_ccf.modelling.laws import Each
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.records import ClosedForm, Expected, Sample
@@ -72,6 +72,17 @@ class PooledFactors(Fleet, Multiplicity):
         if self.cells.gives_scale:
             self.add_heterogeneity(["event_rate"])
         self.choose_plant()
+
+    def name_more_results(self, graph: Any) -> None:
+        if not self.cells.gives_scale and self.q_total is None:
+            return
+        failures = graph["fleet_alpha"] * self.limit_weights
+        if self.cells.gives_scale:
+            q_total = graph["fleet_event_rate"] * failures.sum() / (graph["fleet_alpha"] * self.cells.fleet_reach).sum()
+        else:
+            q_total = Variables(self.laws, Graph(self).numbers(self.cells.tally.mean)).variable("Q_total")
+        shares = factors.collapse(normalise(failures), self.size) if self.collapsed else normalise(failures)
+        pm.Deterministic(FLEET_Q, q_total * shares / factors.sets_containing_one(self.size), dims=dim("k"))
 
     def make_cells(self) -> FleetCells:
         return FleetCells(self.evidence, self.size, self.settings.impact, self.settings.q_total is None)

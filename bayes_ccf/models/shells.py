@@ -11,14 +11,14 @@ from scipy import special
 from bayes_ccf.errors import InputError, check_numbers
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.formulas import factors, shells
-from bayes_ccf.formulas.arrays import NEARLY_ONE, TINY, Array, Draws, Tensor, binomial_pmf
+from bayes_ccf.formulas.arrays import NEARLY_ONE, TINY, Array, Draws, Tensor, binomial_pmf, binomials
 from bayes_ccf.inference.backend import pm, pt
 from bayes_ccf.likelihoods.counts import dim
 from bayes_ccf.likelihoods.demands import DemandCells, PatternCells
 from bayes_ccf.likelihoods.strata import cause_table, refuse_lethal
 from bayes_ccf.modelling import generic, names
 from bayes_ccf.modelling.campaign import Campaign
-from bayes_ccf.modelling.graph import Variables
+from bayes_ccf.modelling.graph import EXACTLY_FAILED, Variables
 from bayes_ccf.modelling.laws import Known, Law, Simplex, SortedBetas
 from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.modelling.per_demand import PerDemand
@@ -161,6 +161,11 @@ class GeneralizedBinomial(PerDemand):
         return campaign.demands(
             np.array([np.zeros(size), each[p < 1].sum(axis=0), each[p == 1].sum(axis=0)]), copies, rng
         )
+
+    def name_more_results(self, graph: Any) -> None:
+        weight, p, failed = graph["shell_weight"][:, None], graph["shell_p"][:, None], np.arange(self.size + 1)
+        patterns = (weight * p**failed * (1 - p) ** (self.size - failed)).sum(axis=0)
+        pm.Deterministic(EXACTLY_FAILED, binomials(self.size) * patterns)
 
     def complete(self, sample: Sample) -> Draws:
         roots = sample.roots

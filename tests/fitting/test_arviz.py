@@ -109,3 +109,32 @@ def test_the_tree_is_an_ordinary_one(fits, tmp_path):
     idata = fits["bfr"].idata
     idata.to_netcdf(tmp_path / "idata.nc", engine="h5netcdf")
     assert idata["posterior"].to_dataset()["p"].equals(pickle.loads(pickle.dumps(idata.copy()))["posterior/p"])
+
+
+def elpd(fit):
+    score = az.loo(fit.idata)
+    return score.elpd if IS_NEW else score.elpd_loo
+
+
+def test_the_beta_model_predicts_and_scores_as_itself(fits):
+    fit = ccf.BetaFactor(prior=PROPER["beta"][0].prior).fit(EVIDENCE, seed=1, draws=2000)
+    with pytest.warns(ccf.CCFWarning, match="cannot produce the events"):
+        assert not fit.idata.posterior_predictive["counts"].values[..., 1:3].any()
+    assert elpd(fit) < elpd(fits["alpha"]) - 1000
+
+
+def test_an_absurd_q_total_loses_the_comparison(fits):
+    absurd = PROPER["alpha"][0].fit(EVIDENCE, q_total=1e-6, seed=1, draws=2000)
+    assert any("conflicts with the Q_total that was given" in warning for warning in absurd.warnings)
+    with pytest.warns(ccf.CCFWarning, match="includes the number of events"):
+        assert elpd(absurd) < elpd(fits["alpha"]) - 100
+
+
+@pytest.mark.skipif(not IS_NEW, reason="ArviZ 0.23 has no psense_summary")
+@pytest.mark.parametrize("q_total", [None, ccf.LogNormal(mean=1e-2, error_factor=3)])
+def test_power_scaling_agrees_with_arviz(q_total):
+    evidence = EVIDENCE if q_total is None else ccf.Evidence.from_counts(N, testing="non-staggered")
+    fit = ccf.AlphaFactor(prior="nrc-2015").fit(evidence, q_total=q_total, seed=1, draws=4000)
+    ours = ccf.sensitivity(fit, quick=True).power_scaling[["prior", "likelihood"]]
+    theirs = az.psense_summary(fit.idata, var_names=["alpha", "Q_total"])[["prior", "likelihood"]]
+    assert ours.loc[theirs.index].to_numpy() == pytest.approx(theirs.to_numpy(), abs=0.002)

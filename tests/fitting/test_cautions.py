@@ -86,7 +86,7 @@ def test_a_heavy_prior_shows_though_there_are_events():
     evidence = ccf.read(FAULTS / "conflict.csv", testing="non-staggered")
     fit = ccf.AlphaFactor(prior="nrc-2020/EPS-EDG-FS").fit(evidence, seed=1)
     parts = fit.diagnostics.prior_part
-    assert parts["alpha[2]"] == near(177 / 207, 0.03) and parts["at_least[2]"] > 0.6
+    assert parts["alpha[2]"] == near(177 / 207, 0.03) and parts["at_least[2]"] > 0.75
     assert "prior" in ccf.sensitivity(fit, quick=True).verdict
 
 

@@ -186,7 +186,7 @@ def test_your_own_model(tmp_path):
         q = pm.Gamma("rates", 1, 600, shape=4)
         pm.Deterministic("pairs", 6 * q[1])
         pm.Poisson("seen", pm.Data("demands", DEMANDS) * SETS * q, observed=N)
-    fit = ccf.Fit.from_pymc(model, q="rates", testing="non-staggered", seed=1)
+    fit = ccf.Fit.from_pymc(model, q="rates", testing="non-staggered", method="population", seed=1)
     exact = PROPER["basic-parameter"][0].fit(EVIDENCE, seed=1).summary()["mean"]
     for label in ("Q[2]", "Q_total", "at_least[4]"):
         assert_mean(fit.draws()[label], exact[label])

@@ -72,7 +72,7 @@ def test_damaged_foreign_and_newer_files(tmp_path):
             ccf.load(path)
     path.write_bytes(content)
     with h5py.File(path, "r+") as file:
-        file.attrs["bayes_ccf_format"] = 3
+        file.attrs["bayes_ccf_format"] = 4
     with pytest.raises(ccf.InputError, match="newer release"):
         ccf.load(path)
     xr.Dataset({"x": ("i", [1.0])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
