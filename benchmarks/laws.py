@@ -12,6 +12,7 @@ Two fits agree if their means are within a few Monte Carlo standard errors.
 import argparse
 import itertools
 import random
+import re
 import sys
 import tempfile
 import warnings
@@ -146,7 +147,7 @@ def no_data_gives_the_priors(case: Combination) -> Iterator[str]:
     try:
         summary = case.fit(None, seed=2).summary()
     except ccf.InputError as refusal:
-        if "improper" not in str(refusal):
+        if "improper" not in str(refusal) and "needs an exposure" not in str(refusal):
             raise
         return
     stated = ccf.Prior.load("nrc-2015").parameters if case.prior == "generic" else case.stated_prior
@@ -163,6 +164,8 @@ def no_data_gives_the_priors(case: Combination) -> Iterator[str]:
 
 
 def steps_equal_one_fit(case: Combination) -> Iterator[str]:
+    if case.model is ccf.CommonLoad and case.scale == "updated" and case.steps != "same keywords":
+        return  # It takes no Q_total that is not updated.
     prior = None
     if case.steps == "generic first" and case.scale != "exposure":
         prior = case.fit(None, seed=3).to_prior()
@@ -192,7 +195,13 @@ def the_scale_does_not_depend_on_the_size(case: Combination) -> Iterator[str]:
     ends = case.base.summary().loc["Q_total", ["p05", "p95"]]
     other = case.fit(case.evidence((1, 2)), seed=8, size=8).summary().loc["Q_total", ["p05", "p95"]]
     if (np.abs(other / ends - 1) > 0.08).any():
-        yield f"the interval is {other.iloc[0]:.3g} to {other.iloc[1]:.3g}, not {ends.iloc[0]:.3g} to {ends.iloc[1]:.3g}"
+        yield "the interval is {:.3g} to {:.3g}, not {:.3g} to {:.3g}".format(*other, *ends)
+
+
+def _to_nine_digits(prior_file: str) -> str:
+    """A sum's last digits depend on how its terms lie in memory."""
+    without_checksum = re.sub(r"marginals = .*", "", prior_file)
+    return re.sub(r"\d+\.\d+(e-?\d+)?", lambda number: f"{float(number[0]):.9g}", without_checksum)
 
 
 def saving_changes_nothing(case: Combination) -> Iterator[str]:
@@ -206,7 +215,7 @@ def saving_changes_nothing(case: Combination) -> Iterator[str]:
         yield "the JSON differs"
     if not np.allclose(*(fit.system(failed=1)["mean"] for fit in fits), rtol=1e-9, atol=0):
         yield "the event assessment differs"
-    if case.base.diagnostics.ok and len({fit.to_prior().toml() for fit in fits}) > 1:
+    if case.base.diagnostics.ok and len({_to_nine_digits(fit.to_prior().toml()) for fit in fits}) > 1:
         yield "the next prior differs"
 
 

@@ -94,7 +94,7 @@ def sensitivity(
 
     first, rivals = (priors[0], priors[1:]) if priors else (None, [])
     choices = {"priors": rivals, "strength": numbers("--strength", strength), "sweeps": _sweeps(sweep or [])}
-    base = shape.model(model, first, prior_weight).fit(reading.read(file), **fitting.options)
+    base = shape.model(model, first, prior_weight).fit(reading.read(file, shape.group_size), **fitting.options)
     study = study_of(base, quantity, quick=quick, **choices)
     warnings, ranking = [*base.warnings, *study.warnings], study.ranking()
     if out is not None:
@@ -142,7 +142,12 @@ def compare(
 
     chosen = list(map(model_of, recipes_for(models or COMPARED, shape.group_size, priors or [], **shape.options)))
     found = ranked(
-        reading.read(file), chosen, q_total=options.scale(q_total), mission_time=mission_time, draws=draws, seed=seed
+        reading.read(file, shape.group_size),
+        chosen,
+        q_total=options.scale(q_total),
+        mission_time=mission_time,
+        draws=draws,
+        seed=seed,
     )
     if json:
         printing.as_json(found.to_dict())

@@ -60,7 +60,7 @@ def fit(
         with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
             batch = fit_by(file, by, chosen, executor=threads, **asdict(reading), **fitting.options, **asdict(tests))
         return _finish_batch(batch, out, fails, json)
-    result = chosen.fit(reading.read(file), **fitting.options, **asdict(tests))
+    result = chosen.fit(reading.read(file, shape.group_size), **fitting.options, **asdict(tests))
     seed = ["--seed", str(result.seed)] * (fitting.seed is None)
     result.record.command = printing.command_line([*context.obj, *seed])
     written, notes = [], list(result.warnings)
@@ -168,7 +168,7 @@ def impact(
     from bayes_ccf.estimators.estimate import plain
     from bayes_ccf.output.sheets import write_csv
 
-    evidence = reading.read(file)
+    evidence = reading.read(file, group_size)
     evidence = evidence if plant is None else evidence.of_plant(plant)
     counts, events = evidence.counts(group_size), evidence.impact(group_size)
     warnings = [*evidence.warnings, *evidence.check_fits(len(counts))]
@@ -205,7 +205,14 @@ def mle(
     from bayes_ccf.modelling.names import leading
 
     chosen, scale = shape.model(model), {"q_total": options.scale(q_total), "mission_time": mission_time}
-    found = chosen.mle(reading.read(file), estimator=estimator, level=level, shrinkage=shrinkage, plant=plant, **scale)
+    found = chosen.mle(
+        reading.read(file, shape.group_size),
+        estimator=estimator,
+        level=level,
+        shrinkage=shrinkage,
+        plant=plant,
+        **scale,
+    )
     if json:
         printing.as_json(found.to_dict())
     else:
