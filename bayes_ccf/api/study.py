@@ -346,7 +346,7 @@ class StudyResult:
         from bayes_ccf.output.study_files import save
 
         saved = save(self.record, self.to_dict(), folder, save_fits, None, progress)
-        warn_all([*saved.faults, *saved.notes])
+        warn_all([*saved.faults, *saved.notes, *saved.import_messages])
         return saved.paths
 
     def __repr__(self) -> str:

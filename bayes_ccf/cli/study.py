@@ -111,7 +111,7 @@ def _finish(result: "StudyResult", saved: "Saved", has_report: bool) -> None:
         printing.notes(result.notes)
     elif result.notes or saved.notes:
         printing.notes([f"The report's notes say what was assumed ({len(result.notes) + len(saved.notes):,} in all)."])
-    printing.aside(warnings)
+    printing.aside([*warnings, *saved.import_messages])
     if faults := [*result.record.faults, *saved.faults]:
         printing.aside(faults, "Error: ")
         raise Exit(printing.BAD_INPUT)

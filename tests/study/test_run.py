@@ -119,7 +119,7 @@ def test_every_model_goes_through_the_tree_and_the_report(tmp_path, table):
     assert found.ok and not found.errors
     product = np.prod([fit.draws()["at_least[2]"] for fit in found.fits.values()], axis=0)
     assert found.record.tree.result.tops["TOP"].draws == near(product, 1e-9)
-    assert len(found.save(tmp_path / "out")) == 6
+    assert len(found.save(tmp_path / "out")) == 7
 
 
 def test_the_order_of_groups_and_the_executor_change_nothing(tmp_path, entries):
@@ -174,7 +174,7 @@ def test_an_interrupted_run_leaves_the_earlier_results(cli, copied, monkeypatch)
 
     printed = cli("study study/study.toml --draws 200 --out out --save-fits --json").json
     before = content()
-    assert len(before) == 9 and printed["groups"] == results(out)["groups"]
+    assert len(before) == 10 and printed["groups"] == results(out)["groups"]
     mean = ccf.load(out / results(out)["fits"]["pumps"]).summary().loc["at_least[2]", "mean"]
     assert mean == printed["groups"]["pumps"]["parameters"]["at_least[2]"]["mean"]
     again = Study.read(copied).run(seed=2, draws=200)
@@ -183,7 +183,7 @@ def test_an_interrupted_run_leaves_the_earlier_results(cli, copied, monkeypatch)
         again.save(out)
     assert content() == before
     again.save(out)
-    assert set(content()) == set(study_files.FILES)
+    assert set(content()) == {*study_files.FILES, "basic_events.BEI"}
 
 
 def test_results_never_replace_an_input(cli, copied):  # noqa: F811
