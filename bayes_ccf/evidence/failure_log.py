@@ -44,7 +44,10 @@ def read_log_records(table: Table) -> LogRecords:
     table.check_all_or_none("plant", plants, "Name the plant on every row.")
     table.check_all_or_none("group", groups, "Name the group on every row.")
     modes = table.names("failure_mode", "failure mode", typos=False)
-    numbers, sizes, causes, notes = table.texts("id"), table.sizes(whole=True), table.cause_names(), table.notes()
+    numbers = table.texts("id")
+    sizes = table.sizes(whole=True)
+    causes = table.cause_names()
+    notes = table.notes(without=table.cause_column())
 
     columns = zip(numbers, table.labels, days, components, degradations, causes, modes, notes, plants, groups, sizes)
     records = []

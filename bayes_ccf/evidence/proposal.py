@@ -51,6 +51,9 @@ def propose_events(source: Source, options: ReadOptions) -> Proposal:
     if records.tests:
         warnings.append(_demands_note(records, LogChoices(window, group_size)))
 
+    if len({(record.plant, record.group) for record in log.records}) > len({record.plant for record in log.records}):
+        warnings.append('The table has the events of several groups. Fit it with `by="group"`, or they are pooled.')
+
     near = _near_miss_notes(log)
     scheme_of_row = dict(zip(table.labels, schemes))
     rows = [_row(event, near) | {"testing": scheme_of_row[event[0].row] or ""} for event in log.joined]

@@ -241,10 +241,13 @@ class Table:
             more = f" So are {listing(pairs[1:], 4)}." if pairs[1:] else ""
             self.warn(f"{pairs[0]} are taken as two {what}s.{more} If they are one, spell them alike.")
 
+    def cause_column(self) -> int | None:
+        notes = {squeeze(self.headers[i]): i for i, role in reversed(list(enumerate(self.roles))) if not role}
+        return next((notes[word] for word in words.CAUSE_HEADERS if word in notes), None)
+
     def cause_names(self) -> list[str]:
         """The cause that each row names, if any. The column stays among the notes."""
-        notes = {squeeze(self.headers[i]): i for i, role in reversed(list(enumerate(self.roles))) if not role}
-        column = next((notes[word] for word in words.CAUSE_HEADERS if word in notes), None)
+        column = self.cause_column()
         if column is None:
             return [""] * len(self.rows)
         names = self.names(column, "cause")
@@ -316,8 +319,9 @@ class Table:
             unnamed &= {i for row in self.rows for i, cell in enumerate(row) if cell != ""}
         return sorted([*named, *unnamed])
 
-    def notes(self) -> list[str]:
-        kept = [(self.title(column), column) for column in self.note_columns()]
+    def notes(self, without: int | None = None) -> list[str]:
+        """Each row's cells that have no role, as one text, but for those of the column `without`."""
+        kept = [(self.title(column), column) for column in self.note_columns() if column != without]
         if not kept:
             return [""] * len(self.rows)
         return [

@@ -35,6 +35,7 @@ def impact_table(evidence: "Evidence", size: int) -> pd.DataFrame:
         "plant": events.plant,
         "row": events.row,
         **(_paperwork(events) if evidence.log or any(events.record_numbers) else {}),
+        **({"cause": events.cause_name} if evidence.log and any(events.cause_name) else {}),
         "group_size": sizes,
         "shock": shocks,
         "count": events.count,
