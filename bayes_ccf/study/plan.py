@@ -40,10 +40,10 @@ class GroupLog:
     @cached_property
     def events(self) -> pd.DataFrame:
         """A row for each event: its record numbers, dates and components, its vector, and what it adds to each n[k]."""
-        table = self.evidence.impact(self.size).rename(columns={"date": "dates"})
-        added = [f"n[{k}]" for k in range(1, self.size + 1)]
+        table = self.evidence.impact(self.size)
         plant = ["plant"] if len(self.evidence.plants) > 1 else []
-        return table.reindex(columns=["event", *plant, "records", "dates", "components", "vector", *added])
+        added = [f"n[{k}]" for k in range(1, self.size + 1)]
+        return table[["event", *plant, "records", "date", "components", "vector", *added]]
 
     @cached_property
     def near_misses(self) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The plant's failure log in a study: each group's part of it, and the records that no group took."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -107,7 +108,11 @@ class PlantLog:
 
     def _warn_of_double_counts(self, records: PlantRecords) -> None:
         """A group that is `common_only` may rightly overlap another."""
-        twice = records.taken_twice([one for one in self._selections if one.group not in self._common_only])
+        selections = [one for one in self._selections if one.group not in self._common_only]
+        uses = Counter(name_key(name) for one in selections for name in one.components)
+        if all(one.components for one in selections):
+            selections = [one for one in selections if any(uses[name_key(name)] > 1 for name in one.components)]
+        twice = records.taken_twice(selections)
         if len(twice):
             first = twice.iloc[0]
             groups = first["groups"] if isinstance(first["groups"], str) else listing(first["groups"])
