@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import tempfile
 import zipfile
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from bayes_ccf.files import PathLike, atomic, write_text
 from bayes_ccf.output.text import printable, spelt
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
+_FORMULA_START = re.compile(r"\n[^\S\n]*[=+@-]")
 _ROWS_MEASURED = 200
 _NARROWEST = 13
 _WIDEST = 100
@@ -28,9 +30,16 @@ def _guarded(value: Any) -> Any:
     return f"'{text}" if value.lstrip().startswith(_FORMULA_SIGNS) else text
 
 
+def _guarded_column(column: pd.Series) -> pd.Series:
+    """Most columns need no guard, and one search through all their text shows that far sooner than one in each cell."""
+    text = "\n".join(["", *map(str, column.tolist())])
+    is_plain = "`" not in text and printable(text) == text and not _FORMULA_START.search(text)
+    return column if is_plain else column.map(_guarded)
+
+
 def csv_text(table: pd.DataFrame) -> str:
     """The table as CSV, without its index."""
-    texts = {name: column.map(_guarded) for name, column in table.items() if column.dtype.kind not in "fiub"}
+    texts = {name: _guarded_column(column) for name, column in table.items() if column.dtype.kind not in "fiub"}
     return table.assign(**texts).to_csv(index=False, lineterminator="\n")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_ccf.analyses import periodic
@@ -83,8 +84,8 @@ def _log(log: GroupLog, most_rows: int) -> dict[str, Any]:
     events = log.events.drop(columns="event", errors="ignore")  # its name only repeats its date and components
     if len(events) > most_rows:
         multiple = [name for name in events.columns if names.base(name) == "n" and name != "n[1]"]
-        leading = events[multiple].sum(axis=1).reset_index(drop=True).nlargest(most_rows).index
-        events = events.iloc[leading.sort_values()]
+        added = np.sum([events[name].to_numpy() for name in multiple], axis=0)
+        events = events.take(np.sort(np.argsort(-added, kind="stable")[:most_rows]))
     return {
         "components": log.components,
         "failure_mode": log.failure_mode,
