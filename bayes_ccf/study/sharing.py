@@ -107,6 +107,7 @@ def _entry_draws(model: Model, entry: SharedEntry, count: int, seed: int) -> Dra
     twin.settings = replace(model.settings, seed=derived_seed(seed, "entry", entry.key))
     first = entry.parameters[0]
     if first in _DIRICHLETS and first in model.conjugate:
+        twin.accepted = ()  # The factors are drawn alone, as they are in a group that does not update Q_total.
         # The model's own draws come with their logs, which are needed where a share underflows.
         drawn = twin.exact(model.cells.tally.mean[None], count)
         return {name: values for name, values in drawn.items() if name in (*entry.parameters, LOG_SIMPLEX)}

@@ -84,6 +84,7 @@ def test_sharing_goes_entry_by_entry(tmp_path, table):
         "spelt": {"prior": "NRC-2015", "q_total": "nrc-2020/edg-fts", "model": "mgl"},
         "updated": {"data": "table.csv"},
         "no events": {"data": "none.csv"},
+        "scale updated": {"data": "none.csv", "update_q_total": True},
         "weighted": {"prior_weight": 0.5},
         "larger": {"group_size": 3},
         "own": {"q_total": own},
@@ -96,9 +97,9 @@ def test_sharing_goes_entry_by_entry(tmp_path, table):
         return {name for name, own in draws.items() if np.corrcoef(own[label], draws[first][label])[0, 1] > 0.2}
 
     assert like("base", "Q_total") == {"base", "spelt", "updated", "no events", "weighted", "larger"}
-    assert like("base", "alpha[2]") == {"base", "spelt", "no events", "own"}
+    assert like("base", "alpha[2]") == {"base", "spelt", "no events", "scale updated", "own"}
     assert like("own", "Q_total") == {"own"}
-    assert sorted(map(len, found.to_dict()["shared"].values())) == [4, 6]
+    assert sorted(map(len, found.to_dict()["shared"].values())) == [5, 6]
 
 
 def test_a_group_with_other_draws_still_shares(tmp_path, entries):
