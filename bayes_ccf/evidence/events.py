@@ -83,6 +83,9 @@ class Events:
             part_outcome=(np.cumsum(outcomes) - 1)[chosen.part_outcome],
         )
 
+    def labels(self) -> list[str]:
+        return [name or f"row {row}" for name, row in zip(self.name.tolist(), self.row.tolist())]
+
     def label(self, index: int) -> str:
         return str(self.name[index]) or f"row {self.row[index]}"
 

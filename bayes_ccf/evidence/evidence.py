@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_ccf.errors import InputError, check_number, check_numbers, listing, unknown
-from bayes_ccf.evidence import stored, views
-from bayes_ccf.evidence.events import Cause, Events, EventsBuilder, Span
+from bayes_ccf.evidence import consistency, stored, views
+from bayes_ccf.evidence.events import Events, EventsBuilder, Span
 from bayes_ccf.evidence.exposure_rows import ExposureDetail, ExposureRow, from_components
 from bayes_ccf.evidence.joining import Log, check_window
 from bayes_ccf.evidence.tally import Tally, map_events
-from bayes_ccf.evidence.timeline import Period, Timeline, timeline_of, years_without_exposure
+from bayes_ccf.evidence.timeline import Period, Timeline, timeline_of
 from bayes_ccf.evidence.words import scheme_named
 from bayes_ccf.formulas.arrays import Array, settle
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, STAGGERED
@@ -138,30 +138,8 @@ class Evidence:
 
     def checked(self) -> "Evidence":
         """Refuse more events than there were demands to have them on."""
-        if self.unit != DEMANDS or self.mapped_sizes:
-            return self
-        events = self.events
-        together = np.isin(events.part_cause, (Cause.INDEPENDENT, Cause.SEPARATE))
-        per_part = (events.part_order > 0) / np.where(together, np.nan_to_num(events.size[events.part_event], nan=2), 1)
-        needed = events.total_by_event(per_part) @ events.count
-        demands = sum(row[2] for row in self.exposure_rows)
-        if needed > demands * (1 + 1e-9):
-            raise InputError(
-                f"{self.source}: the events need at least {needed:g} demands, but there were {demands:g}. "
-                "Check the demands."
-            )
+        consistency.check_demands(self)
         return self
-
-    def with_years_checked(self) -> "Evidence":
-        """With a warning if events fall in years that the exposure leaves out."""
-        years = years_without_exposure(self)
-        if not years:
-            return self
-        warning = (
-            f"{self.source} has events in {listing(years, 8)}, for which no exposure is given, so the rates are too "
-            "high. Add those years' exposure, or remove their events."
-        )
-        return replace(self, warnings=(*self.warnings, warning))
 
     def details(self) -> list[ExposureDetail]:
         """One for each exposure row."""
@@ -348,27 +326,7 @@ class Evidence:
 
     def check_fits(self, target: int) -> list[str]:
         """Rows with no size are of the target size: check them now that it is known."""
-        events = self.events
-        unsized = np.isnan(events.size)[events.part_event]
-        if self.log and unsized.any():
-            self.log.check_components(self.source, target)
-        order = events.part_order
-        short_lethal = (events.part_cause == Cause.LETHAL) & (order > 0) & (order < target)
-        wrong = np.flatnonzero(unsized & ((order > target) | short_lethal))
-        if len(wrong):
-            part = wrong[0]
-            how = " in a lethal shock" if short_lethal[part] else ""
-            raise InputError(
-                f"{self.source}, row {events.row[events.part_event[part]]}, column 'group_size': empty, so the "
-                f"group is of {target}, but {order[part]} failed{how}. "
-                "Fill in the size of the group where it happened."
-            )
-        if unsized.any() and self.columns_size not in (None, target):
-            return [
-                f"{self.source} has columns for a group of {self.columns_size} but no group_size, so its rows "
-                f"were taken as groups of {target} and not mapped. Add group_size if that is wrong."
-            ]
-        return []
+        return consistency.check_unsized(self, target)
 
     def mapped(self, target: int) -> Tally:
         if len(self.records):

@@ -7,7 +7,7 @@ Records are joined if they are of one plant, group and failure mode, of differen
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -162,8 +162,9 @@ class Log:
     def check_components(self, source: str, target: float) -> None:
         """Refuse a group with more components than its size, which is `target` where the records give none."""
         groups: dict[tuple[str, str], tuple[float, set[str]]] = {}
-        for record in self.records:
-            groups.setdefault((record.plant, record.group), (record.size, set()))[1].add(record.component)
+        members = dict.fromkeys(map(attrgetter("plant", "group", "size", "component"), self.records))
+        for plant, group, stated, component in members:
+            groups.setdefault((plant, group), (stated, set()))[1].add(component)
         for names, (stated, components) in groups.items():
             size = stated if stated > 0 else target
             if len(components) > size:
@@ -212,6 +213,9 @@ def _joined(records: list[Record], window: int) -> list[list[Record]]:
     for record in _in_order(records):
         while first_open < len(events) and record.day - events[first_open][0].day > window:
             first_open += 1
+        if first_open == len(events):
+            events.append([record])
+            continue
         index = max(first_open, first_untried.get((record.component, record.cause), 0))
         while index < len(events) and not _can_join(record, events[index]):
             index += 1
@@ -246,8 +250,12 @@ def _near_misses(events: list[list[Record]], window: int) -> Iterator[NearMiss]:
 
 
 def _why_apart(earlier: Record, later: Record, window: int) -> str:
-    days = later.day - earlier.day
+    return _reason(later.day - earlier.day, _differ_in_cause(earlier, later), window)
+
+
+@lru_cache(maxsize=256)
+def _reason(days: int, causes_differ: bool, window: int) -> str:
     apart = f"{counted(days, 'day')} apart" if days else "the same day"
-    if _differ_in_cause(earlier, later):
+    if causes_differ:
         return f"{apart}, with different causes"
     return apart if days > window else f"{apart}, but one is part of another event"

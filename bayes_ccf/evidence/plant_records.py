@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_ccf.errors import InputError, listing, nearest
 from bayes_ccf.evidence import exposure_table, words
+from bayes_ccf.evidence.consistency import with_years_compared
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.exposure_table import ExposureRecord
 from bayes_ccf.evidence.failure_log import LogRecords, read_log_records
@@ -137,7 +138,7 @@ class PlantRecords:
         )
         evidence = log_evidence(log, exposures, self._exposure_source, choices)
         evidence = replace(evidence, warnings=(*warnings, *evidence.warnings), checksum=_checksum(log, exposures))
-        return evidence.checked().with_years_checked()
+        return with_years_compared(evidence.checked())
 
     def has_group(self, name: str) -> bool:
         """Whether the group column of the log or of the exposure table has this name."""

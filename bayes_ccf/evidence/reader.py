@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_ccf.errors import InputError
 from bayes_ccf.evidence import columns, exposure_table, long_form, merging, words
 from bayes_ccf.evidence.attaching import attached, exposure_from_records
+from bayes_ccf.evidence.consistency import with_years_compared
 from bayes_ccf.evidence.count_table import read_counts, read_records
 from bayes_ccf.evidence.event_table import read_events
 from bayes_ccf.evidence.evidence import Evidence
@@ -174,7 +175,7 @@ def _evidence(table: Table, exposure: Table | None, options: ReadOptions) -> Evi
     if options.group_size is not None:
         options = replace(options, group_size=check_group_size(options.group_size))
     from_tables = _from_log if table.kind == columns.LOG else _from_events_or_counts
-    evidence = from_tables(table, exposure, options).checked().with_years_checked()
+    evidence = with_years_compared(from_tables(table, exposure, options).checked())
     return evidence.exposed(options.demands, options.hours).assuming(rho_cap=options.rho_cap)
 
 

@@ -225,7 +225,7 @@ class Table:
         return list(map(values.get, cells))
 
     def texts(self, role: int | str) -> list[str | None]:
-        return self.read(role, lambda cell: tidy(as_text(cell)) or None, words.EMPTY - {"na", "none"})  # can be names
+        return self.read(role, _tidy_text, words.EMPTY - {"na", "none"})  # those two can be names
 
     def names(self, role: int | str, what: str, typos: bool = True) -> list[str | None]:
         """Texts, with each name in the first of its spellings."""
@@ -334,3 +334,7 @@ class Table:
             for row, value in enumerate(values):
                 if value is None and row not in self.bad_rows:
                     self.fault(row, role, f"empty, though other rows have one. {remedy}")
+
+
+def _tidy_text(cell: Cell) -> str | None:
+    return tidy(cell if isinstance(cell, str) else as_text(cell)) or None

@@ -89,20 +89,6 @@ def dated_details(evidence: "Evidence") -> list[ExposureDetail]:
     return [d._replace(start=start, end=end, is_assumed=True) if math.isnan(d.start) else d for d in details]
 
 
-def years_without_exposure(evidence: "Evidence") -> list[int]:
-    """The years in which there are events, and which an exposure that is given by year leaves out."""
-    covered: dict[str, set[int]] = {}
-    for (plant, _, amount), detail in zip(evidence.exposure_rows, evidence.details()):
-        if math.isnan(detail.start):
-            return []
-        covered.setdefault(plant, set()).update(range(int(detail.start), math.ceil(detail.end)) if amount else ())
-    events = evidence.events
-    is_dated = ~np.isnan(events.start)
-    years = set(zip(events.plant[is_dated], events.start[is_dated].astype(int).tolist()))
-    anywhere = set().union(*covered.values())
-    return sorted({year for plant, year in years if covered and year not in covered.get(plant, anywhere)})
-
-
 def _check_dated(evidence: "Evidence") -> None:
     undated = np.flatnonzero(np.isnan(evidence.events.start))
     if evidence.span is None and (len(undated) or not evidence.unit or math.isnan(evidence.details()[0].start)):

@@ -3,6 +3,7 @@
 import html
 import math
 from collections import Counter
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,9 +30,9 @@ def impact_table(evidence: "Evidence", size: int) -> pd.DataFrame:
     sizes = np.where(np.isnan(events.size), size, events.size)
     rho = mapping_rho(events, sizes, evidence.rho_cap)
     shocks = _shocks(events)
-    rules = [_mapping_rule(shock, source, size) for shock, source in zip(shocks, sizes)]
+    rules = [_mapping_rule(shock, source, size) for shock, source in zip(shocks, sizes.tolist())]
     table = {
-        "event": [events.label(i) for i in range(len(events))],
+        "event": events.labels(),
         "plant": events.plant,
         "row": events.row,
         **(_paperwork(events) if evidence.log or any(events.record_numbers) else {}),
@@ -64,7 +65,7 @@ def event_frame(evidence: "Evidence") -> pd.DataFrame:
     before = {"plant": events.plant, "year": list(map(_years, events.start, events.end)), **paperwork}
     after = {"rho": events.rho, "cause": events.cause_name, "testing": [evidence.testing or ""] * len(events)}
     table = {
-        "event": distinct_names([events.label(i) for i in range(len(events))]),
+        "event": distinct_names(events.labels()),
         **_filled(before),
         "group_size": events.size,
         **{f"P{k}": vectors[:, k] for k in range(top + 1)},
@@ -134,11 +135,14 @@ def _years(start: float, end: float) -> int | str:
 
 def _shocks(events: Events) -> list[str]:
     """The kind of shock behind each event. Its hypotheses may name several."""
-    seen: list[set[int]] = [set() for _ in range(len(events))]
-    for event, cause in zip(events.part_event.tolist(), events.part_cause.tolist()):
-        seen[event].add(cause)
-    names = {cause.value: cause.name.lower() for cause in Cause if cause != Cause.SEPARATE}
-    return [" or ".join(names[cause] for cause in sorted(causes) if cause in names) or "unknown" for causes in seen]
+    seen = np.zeros(len(events), dtype=int)  # a bit for each kind
+    np.bitwise_or.at(seen, events.part_event, 1 << events.part_cause)
+    kinds = [cause for cause in Cause if cause != Cause.SEPARATE]
+    names = {
+        bits: " or ".join(cause.name.lower() for cause in kinds if bits >> cause & 1) or "unknown"
+        for bits in set(seen.tolist())
+    }
+    return [names[bits] for bits in seen.tolist()]
 
 
 def _mapping_rule(shock: str, source: float, target: int) -> str:
@@ -152,8 +156,17 @@ def _part_weights(events: Events) -> Array:
 
 
 def _vectors_in_words(events: Events) -> list[str]:
-    vectors: list[dict[int, float]] = [{} for _ in range(len(events))]
-    parts = zip(events.part_event.tolist(), events.part_order.tolist(), _part_weights(events).tolist())
-    for event, order, amount in parts:
-        vectors[event][order] = vectors[event].get(order, 0.0) + amount
-    return [" ".join(f"P{k}={value:.4g}" for k, value in sorted(vector.items()) if value) for vector in vectors]
+    """Each event's average impact vector, as in "P1=0.5 P2=0.5"."""
+    width = int(events.part_order.max(initial=0)) + 1
+    entries, entry_of_part = np.unique(events.part_event * width + events.part_order, return_inverse=True)
+    amounts = np.bincount(entry_of_part, _part_weights(events), len(entries))
+    texts = [""] * len(events)
+    for entry, amount in zip(entries.tolist(), amounts.tolist()):
+        if amount:
+            texts[entry // width] += _entry_in_words(entry % width, amount)
+    return [text.rstrip() for text in texts]
+
+
+@lru_cache(maxsize=1024)
+def _entry_in_words(order: int, amount: float) -> str:
+    return f"P{order}={amount:.4g} "

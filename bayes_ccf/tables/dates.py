@@ -27,7 +27,7 @@ _TIME_OF_DAY = re.compile(
     r"(?<=[\d.日])(?:t\d{4,6}|(?:t|,?\s+(?:at\s+)?)\d{1,2}(?:[:h]\d\d(?::\d\d)?|\.\d\d\.\d\d|(?=\s*[ap]\.?m))(?:[.,]\d+)?)"
     r"\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]{1,5})?\s*(?:[+-]\d\d(?::?\d\d)?)?$"
 )
-_NUMBERS_AND_TIME = re.compile(r"([-/.\d]+) \d\d?:[:\d]+")
+_NUMBERS_AND_TIME = re.compile(r"([-/.0-9]+)(?: [0-9]+:[:0-9]+)?")
 _THREE_NUMBERS = re.compile(r"(\d{1,4}) ?[-/.年 ] ?(\d{1,2}) ?[-/.月 ] ?(\d{1,4})[.日]?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 _DAY_NUMBER = re.compile(r"(?:day ?)?(\d{1,6}(?:[.,]\d+)?)")
@@ -141,9 +141,9 @@ def date_readings(text: str) -> dict[str, datetime.date]:
 
 
 def _without_time(cell: Cell) -> str:
-    text = narrow(as_text(cell)).lower().lstrip("'")
-    if usual := _NUMBERS_AND_TIME.fullmatch(text):  # the usual spelling, which is quicker to find
+    if isinstance(cell, str) and (usual := _NUMBERS_AND_TIME.fullmatch(cell)):  # the usual spelling, found quickly
         return usual[1]
+    text = narrow(as_text(cell)).lower().lstrip("'")
     return _TIME_OF_DAY.sub("", _WEEKDAY.sub("", text)).strip()
 
 
@@ -202,7 +202,7 @@ def _numbered_day(text: str) -> Day:
 
 
 def _day_of(date: datetime.date) -> Day:
-    days_before = date.timetuple().tm_yday - 1
+    days_before = (date - datetime.date(date.year, 1, 1)).days
     length = 366 if calendar.isleap(date.year) else 365
     start = date.year + days_before / length
     return Day(date.toordinal(), date.isoformat(), start, date.year + (days_before + 1) / length)

@@ -128,7 +128,7 @@ def _split(text: str, delimiter: str, name: str, most: int | None = None) -> Row
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for number, raw in enumerate(reader, 1):
-            row: list[Cell] = [cell.strip() for cell in raw]
+            row: list[Cell] = list(map(str.strip, raw))
             if any(row):
                 rows.append((number, row))
                 if len(rows) == most:

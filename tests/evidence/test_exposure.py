@@ -159,3 +159,10 @@ def test_each_step_of_an_update_keeps_its_own_years(table):
     late = ccf.read(table("year,group_size,n1,n2\n2014,2,0,1"), hours=700)
     both = merging.merged(merging.weighted(merging.with_sizes(early, 2), 0.5), merging.with_sizes(late, 2))
     assert [(time, one.exposure) for time, one in both.periods()] == [(2010, 25), (2011, 25), (2014, 700)]
+
+
+def test_years_of_exposure_that_the_log_cannot_have_covered_are_said(read):
+    log = "date,component\n" + "".join(f"2020-{month}-15,A\n" for month in range(1, 13))
+    exposure = "year,hours\n2018,100\n2019,100\n2020,100"
+    assert "where about 24 would be expected" in read(log, exposure).warnings[-1]
+    assert "would be expected" not in str(read("date,component\n2020-01-15,A", exposure).warnings)
