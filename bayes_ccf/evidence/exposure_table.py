@@ -1,7 +1,8 @@
 """Exposure tables that are read record by record: by component, by failure mode and by year."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 from bayes_ccf.errors import InputError, Note, listing
@@ -167,6 +168,53 @@ def unequal_use(records: list[ExposureRecord], unit: str, source: str) -> list[s
         f"{source}: the components' exposures differ much: {listing(unequal, 3)}. The models take the components as "
         "alike, and as exposed together. Check that they are one group."
     ]
+
+
+def missing_years(records: list[ExposureRecord], source: str) -> list[str]:
+    """A warning if a component has no row for a year that the rest of its group has."""
+    groups: dict[GroupKey, dict[str, set[int]]] = {}
+    for record in records:
+        if not math.isnan(record.start):
+            years = groups.setdefault((record.plant, record.group), {}).setdefault(record.component, set())
+            years.update(range(int(record.start), int(record.end)))
+    gaps = [
+        f"{component} in {listing(sorted(lacking), 4)}{where(*key)}"
+        for key, components in groups.items()
+        for component, years in components.items()
+        if (lacking := set().union(*components.values()) - years)
+    ]
+    if not gaps:
+        return []
+    return [f"{source} has no row for {'; '.join(gaps[:3])}, so 0 was taken. The rest of the group has one."]
+
+
+def may_be_components(owners: Iterable[tuple[Hashable, float]], unit: str | None, source: str) -> list[str]:
+    """A warning if rows that name no component are as many as the group has components.
+
+    `owners` has, for each row, whose exposure it is and when, and the size of that group.
+    """
+    rows = Counter((owner, size) for owner, size in owners if size > 1)
+    sizes = [size for (_, size), count in rows.items() if count == size]
+    if not sizes:
+        return []
+    return [
+        f"{source}: {sizes[0]:g} rows were added up, each as the {unit} of a whole group of {sizes[0]:g}. "
+        "If each is one component's, name it in a 'component' column."
+    ]
+
+
+def check_component_column(table: Table, failed: Iterable[str]) -> None:
+    """Refuse a column that names the log's components under a header that is not known."""
+    if (column := table.note_for("component")) is not None and table.is_filled(column):
+        return
+    keys = set(map(name_key, set(failed)))
+    for column in table.note_columns():
+        names = {name_key(cell) for cell in set(table.cells(column)) if isinstance(cell, str)}
+        if column not in (table.by, table.note_for("group")) and keys & names:
+            raise InputError(
+                f"{table.name}: column '{table.title(column)}' names the log's components. Call it 'component', so "
+                "that their exposures are not added up as the group's."
+            )
 
 
 def conversion_note(unit: str, source: str) -> str:

@@ -17,6 +17,8 @@ from bayes_ccf.tables.grid import Cell, as_text
 from bayes_ccf.tables.names import name_key, squeeze
 from bayes_ccf.tables.numbers import Unreadable, readings
 
+_SOUND = {"working", "good", "success", "pass", "passed", "sat"}
+"""Words for a component that did not fail."""
 _LIST_MARK = re.compile(r"\s*(?:[,;&]|\band\b)\s*")
 _ANY_MARK = re.compile(r"\s*(?:[,;&+/|]|\band\b)\s*|\s+")
 
@@ -88,7 +90,7 @@ def _check_columns(table: Table) -> None:
         elif not {"result", "failed"} & set(table.roles) and _may_be_results(title, cells, distinct):
             table.file_fault(
                 f"column '{title}' may hold the results of tests. If so, call it 'result', and write S or F in it. "
-                "If every row is a failure, remove the column."
+                "If every row is a failure, remove the column, or add a 'failed' column of 1."
             )
         elif "degradation" not in table.roles and distinct & {"degraded", "incipient"}:
             table.warn(f"every record counts as a complete failure. Is column '{title}' meant to be 'degradation'?")
@@ -102,8 +104,10 @@ def _check_columns(table: Table) -> None:
 def _may_be_results(title: str, cells: list[Cell], distinct: set[str]) -> bool:
     if kinds.holds_results(cells):
         return any(words.RESULT_WORDS.get(squeeze(text)) == "S" for text in distinct)
-    is_about_results = log_columns.columns_for("result", [title]) or squeeze(title) in words.RESULT_WORDS
-    return bool(is_about_results and distinct and distinct <= set(words.FAILED_WORDS))
+    if log_columns.columns_for("result", [title]):
+        return bool(distinct)
+    is_yes_or_no = bool(distinct) and squeeze(title) in words.RESULT_WORDS and distinct <= set(words.FAILED_WORDS)
+    return is_yes_or_no or (len(distinct) <= 3 and not distinct.isdisjoint(_SOUND))
 
 
 def _warn_of_rivals(table: Table, role: str) -> None:

@@ -22,13 +22,13 @@ def roles_as_log(headers: Sequence[str], cells: Cells) -> list[str | None] | Non
     if not chosen or kind not in (None, columns.TEST_SHEET, columns.EVENTS):
         return None
     roles = columns.roles_of(headers)
-    if kind == columns.EVENTS and _holds_whole_events(roles, cells):
+    if kind == columns.EVENTS and (_holds_whole_events(roles, cells) or _names_kinds(roles, chosen, cells)):
         return None
     with_results = [column for column, role in enumerate(roles) if role != "failed" and holds_results(cells(column))]
     if kind == columns.TEST_SHEET and len(with_results) > 1 and chosen.get("result") not in with_results:
         return None
     if "result" in chosen and not _results(cells(chosen["result"])):
-        del chosen["result"]  # it says what was done, in free text
+        del chosen["result"]  # it may say what was done, in free text
     roles = [None if role in (*chosen, "event") else role for role in roles]
     for column, header in enumerate(headers):
         if squeeze(header) == "cccg" and not all(map(readings, _filled(cells(column)))):
@@ -71,8 +71,17 @@ def _holds_whole_events(roles: list[str | None], cells: Cells) -> bool:
     return False
 
 
+def _names_kinds(roles: list[str | None], chosen: dict[str, int], cells: Cells) -> bool:
+    """Whether one name stands in groups of several sizes, as a kind of component does, such as "pump"."""
+    if "group_size" not in roles:
+        return False
+    names = list(zip(*(cells(chosen[role]) for role in ("plant", "group", "component") if role in chosen)))
+    sized = {(name, size) for name, size in zip(names, cells(roles.index("group_size"))) if size != ""}
+    return len(sized) > len({name for name, _ in sized})
+
+
 def _lists_components(degradation: str) -> bool:
     pieces = degradation_pieces(degradation)
-    is_one_value = any(value <= 1 for value in readings(degradation).values()) and degradation[-2:] != ",0"
+    is_one_value = any(value <= 1 for value in readings(degradation).values())  # 1,0 and 0,5 have decimal commas
     are_values = all(readings(piece) or piece.lower() in words.DEGRADATION_WORDS for piece in pieces)
     return len(pieces) > 1 and are_values and not is_one_value

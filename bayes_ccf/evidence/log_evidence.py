@@ -130,9 +130,13 @@ def with_exposure(
     """The evidence with the exposure of these records. `sizes` has the size of each of their groups."""
     unit = exposure_table.unit_of(exposures, wanted_unit, source)
     rows, details = exposure_table.summed(exposures, sizes, unit)
-    warnings = []
-    if exposures[0].component:
-        warnings = exposure_table.unequal_use(exposures, unit, source)
+    if not exposures[0].component:
+        owners = [
+            ((r.plant, r.group, str(r.start)), r.size if r.size > 0 else sizes[r.plant, r.group]) for r in exposures
+        ]
+        warnings = exposure_table.may_be_components(owners, unit, source)
+    else:
+        warnings = exposure_table.unequal_use(exposures, unit, source) + exposure_table.missing_years(exposures, source)
         if states_rule:
             warnings.append(exposure_table.conversion_note(unit, source))
     warnings = [*evidence.warnings, *warnings]

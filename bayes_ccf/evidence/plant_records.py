@@ -103,6 +103,7 @@ class PlantRecords:
             return cls(log, [], "", check_window(window), table.warnings)
         if exposed.note_for("component") is None and exposed.note_for("group") is None:
             raise InputError(f"{exposed.name} does not say whose exposure each row is. Add a 'component' column.")
+        exposure_table.check_component_column(exposed, (record.component for record in log.failures))
         exposures = exposure_table.read_exposure(exposed)
         return cls(log, exposures, exposed.name, check_window(window), [*table.warnings, *exposed.warnings])
 

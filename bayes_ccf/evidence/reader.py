@@ -186,8 +186,11 @@ def _from_log(table: Table, exposure: Table | None, options: ReadOptions) -> Evi
     mode = None if options.failure_mode is None else str(options.failure_mode)
     log, warnings = choose_mode(whole, mode)
     exposures = exposure_table.for_failure_mode(exposures, mode or only_mode(log), exposure_source)
-    if exposure is not None and _only_labels_groups(exposure, {record.component for record in whole.failures}):
-        exposures = [record._replace(component="") for record in exposures]
+    failed = {record.component for record in whole.failures}
+    if exposure is not None:
+        exposure_table.check_component_column(exposure, failed)
+        if _only_labels_groups(exposure, failed):
+            exposures = [record._replace(component="") for record in exposures]
     testing, prior = _scheme_and_prior(table)
     choices = LogChoices(
         window=check_window(options.window),
@@ -229,17 +232,28 @@ def _from_events_or_counts(table: Table, exposure: Table | None, options: ReadOp
         is_exposed = any(stated is not None for stated in (exposure, options.demands, options.hours))
         evidence = long_form.with_demands(evidence, table, options.demands, is_exposed)
     if exposure is not None:
-        is_chosen_from = options.failure_mode is not None or options.exposure_unit or len(modes_in(exposure)) > 1
-        if is_chosen_from or exposure_table.is_by_component(exposure):
-            mode = str(options.failure_mode) if options.failure_mode else next(iter(modes_in(table)), None)
-            evidence = attached(evidence, exposure_from_records(exposure, evidence, mode, options))
-        else:
-            evidence = attached(evidence, _parse(exposure))
+        evidence = attached(evidence, _exposure_for(evidence, table, exposure, options))
     if options.group_size is not None and not evidence.sizes and not len(evidence.records):
         warnings = (*evidence.warnings, *evidence.check_fits(options.group_size))
         evidence = replace(merging.with_sizes(evidence, options.group_size), warnings=warnings)
         evidence = replace(evidence, sizes=(float(options.group_size),))
     return evidence
+
+
+def _exposure_for(evidence: Evidence, table: Table, exposure: Table, options: ReadOptions) -> Evidence:
+    """The exposure table that goes with an event table or a count table, as evidence with no events."""
+    is_chosen_from = options.failure_mode is not None or options.exposure_unit or len(modes_in(exposure)) > 1
+    if is_chosen_from or exposure_table.is_by_component(exposure):
+        mode = str(options.failure_mode) if options.failure_mode else next(iter(modes_in(table)), None)
+        return exposure_from_records(exposure, evidence, mode, options)
+    exposed = _parse(exposure)
+    if exposure.note_for("group") is not None:
+        return exposed
+    usual_size = max(evidence.sizes, default=options.group_size or evidence.columns_size or 0)
+    rows = zip(exposed.exposure_rows, exposed.details())
+    owners = [((plant, str(detail.start)), size if size > 0 else usual_size) for (plant, size, _), detail in rows]
+    doubts = exposure_table.may_be_components(owners, exposed.unit, exposed.source)
+    return replace(exposed, warnings=(*exposed.warnings, *doubts))
 
 
 def _parse(table: Table) -> Evidence:

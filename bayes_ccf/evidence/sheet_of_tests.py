@@ -40,7 +40,10 @@ def read_test_sheet(table: Table) -> Evidence:
     components = _component_columns(table)
     size = len(components)
     if not 2 <= size <= MAX_GROUP_SIZE:
-        table.file_fault(f"a test log needs 2 to {MAX_GROUP_SIZE} columns of S and F; found {size}. Check its cells.")
+        table.file_fault(
+            f"a test log needs 2 to {MAX_GROUP_SIZE} columns of S and F; found {size}. Check its cells. "
+            "If each row is one component's failure, name the component in a 'component' column."
+        )
         table.raise_faults()
     results = zip(*(table.choices(column, words.RESULT_WORDS, "S, F, or nothing") for column in components))
     dates = table.texts("date")

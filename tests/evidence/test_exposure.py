@@ -91,6 +91,7 @@ def test_one_component_name_only_labels_the_group(read):
         ("day,component\n1,A", "component,hours\nA,5", {"group_size": 3}, "covers 1 of the components"),
         ("group_size,n1\n2,4", DEMANDS, {}, "covers 3 of the components"),
         (LOG, "component,demands,hours\nA,9,5\nB,9,5\nC,9,5", {}, "`exposure_unit="),
+        (LOG, "pump,hours\nA,5\nB,5\nC,5", {}, "column 'pump' names the log's components"),
         (LOG, "component,hours\nA,5\nB,\nC,5", {}, "row 3, column 'hours': empty"),
         (LOG, "component,mode,hours\nA,FS,5\nA,FR,5", {}, "several failure modes"),
         (LOG, "component,demands\nA,1\nB,1\nC,1", {"testing": "staggered"}, "need at least 4 demands"),
@@ -166,3 +167,15 @@ def test_years_of_exposure_that_the_log_cannot_have_covered_are_said(read):
     exposure = "year,hours\n2018,100\n2019,100\n2020,100"
     assert "where about 24 would be expected" in read(log, exposure).warnings[-1]
     assert "would be expected" not in str(read("date,component\n2020-01-15,A", exposure).warnings)
+
+
+@pytest.mark.parametrize(
+    ("data", "exposure", "warning"),
+    [
+        ("n1,n2,n3\n9,0,0", "pump,hours\nA,5\nB,5\nC,5", "3 rows were added up"),
+        ("day,component,group_size\n1,A,2", "hours\n5\n6", "2 rows were added up"),
+        ("n1,n2\n9,0", "tag,year,hours\nA,2019,9\nB,2019,9\nA,2020,1", "no row for B in 2020"),
+    ],
+)
+def test_an_exposure_that_may_be_miscounted_is_said(data, exposure, warning, read):
+    assert warning in str(read(data, exposure).warnings)

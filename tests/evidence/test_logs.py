@@ -106,6 +106,10 @@ def test_the_words_of_maintenance_systems(header, table):
     assert ccf.read(table(text)).impact(2)[["records", "n[2]"]].values.tolist() == [["71, 72", 1]]
 
 
+def test_degradation_with_decimal_commas(table):
+    assert counts(ccf.read(table("date;component;degradation\n24.03.2019;A;0,1\n24.03.2019;B;1,0")), 2) == [0.9, 0.1]
+
+
 def test_workbook_and_pandas_dates(table):
     frame = pd.read_csv(LOGS / "failure_log.csv", parse_dates=["date"])
     content = io.BytesIO()
@@ -120,6 +124,7 @@ def test_workbook_and_pandas_dates(table):
         ("date,failed\n2019-03-04,1\n2019-03-04,1", [2, 0]),
         ("date,component,failed\n04/03/2019,pump,1\n04/03/2019,pump,2", [1, 1]),
         ("date,component,degradation\n2019-03-04,pump,1 0\n2019-03-04,pump,1 1", [1, 1]),
+        ("date,component,failed,size\n2019-03-04,pump,1,2\n2019-03-04,pump,1,4", [1.5, 0]),
         ("date,component,failed,count\n2019-03-04,A,1,4\n2019-03-04,B,1,1", [5, 0]),
     ],
 )
@@ -144,6 +149,8 @@ def test_a_test_log_with_a_column_for_each_component_keeps_its_meaning(table):
         ("day,component\n1,P-1\n2,P-2\n3,P-1 and P-2", {}, "row 4, .*several components"),
         ("day,component\n1,P-1A\n3,P-1A/B", {}, "row 3, .*several components"),
         ("day,component,as found\n1,A,SAT\n1,B,UNSAT", {}, "'as found' may hold the results"),
+        ("day,component,result\n1,A,P\n1,B,P", {}, "'result' may hold the results"),
+        ("day,component,status\n1,A,broken\n1,B,working", {}, "'status' may hold the results"),
         ("day,component,passed\n1,A,yes\n1,B,no", {}, "'passed' may hold the results"),
         ("day,component,result\n1,A,S\n1,B,", {}, "row 3, column 'result': empty"),
         ("day,component,result,degradation\n1,A,S,1", {}, "row 2, .*contradicts"),
