@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 
 import bayes_ccf as ccf
+from bayes_ccf.formulas.mapping import map_down
 from bayes_ccf.output.open_psa import ExportedGroup, write_model
+from bayes_ccf.output.open_psa_basic import independent_events
 from bayes_ccf.trees.compiled import compile_tree
 from bayes_ccf.trees.formats.open_psa.reader import read_model
 from bayes_ccf.trees.groups import Group
 from bayes_ccf.trees.quantify import quantify
 from tests.support import near
 from tests.tree_support import ccf_group, event, events, gate, model_of, scram, tag, xml
+from tests.trees.formats.plants import pumps, read
+from tests.trees.formats.test_dialects import sample
 
 WIDE = ccf.Gamma(1, 1000)
 
@@ -148,3 +152,42 @@ def test_what_cannot_be_shared_is_said(tmp_path):
     )
     matched = fitted([9, 0, 0], ccf.BinomialFailureRate)
     assert "Its alpha is not shared with x" in two_groups(first, matched, {"alpha": 1}, path, top)[1][1]
+
+
+def test_common_only_and_oversized_groups_agree_with_explicit_events(tmp_path):
+    """A, B are two of four, and B, C share a part. The explicit model has an event for each set of members."""
+    top = gate("TOP", tag("atleast", "A", "B", "C", min=2))
+    four, part = fitted([30, 2, 1, 1]), fitted([30, 3], q_total=0.05)
+    groups = [
+        ExportedGroup("four", four, ("A", "B"), ("CF",)),
+        ExportedGroup("part", part, ("B", "C"), common_only=True),
+    ]
+    model = model_of(xml(top, gate("OLD", "CF"), events(A=0.5, B=0.5, C=0.03, CF=0.1)))
+    write_model(groups, path := tmp_path / "out.xml", model)
+    (_, one, both), (none, *_) = map_down(four.exactly_at_means()[None], 2)[0], part.exactly_at_means()
+    shared = 1 - none / (1 - independent_events(part.exactly_at_means()[None])[0, 0]) ** 2
+    wanted = 1 - (1 - both - one * 0.03) * (1 - shared)
+    assert results(read_model([path]), draws=16)["TOP"].point == near(wanted, 1e-9)
+    assert by_scram(path)["TOP"] == near(wanted, 1e-5)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["xfta_root", "xfta_mission_time", "factors_first", "members_defined_too", "same_sequence_name", "consequence"],
+)
+def test_a_model_in_a_dialect_is_exported_in_strict_form(name, tmp_path):
+    model, members = sample(name), ("FanA.stopped", "FanB.stopped") if name == "xfta_mission_time" else None
+    group = ExportedGroup("fans", fitted([30, 2]), members)
+    write_model([group], path := tmp_path / "out.xml", model)
+    report = scram(tmp_path, path.read_text())
+    theirs = [float(each.get("probability")) for each in report.iter("sum-of-products")]
+    ours = [top.point for word, top in results(model).items() if model.kind(word) in ("gate", "sequence")]
+    assert sorted(theirs) == near([group.fit.exactly_at_means()[2]] if members else sorted(ours), 1e-5)
+
+
+def test_another_codes_logic_is_left_out_with_the_reason(tmp_path):
+    group = ExportedGroup("pumps", fitted([30, 2]), ("MDP-FS-A", "MDP-FS-B"), ("MDP-CF-FS",))
+    notes = write_model([group], path := tmp_path / "out.xml", read(tmp_path, pumps().saphsolve()))
+    assert "holds the groups alone, as the logic is in SAPHSOLVE files" in notes[0]
+    assert read_model([path]).groups["pumps"].members == group.members
+    assert "Each of its events is a probability" in path.read_text()

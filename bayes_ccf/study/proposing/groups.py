@@ -44,6 +44,11 @@ class Proposal:
         """Whether its members' probabilities differ, so that one fit cannot take the place of them all."""
         return len({f"{chance:.9g}" for chance in self.chances}) > 1
 
+    @property
+    def is_common_only(self) -> bool:
+        """Whether it can only add its multiple failures to members that keep their own probabilities."""
+        return self.overlaps or self.is_unlike
+
 
 @dataclass
 class Proposals:
@@ -103,6 +108,7 @@ class _Proposer:
         self, name: str, members: Sequence[str], basis: str, replaces: Sequence[str] = (), fails: int | None = None
     ) -> None:
         events = [self.model.basic_events[self.full_names[member]] for member in members]
+        fitted = {member for group in self.groups if not group.is_common_only for member in group.members}
         self.groups.append(
             Proposal(
                 name,
@@ -111,7 +117,7 @@ class _Proposer:
                 basis,
                 replaces=list(replaces),
                 fails=fails or self._criterion([event.name for event in events], replaces),
-                overlaps=any(member in self.group_of for member in members),
+                overlaps=not fitted.isdisjoint(members),
                 labels=[event.label for event in events],
             )
         )

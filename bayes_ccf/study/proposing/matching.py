@@ -103,6 +103,8 @@ def likeness(name: str, members: Sequence[str], is_strict: bool) -> float:
     """
     words = [word for word in naming.words(name) if word not in naming.COMMON_CAUSE_WORDS]
     stem = naming.shared_words(members)
+    # A lone letter after the first word is more likely a train's mark than a likeness.
+    stem = [word for word in stem if len(word) > 1 or word.isdigit() or word == stem[0]]
     shared = [word for word in stem if word in words]
     modes, members_modes = naming.MODES.intersection(words), naming.MODES.intersection(stem)
     if modes and members_modes and not modes & members_modes:

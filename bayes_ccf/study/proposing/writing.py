@@ -137,7 +137,7 @@ def _group(group: Proposal, uses: Counter[str]) -> str:
         lines.append(f"fails = {group.fails}  # it is lost when {group.fails} of the {size} fail")
     else:
         lines.append(f"# fails = {size}  # CONFIRM how many must fail; the model does not show it")
-    if group.overlaps or group.is_unlike:
+    if group.is_common_only:
         reason = "their probabilities differ" if group.is_unlike else "some are in another group too"
         lines.append(f"common_only = true  # the members keep their own probabilities, as {reason}")
         lines.append(f"q_total = {max(group.chances):.9g}  # CONFIRM: the probability of the part that they share")
