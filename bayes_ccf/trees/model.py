@@ -174,6 +174,7 @@ class Model:
     `published` holds the other code's own result for a top, where the files have one.
     `event_table` is the one of the `documents` that was read as a table of basic events.
     `gate_unit` is that of a gate without initiators. It is MIXED where a list's values may be frequencies.
+    `flags` hold for a gate that is solved on its own. A sequence carries its own.
     """
 
     documents: tuple[Document, ...]
@@ -194,6 +195,7 @@ class Model:
     published: Mapping[str, float] = field(default_factory=dict)
     event_table: Document | None = None
     gate_unit: str = PROBABILITY
+    flags: Flags = ()
 
     def basic_event(self, word: str) -> str:
         """The full name of the basic event with this name, path or unique label."""
@@ -237,7 +239,7 @@ class Model:
         gate = Node("gate", name=name)
         initiators = sorted(self._initiators_under.get(name, ()))
         if not initiators:
-            return (Term(((Collected(gate),),), unit=self.gate_unit),)
+            return (Term(((Collected(gate, self.flags),),), unit=self.gate_unit),)
         nothing_initiated = tuple((initiator, False) for initiator in initiators)
         terms = []
         other_cut_sets: tuple[Collected, ...] = ()

@@ -180,7 +180,8 @@ def test_a_model_in_a_dialect_is_exported_in_strict_form(name, tmp_path):
     group = ExportedGroup("fans", fitted([30, 2]), members)
     write_model([group], path := tmp_path / "out.xml", model)
     report = scram(tmp_path, path.read_text())
-    theirs = [float(each.get("probability")) for each in report.iter("sum-of-products")]
+    theirs = [float(each.get("value")) for each in report.iter("sequence")]
+    theirs = theirs or [float(each.get("probability")) for each in report.iter("sum-of-products")]
     ours = [top.point for word, top in results(model).items() if model.kind(word) in ("gate", "sequence")]
     assert sorted(theirs) == near([group.fit.exactly_at_means()[2]] if members else sorted(ours), 1e-5)
 

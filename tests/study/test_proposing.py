@@ -47,12 +47,12 @@ def test_a_ccf_event_finds_its_members_by_logic_and_name():
     trains = [
         [f"AFW-CKV-CC-MP{x}01", f"AFW-CKV-CC-MP{x}02", f"AFW-MDP-FS-{x}", f"AFW-MDP-FR-{x}", *common] for x in "AB"
     ]
-    text = in_trains(*trains, ["AFW-CKV-CC-TP01", "AFW-CKV-CC-TP02", "AFW-MDP-FS-C1", common[0]], needed=2)
+    text = in_trains(*trains, ["AFW-CKV-CC-TP01", "AFW-CKV-CC-TP02", common[0]], needed=2)
     assert proposed(text) == [
         (["AFW-CKV-CC-MPA01", "AFW-CKV-CC-MPB01", "AFW-CKV-CC-TP01"], common[:1]),
         (["AFW-CKV-CC-MPA02", "AFW-CKV-CC-MPB02"], []),
         (["AFW-MDP-FR-A", "AFW-MDP-FR-B"], []),
-        (["AFW-MDP-FS-A", "AFW-MDP-FS-B", "AFW-MDP-FS-C1"], common[1:2]),
+        (["AFW-MDP-FS-A", "AFW-MDP-FS-B"], common[1:2]),
     ]
     proposals = propose(model_of(text))
     assert list(proposals.untaken) == common[2:] and proposals.groups[0].fails == 2

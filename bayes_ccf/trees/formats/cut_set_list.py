@@ -10,11 +10,10 @@ from dataclasses import replace
 
 from bayes_ccf.errors import InputError, Note, listing
 from bayes_ccf.trees.formats.assembly import SAPHIRE_CONSTANTS, SAPHIRE_PASS, Assembly, StatedEvent, constant
-from bayes_ccf.trees.formats.cut_set_rows import ListedSet, ListedTop, Listing, read_listing
+from bayes_ccf.trees.formats.cut_set_rows import NEGATIONS, ListedSet, ListedTop, Listing, read_listing
 from bayes_ccf.trees.formats.event_table import EventTable, read_event_table
 from bayes_ccf.trees.model import CUT_SET_LIST, MIXED, CutSet, Document, Model, Node, negation, number
 
-_NEGATIONS = ("/", "-", "~", "¬")
 _INITIATOR_PREFIXES = ("IE-", "IE_", "%")
 _ROUNDING = 0.05
 
@@ -22,7 +21,7 @@ _ROUNDING = 0.05
 def read_cut_set_lists(documents: Sequence[Document], table_file: Document | None) -> Model:
     """One model from these lists, and the table of their events if there is one."""
     table = read_event_table(table_file)
-    listings = [read_listing(document) for document in documents]
+    listings = [read_listing(document, table.events) for document in documents]
     assembly = Assembly(CUT_SET_LIST, warnings=[*table.warnings, *(text for one in listings for text in one.warnings)])
     tops = [top for one in listings for top in one.tops]
     events = table.events if table.name else _printed_events(listings)
@@ -52,8 +51,8 @@ def _printed_events(listings: Sequence[Listing]) -> dict[str, StatedEvent]:
     """The events whose values the lists print. Beside a negated event stands the chance that it does not occur."""
     events = {}
     printed = [(word, *entry) for one in listings for word, entry in one.event_values.items()]
-    for word, value, place in sorted(printed, key=lambda entry: not entry[0].startswith(_NEGATIONS)):
-        name, chance = (word[1:], 1 - value) if word.startswith(_NEGATIONS) else (word, value)
+    for word, value, place in sorted(printed, key=lambda entry: not entry[0].startswith(NEGATIONS)):
+        name, chance = (word[1:], 1 - value) if word.startswith(NEGATIONS) else (word, value)
         events[name] = StatedEvent.fixed(name, chance, place)
     return events
 
@@ -74,7 +73,7 @@ def _cut_set(listed: ListedSet, events: Mapping[str, StatedEvent]) -> CutSet:
     if listed.value < 0:
         raise InputError(f"{listed.place}: the cut set's value is {listed.value:g}, and cannot be negative.")
     words = [word for word in dict.fromkeys(listed.words) if word not in (SAPHIRE_PASS, "<TRUE>")]
-    negated = [word for word in words if word.startswith(_NEGATIONS) and word not in events]
+    negated = [word for word in words if word.startswith(NEGATIONS) and word not in events]
     occurring = tuple(word for word in words if word not in negated)
     return CutSet(occurring, tuple(word[1:] for word in negated), listed.value, listed.place)
 

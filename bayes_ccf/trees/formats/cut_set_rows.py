@@ -6,7 +6,7 @@ name in place of a number holds a total, and starts the list for that top.
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from bayes_ccf.errors import InputError
@@ -15,6 +15,8 @@ from bayes_ccf.tables.names import squeeze
 from bayes_ccf.tables.numbers import readings
 from bayes_ccf.trees.formats.tabular import NumberColumn, read_grid, text_at
 from bayes_ccf.trees.model import Document
+
+NEGATIONS = ("/", "-", "~", "¬")
 
 # The headers of each column, in small letters and without punctuation. The first that fits is taken.
 _HEADERS = {
@@ -79,10 +81,10 @@ RULE = HeaderRule(
 )
 
 
-def read_listing(document: Document) -> Listing:
-    """The rows of one cut-set list."""
+def read_listing(document: Document, known_events: Collection[str]) -> Listing:
+    """The rows of one cut-set list. A cell that holds just one of the `known_events` is never split."""
     grid = read_grid(document, RULE)
-    layout = _Layout(grid)
+    layout = _Layout(grid, known_events)
     default_name = os.path.splitext(os.path.basename(document.name))[0] or "TOP"
     listing = Listing([], {}, "freq" in layout.values.header.lower(), grid.warnings)
     for label, row in zip(grid.labels, grid.rows):
@@ -100,7 +102,8 @@ def read_listing(document: Document) -> Listing:
 class _Layout:
     """Which columns hold what."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, known_events: Collection[str]) -> None:
+        self.known_events = known_events
         headers = grid.headers
         # SAPHIRE starts its header with a comma that the rows do not have.
         if not headers[0] and _fitting_rows(grid, headers[1:]) > _fitting_rows(grid, headers):
@@ -129,7 +132,11 @@ class _Layout:
             )
         else:
             columns = sorted({*range(self.first_event, self.end_of_events), *self.later_events})
-        return [word for column in columns for word in _BETWEEN_EVENTS.split(text_at(row, column)) if word]
+        return [word for column in columns for word in self._split(text_at(row, column)) if word]
+
+    def _split(self, cell: str) -> list[str]:
+        name = cell[1:] if cell.startswith(NEGATIONS) else cell
+        return [cell] if cell in self.known_events or name in self.known_events else _BETWEEN_EVENTS.split(cell)
 
 
 def _roles(grid: Grid, headers: Sequence[str]) -> list[str]:

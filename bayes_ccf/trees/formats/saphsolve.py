@@ -6,8 +6,9 @@ already applied its flag sets, so an event that is exactly 0 or 1 in a file is a
 
 import json
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from bayes_ccf.errors import InputError
@@ -60,7 +61,7 @@ def read_saphsolve(documents: Sequence[Document]) -> Model:
         with plant.assembly.faults.gathering():
             plant.add(_File.parse(document))
     plant.give_ordinary_values()
-    return plant.assembly.model(documents, with_total=True)
+    return replace(plant.assembly.model(documents, with_total=True), flags=plant.constant_flags())
 
 
 @dataclass
@@ -132,6 +133,7 @@ class _Plant:
         self.tops: dict[tuple[str, int, tuple[_Gate, ...]], str] = {}
         self.values: dict[str, tuple[float, str]] = {}
         self.listed_values: dict[str, tuple[float, str]] = {}
+        self.flag_states: dict[str, Counter[bool]] = {}
         self.common_cause: set[str] = set()
         self.frequencies: dict[str, tuple[float, str]] = {}
 
@@ -225,6 +227,7 @@ class _Plant:
                 check_value(event.name, event.value, file.place(("eventlist", None), ("name", event.name)))
             if event.value in (0, 1):
                 flags[event.name] = bool(event.value)
+                self.flag_states.setdefault(event.name, Counter())[bool(event.value)] += 1
             else:
                 _check_same(self.values, event, file)
             if event.name not in self.assembly.basic_events:
@@ -232,13 +235,27 @@ class _Plant:
         return tuple(sorted(flags.items()))
 
     def give_ordinary_values(self) -> None:
-        """Give each event its value from a file where it is no flag, even if that file's logic does not use it."""
-        for name in self.assembly.basic_events:
+        """Give each event its value from a file where it is no flag, even if that file's logic does not use it.
+
+        One that is a flag in all the files gets the state that most of them give it.
+        """
+        for name, event in self.assembly.basic_events.items():
             if ordinary := self.values.get(name) or self.listed_values.get(name):
                 value, place = ordinary
                 self.assembly.add_event(name, number(value, place), place)
+            else:
+                states = self.flag_states[name]
+                self.assembly.add_event(name, number(states[True] > states[False], event.place), event.place)
             if name in self.common_cause:
                 self.assembly.common_cause[name] = CommonCauseEvent(name)
+
+    def constant_flags(self) -> Flags:
+        """The flags that are the same in every file that has the event."""
+        has_value = self.values.keys() | self.listed_values.keys()
+        constant_states = {name: states for name, states in self.flag_states.items() if len(states) == 1}
+        return tuple(
+            sorted((name, True in states) for name, states in constant_states.items() if name not in has_value)
+        )
 
 
 def _check_same(known: dict[str, tuple[float, str]], event: _Event, file: _File) -> None:

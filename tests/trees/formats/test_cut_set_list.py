@@ -58,6 +58,15 @@ def test_a_list_that_prints_its_events_values_needs_no_table(text, tmp_path):
     assert points(model) == near({"TOP": 0.1 * (1 - 0.8 * 0.3)}, 1e-12) and not model.warnings
 
 
+def test_a_name_in_the_table_may_hold_any_character(tmp_path):
+    model = read(
+        tmp_path,
+        {"T.csv": 'probability,events\n0.08,"Pump 1, A&B",/Fan * 2\n'},
+        'name,p\n"Pump 1, A&B",0.1\nFan * 2,0.2\n',
+    )
+    assert points(model) == near({"T": 0.08}, 1e-12)
+
+
 def test_workbooks_and_a_bei_file_as_the_table(tmp_path):
     book = io.BytesIO()
     pd.DataFrame({"Probability": [6e-4, 1e-4], "Cut set": ["FAN-A FAN-B", "FAN-CF"]}).to_excel(book, index=False)

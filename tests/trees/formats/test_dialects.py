@@ -97,7 +97,10 @@ def test_a_sequence_without_a_frequency_is_conditional():
     assert (model.unit("FLOOD"), model.top("FLOOD")[0].initiator) == ("conditional", "PIPE-BREAK")
     model = model.with_frequencies({"BREAK": 3e-5})
     assert model.unit("FLOOD") == "a year" and points(model, ["FLOOD"]) == near({"FLOOD": 3.27e-6}, 1e-12)
-    by_event = xml(events(A=0.1, B=0.2), outside=initiator("I", "E", "A") + event_tree("E", "", ["S"], end("S")))
+    by_event = xml(
+        events(A=0.1, B=0.2),
+        outside=initiator("I", "E", tag("basic-event", name="A")) + event_tree("E", "", ["S"], end("S")),
+    )
     with pytest.raises(InputError, match="would count twice"):
         model_of(by_event).with_frequencies({"I": 1})
 

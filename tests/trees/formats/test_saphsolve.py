@@ -43,6 +43,8 @@ def test_a_flag_holds_in_its_own_file_whatever_a_group_says(tmp_path):
     assert points(model, ["TRIP", "FLOOD"], [group]) == near({"TRIP": 2 * (one / 2 + both), "FLOOD": 0.1 * both}, 1e-12)
     alone = read(tmp_path, {"TRIP.JSInp": files["TRIP.JSInp"]})
     assert points(alone, ["TRIP"], [group]) == near({"TRIP": 2 * (one / 2 + both)}, 1e-12)
+    assert points(alone, ["FEED"], [group]) == near({"FEED": one / 2 + both}, 1e-12)
+    assert points(model, ["FEED"], [group]) == near({"FEED": both}, 1e-12)
     replaced = read(tmp_path, pumps().saphsolve(FLOOD={"MDP-CF-FS": 1.0}))
     assert points(replaced, ["TRIP", "FLOOD"], [group]) == near({"TRIP": 2 * both, "FLOOD": 0.1}, 1e-12)
 

@@ -67,10 +67,11 @@ def read_events(documents: Iterable[Document], faults: Faults) -> tuple[dict[str
     """The events of .BEI files, and warnings of what was left aside."""
     events: dict[str, StatedEvent] = {}
     other_analyses = set()
-    for line in rows(documents):
+    lines = [line for line in rows(documents) if line.text.strip().upper() != "^EOS"]
+    if len(lines) > 1 and len(lines[-1].cells()) <= COLUMNS.index("Calc. Prob") + 1 < len(lines[-2].cells()):
+        raise lines[-1].fault("the last row has fewer columns than the one before. The file may be cut short.")
+    for line in lines:
         with faults.gathering():
-            if line.text.strip().upper() == "^EOS":
-                continue
             row = EventRow.parse(line)
             if row.cells["Analysis Type"].upper() not in ORDINARY_ANALYSIS:
                 other_analyses.add(row.cells["Analysis Type"])

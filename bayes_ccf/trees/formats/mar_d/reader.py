@@ -101,6 +101,12 @@ class _Reader:
             with self.faults.gathering():
                 self._declare_tree(section)
         self.faults.stop()
+        for document in self.files["FTL"]:
+            last_lines = content_lines(document)[-1:]
+            if last_lines and last_lines[0].text.strip().upper() != "^EOS" and not document.content.endswith(b"\n"):
+                self.assembly.warnings.append(
+                    f"{last_lines[0].place}: the file ends within a line. It may be cut short."
+                )
         taken = set(self.trees) & set(self.tops)
         for tree, gates in self.trees.items():
             for gate in gates:
