@@ -217,8 +217,8 @@ def check_component_column(table: Table, failed: Iterable[str]) -> None:
             )
 
 
-def conversion_note(unit: str, source: str) -> str:
-    rule = "their sum divided by the group size"
+def conversion_note(unit: str, sizes: Iterable[float], source: str) -> str:
+    rule = f"their sum divided by the group size ({listing(f'{size:g}' for size in sorted(set(sizes)))})"
     if unit == DEMANDS:
         rule += " or, if the tests are staggered, their sum less the tests that failures prompted"
     return Note(f"{source} gives {unit} by component, so the group's are {rule}.")

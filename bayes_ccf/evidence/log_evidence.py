@@ -138,7 +138,7 @@ def with_exposure(
     else:
         warnings = exposure_table.unequal_use(exposures, unit, source) + exposure_table.missing_years(exposures, source)
         if states_rule:
-            warnings.append(exposure_table.conversion_note(unit, source))
+            warnings.append(exposure_table.conversion_note(unit, sizes.values(), source))
     warnings = [*evidence.warnings, *warnings]
     evidence = replace(evidence, exposure_rows=rows, exposure_details=details, unit=unit, warnings=tuple(warnings))
     return evidence.converted()

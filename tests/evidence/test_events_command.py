@@ -42,6 +42,7 @@ def test_the_events_of_a_test_log_say_how_to_fit_them(cli):
         ("events @failure_log --group-size 2", "names 3 components"),
         ("events @pumps --group-size 4", "is not a log"),
         ("fit @failure_log --group-size 3", "--failure-mode"),
+        (f"fit @failure_log --group-size 4 {START}", "covers 3 of the components"),
     ],
 )
 def test_refusals(line, message, cli):
