@@ -11,10 +11,10 @@ from bayes_ccf.errors import InputError, listing, unknown
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.reader import ReadOptions, Source, read_groups
 from bayes_ccf.fitting import posterior
+from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.fitting.settings import OPTIONS, Settings
 from bayes_ccf.inference.summary import COLUMNS
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.settings import OPTIONS, Settings
 from bayes_ccf.seeds import derived_seed
 from bayes_ccf.tasks import run_all
 
@@ -61,17 +61,20 @@ class Groups:
         return {"format": 1, **found, "warnings": [*self.faults, *self.warnings]}
 
 
-def _fit_group(recipe: Recipe, evidence: Evidence, settings: Settings) -> Posterior | InputError:
+def _fit_group(spec: Specification, evidence: Evidence, settings: Settings) -> Posterior | InputError:
     try:
-        return posterior.fit(
-            replace(recipe, prior=None) if evidence.table_prior else recipe, evidence, settings
-        ).compact()
+        return posterior.fit(replace(spec, prior=None) if evidence.table_prior else spec, evidence, settings).compact()
     except InputError as error:
         return error
 
 
 def fit_by(
-    source: Source, by: str, recipe: Recipe, executor: Executor | None, progress: bool | None, options: dict[str, Any]
+    source: Source,
+    by: str,
+    spec: Specification,
+    executor: Executor | None,
+    progress: bool | None,
+    options: dict[str, Any],
 ) -> Groups:
     for_reading = [field.name for field in fields(ReadOptions)]
     if extra := sorted(set(options) - {*for_reading, *OPTIONS}):
@@ -80,7 +83,7 @@ def fit_by(
     seed = settings.seed or 0
     groups = read_groups(source, by, **{key: options[key] for key in for_reading if key in options})
     tasks = {
-        name: (recipe, evidence, replace(settings, seed=derived_seed(seed, "group", name)))
+        name: (spec, evidence, replace(settings, seed=derived_seed(seed, "group", name)))
         for name, evidence in groups.items()
         if isinstance(evidence, Evidence)
     }

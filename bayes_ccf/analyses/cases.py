@@ -12,12 +12,12 @@ from bayes_ccf.errors import InputError, check_choice, check_number, unknown
 from bayes_ccf.evidence.events import Cause
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.words import scheme_named
+from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior, sampled
+from bayes_ccf.fitting.settings import IMPACTS, Settings
 from bayes_ccf.fitting.setup import resolve
 from bayes_ccf.formulas.arrays import Draws
 from bayes_ccf.formulas.exposure import HOURS, NON_STAGGERED, STAGGERED
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.settings import IMPACTS, Settings
 from bayes_ccf.priors.distributions import Dirichlet, LogNormal, Scalar
 from bayes_ccf.priors.entries import members
 from bayes_ccf.priors.prior import Prior, as_prior
@@ -33,7 +33,7 @@ class Case:
 
     factor: str
     name: Any
-    recipe: Recipe
+    spec: Specification
     evidence: Evidence
     settings: Settings
     prior: Prior = field(default_factory=lambda: Prior.load("jeffreys"))
@@ -45,54 +45,54 @@ class Case:
     def of(cls, fit: Posterior) -> "Case":
         """The fit, as the analyst asked for it."""
         can_start_near = fit.diagnostics.method == "population" and fit.diagnostics.ok
-        near = fit.sample.roots if can_start_near else None
-        recipe = replace(fit.recipe, group_size=fit.size)
-        return cls("base", "base", recipe, fit.evidence, fit.stated_settings, fit.model.prior, near)
+        near = fit.sample.parameters if can_start_near else None
+        spec = replace(fit.spec, group_size=fit.size)
+        return cls("base", "base", spec, fit.evidence, fit.stated_settings, fit.model.prior, near)
 
     def in_one_step(self) -> "Case":
         """The same fit, with the events that its prior carries among the evidence, and its Q_total looked up."""
-        recipe, evidence, settings, _ = resolve(self.recipe, self.evidence, self.settings)
-        if recipe.prior and recipe.prior.carried:  # Its events cannot be pooled with these, so it is only marginals.
-            recipe = replace(recipe, prior=replace(recipe.prior, carried={}))
-        return replace(self, recipe=recipe, evidence=replace(evidence, table_prior=None), settings=settings)
+        spec, evidence, settings, _ = resolve(self.spec, self.evidence, self.settings)
+        if spec.prior and spec.prior.carried:  # Its events cannot be pooled with these, so it is only marginals.
+            spec = replace(spec, prior=replace(spec.prior, carried={}))
+        return replace(self, spec=spec, evidence=replace(evidence, table_prior=None), settings=settings)
 
     def changed(self, factor: str, name: Any, **changes: Any) -> "Case":
         return replace(self, factor=factor, name=name, near=None, **changes)
 
     def fitted(self) -> Posterior:
-        return sampled(self.recipe, self.evidence, self.settings, near=self.near)
+        return sampled(self.spec, self.evidence, self.settings, near=self.near)
 
     def with_weight(self, factor: str, name: Any, weight: float) -> "Case":
         weight = check_number("The prior weight", weight, 1e-6, 1e9)
-        return replace(self, factor=factor, name=name, recipe=replace(self.recipe, prior_weight=weight))
+        return replace(self, factor=factor, name=name, spec=replace(self.spec, prior_weight=weight))
 
     def with_rival(self, rival: Prior) -> "Case":
         """Another prior for the factors leaves the analyst's priors on the scale and on the fleet as they are."""
-        stated = self.recipe.prior or (Prior.load(self.evidence.table_prior) if self.evidence.table_prior else None)
+        stated = self.spec.prior or (Prior.load(self.evidence.table_prior) if self.evidence.table_prior else None)
         kept = _parts_kept_beside(rival, stated, has_scale=bool(self.evidence.exposure or self.settings.q_total))
         changed = rival.filled(kept)
         if stated and "Q_total" in kept:
             changed = replace(changed, unit=stated.unit, window=stated.window)
         evidence = replace(self.evidence, table_prior=None)
-        recipe = replace(self.recipe, prior=changed)
-        return replace(self, factor="prior", name=rival.label, recipe=recipe, evidence=evidence)
+        spec = replace(self.spec, prior=changed)
+        return replace(self, factor="prior", name=rival.label, spec=spec, evidence=evidence)
 
     def with_entries(self, factor: str, name: Any, entries: dict[str, Any]) -> "Case":
         """With these distributions in the prior, as they stand: the prior's weight does not apply to them."""
         whole = self.in_one_step()
-        prior = whole.recipe.prior
+        prior = whole.spec.prior
         is_matched = prior is not None and "alpha" in prior.parameters and "alpha" not in self.prior.parameters
         if prior is not None and is_matched and set(entries) <= {*prior.parameters, "heterogeneity"}:
-            prior = prior.weighted(whole.recipe.prior_weight)
+            prior = prior.weighted(whole.spec.prior_weight)
         else:
             prior = replace(self.prior, carried={})
         changed = replace(prior.including(entries), unit=prior.unit, window=prior.window)
-        return replace(whole, factor=factor, name=name, recipe=replace(whole.recipe, prior=changed, prior_weight=1))
+        return replace(whole, factor=factor, name=name, spec=replace(whole.spec, prior=changed, prior_weight=1))
 
     def prior_entry(self, key: str) -> Any:
         """A distribution of the prior, with its weight: as it was stated, or else as it was used."""
-        recipe = self.in_one_step().recipe
-        stated = recipe.prior.weighted(recipe.prior_weight).parameters if recipe.prior else {}
+        spec = self.in_one_step().spec
+        stated = spec.prior.weighted(spec.prior_weight).parameters if spec.prior else {}
         entries = {**stated, **self.prior.parameters}
         if key not in entries:
             raise unknown("parameter of this prior", key, entries)
@@ -104,7 +104,7 @@ class Case:
         scheme = scheme_named(testing)
         if scheme is None or scheme == whole.evidence.testing:
             return whole.changed(factor, testing)
-        return whole.changed(factor, testing, evidence=whole.evidence.retested(scheme, self.recipe.size_needed()))
+        return whole.changed(factor, testing, evidence=whole.evidence.retested(scheme, self.spec.size_needed()))
 
     def along(self, over: str, value: Any) -> "Case":
         """The case at one value of a sweep."""
@@ -126,7 +126,7 @@ class Case:
         key, attribute, position = match.groups()
         entry = self.prior_entry(key)
         if key in ("alpha", "phi"):
-            entry = Prior({key: entry}).dirichlet(key, self.recipe.size_needed())
+            entry = Prior({key: entry}).dirichlet(key, self.spec.size_needed())
         changed = _with_field(key, entry, attribute, position, check_number(over, value))
         return self.with_entries(over, value, {key: changed})
 
@@ -202,7 +202,7 @@ def assumptions(base: Case, fit: Posterior) -> Iterator[Case]:
     if (evidence.testing or evidence.unit == HOURS) and settings.schedule != STAGGERED:
         other = NON_STAGGERED if evidence.testing == STAGGERED else STAGGERED
         yield base.retested("testing scheme", other)
-    if len(fit.model.cells.tally.uncertain):
+    if len(fit.model.likelihood.tally.uncertain):
         for impact in IMPACTS:
             if impact != settings.impact and (impact, settings.pooling) != ("likelihood", "partial"):
                 treated = replace(settings, impact=impact, method=settings.method.replace("exact", "auto"))
@@ -223,7 +223,7 @@ def events_left_out(base: Case, fit: Posterior, most: int) -> tuple[Sequence[Cas
         return _records_left_out(whole, most), len(whole.evidence.records)
     events = whole.evidence.events
     kinds: dict[tuple[float, float], list[int]] = {}
-    signatures = fit.model.cells.tally.event_signature
+    signatures = fit.model.likelihood.tally.event_signature
     for index in np.argsort(-events.total_by_event(events.part_order**2.0), kind="stable"):
         if signatures[index] and events.count[index]:
             kinds.setdefault((signatures[index], min(events.count[index], 1)), []).append(index)

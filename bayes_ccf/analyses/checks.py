@@ -28,7 +28,7 @@ class Check:
 
 
 def check(fit: Posterior) -> Check:
-    cells = fit.model.cells
+    cells = fit.model.likelihood
     if is_absent(fit.model.evidence):
         raise InputError("There are no plant data to check the model against.")
     if not cells.can_be_checked:

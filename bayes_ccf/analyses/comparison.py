@@ -18,10 +18,10 @@ from bayes_ccf.errors import InputError, listing
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.fitting import posterior
+from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior, sampled
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas.arrays import TINY, Array, normalise
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.tasks import run_all
 
 RELIABLE_PARETO_K = 0.7
@@ -65,10 +65,10 @@ def _chances(fit: Posterior) -> tuple[Array, Array]:
     return normalise(expected), expected.sum(axis=1) if total is None else total
 
 
-def _score(recipe: Recipe, evidence: Evidence, counts: Array, settings: Settings) -> _Scored:
+def _score(spec: Specification, evidence: Evidence, counts: Array, settings: Settings) -> _Scored:
     from arviz_stats.base import array_stats
 
-    observed = recipe.as_observed()
+    observed = spec.as_observed()
     try:
         scored = sampled(observed, evidence.as_counts(counts), settings)
     except InputError as error:
@@ -76,7 +76,7 @@ def _score(recipe: Recipe, evidence: Evidence, counts: Array, settings: Settings
         return _Scored("cannot produce the data" if cannot else "not fitted", notes=[str(error)])
     result = _Scored(fit=scored, passes_check=check(scored).ok)
     try:
-        result.fit = posterior.fit(recipe, evidence, settings)
+        result.fit = posterior.fit(spec, evidence, settings)
     except InputError:
         result.notes.append("its system figures are from the mapped counts, as it lacks the exposure of each size.")
     assert result.fit is not None
@@ -115,7 +115,7 @@ def _total(counts: Array, scores: Array) -> tuple[float, float]:
 
 def compare(
     evidence: Evidence,
-    named: Mapping[str, Recipe],
+    named: Mapping[str, Specification],
     group_size: int | None,
     settings: Settings,
     executor: Executor | None,

@@ -10,16 +10,16 @@ import pandas as pd
 
 from bayes_ccf.errors import InputError, check_choice, check_whole, unknown
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import sampled
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import classical
 from bayes_ccf.formulas import factors, mapping
 from bayes_ccf.formulas.arrays import Array, Draws, ratio
 from bayes_ccf.limits import MAX_ROWS
-from bayes_ccf.modelling import names
-from bayes_ccf.modelling.campaign import Campaign
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.results import names
 from bayes_ccf.seeds import derived_seed
+from bayes_ccf.simulation.design import SimulationDesign
 from bayes_ccf.tasks import run_all
 
 POSTERIOR, BETA_FACTOR = "posterior", "beta-factor"
@@ -27,22 +27,22 @@ LEVEL = 0.9
 
 
 def _one_by_one(
-    recipe: Recipe, evidence: Evidence, estimator: str, labels: list[str], shrinkage: float, seed: int
+    spec: Specification, evidence: Evidence, estimator: str, labels: list[str], shrinkage: float, seed: int
 ) -> tuple[Array, bool]:
     """Each quantity's estimate and the ends of its interval, and whether the method converged."""
     if estimator == POSTERIOR:
-        fit = sampled(recipe, evidence, Settings(seed=seed))
+        fit = sampled(spec, evidence, Settings(seed=seed))
         return fit.statistics.reindex(labels)[["mean", "p05", "p95"]].to_numpy(), fit.diagnostics.ok
-    found = classical(recipe, evidence, Settings(), estimator, LEVEL, shrinkage if estimator == "em" else 1)
+    found = classical(spec, evidence, Settings(), estimator, LEVEL, shrinkage if estimator == "em" else 1)
     rows = [(found.values.get(label, np.nan), *found.intervals.get(label, (np.nan, np.nan))) for label in labels]
     return np.array(rows), found.converged
 
 
-def _beta_factor(counts: Array, campaign: Campaign, size: int) -> Draws:
+def _beta_factor(counts: Array, design: SimulationDesign, size: int) -> Draws:
     """The beta model's estimate, from the counts mapped down to the reported size."""
-    if size > counts.shape[-1] or campaign.weights(size) is None:
+    if size > counts.shape[-1] or design.weights(size) is None:
         raise InputError("The beta-factor estimator needs a testing scheme, and cannot report for a larger group.")
-    mapped = mapping.map_down(np.pad(counts, ((0, 0), (1, 0))).astype(float), size)[:, 1:] * campaign.weights(size)
+    mapped = mapping.map_down(np.pad(counts, ((0, 0), (1, 0))).astype(float), size)[:, 1:] * design.weights(size)
     return factors.factors_from_shares(factors.collapse(ratio(mapped, mapped.sum(axis=1, keepdims=True)), size), size)
 
 
@@ -64,9 +64,9 @@ def _row(truth: float, estimates: Array, converged: Array, intervals: Array) -> 
 
 
 def estimator_study(
-    recipe: Recipe,
+    spec: Specification,
     parameters: Mapping[str, Any],
-    campaign: Campaign,
+    design: SimulationDesign,
     *,
     estimators: Sequence[str],
     quantities: Sequence[str] | None,
@@ -79,16 +79,16 @@ def estimator_study(
     executor: Executor | None,
     progress: bool | None,
 ) -> pd.DataFrame:
-    kind = recipe.kind
+    kind = spec.definition
     fitted = min(check_whole("fitted_data_sets", fitted_data_sets, 0, MAX_ROWS), data_sets)
     for estimator in estimators:
         check_choice("estimator", estimator, (*kind.estimators, BETA_FACTOR, POSTERIOR))
-    by_cause = campaign.repeat(
-        kind.simulate, kind.point(recipe, parameters, campaign), data_sets, np.random.default_rng(seed)
+    by_cause = design.repeat(
+        kind.simulate, kind.point(spec, parameters, design), data_sets, np.random.default_rng(seed)
     )
     size = report_size or by_cause.shape[-1]
-    reporter = replace(recipe, group_size=size)
-    point = kind.point(reporter, parameters, campaign)
+    reporter = replace(spec, group_size=size)
+    point = kind.point(reporter, parameters, design)
     truth = names.of_point(point.values, point.coords)
     labels = list(quantities or [label for label in truth if names.base(label) in kind.headline])
     if lacking := [label for label in labels if label not in truth]:
@@ -98,16 +98,16 @@ def estimator_study(
     for estimator in estimators:
         quick: tuple[Draws, Array] | None = None
         if estimator == BETA_FACTOR:
-            quick = _beta_factor(by_cause.sum(axis=1), campaign, size), np.ones(data_sets, dtype=bool)
+            quick = _beta_factor(by_cause.sum(axis=1), design, size), np.ones(data_sets, dtype=bool)
         elif estimator != POSTERIOR:
-            quick = kind.estimate_many(reporter, estimator, by_cause, campaign, causes, shrinkage)
+            quick = kind.estimate_many(reporter, estimator, by_cause, design, causes, shrinkage)
         slow, converged = np.zeros((0, len(labels), 3)), np.zeros(0, dtype=bool)
         if fitted and (quick is None or estimator == "ml"):
             distinct, index = np.unique(by_cause[:fitted], axis=0, return_inverse=True)
             tasks = [
                 (
                     reporter,
-                    campaign.evidence(counts, causes, point.coords.get("cause", ())),
+                    design.evidence(counts, causes, point.coords.get("cause", ())),
                     estimator,
                     labels,
                     shrinkage,

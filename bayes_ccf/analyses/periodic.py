@@ -9,13 +9,13 @@ import pandas as pd
 from bayes_ccf.errors import InputError
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import check_settings
 from bayes_ccf.formulas import factors, periodic
 from bayes_ccf.formulas.arrays import Array, orders, ratio
 from bayes_ccf.formulas.exposure import STAGGERED
 from bayes_ccf.inference.summary import summarise
-from bayes_ccf.modelling import names
-from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.results import names
 
 LIMITS = (
     "These averages are for hidden failures only, with perfect tests and no repair time. "

@@ -7,7 +7,7 @@ from bayes_ccf.analyses.cases import tidy
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.arrays import Array, softmax
 from bayes_ccf.inference.summary import COLUMNS, LEVELS
-from bayes_ccf.modelling import names
+from bayes_ccf.results import names
 
 POWERS = (0.8, 1.25)
 SENSITIVE = 0.05
@@ -35,8 +35,8 @@ def power_scaling(fit: Posterior, quantity: str) -> tuple[list[pd.DataFrame], pd
     """The summaries under each power, and ArviZ's sensitivity of the leading quantities."""
     from arviz_stats.base import array_stats
 
-    roots, base = fit.sample.roots, fit.statistics
-    kernels = [law.log_kernel(roots[name]) for name, law in fit.model.laws.items()]
+    roots, base = fit.sample.parameters, fit.statistics
+    kernels = [law.log_kernel(roots[name]) for name, law in fit.model.variables.items()]
     logs = {"prior": np.sum(kernels, axis=0), "likelihood": fit.model.log_likelihood(roots)}
     weights = {(part, power): _smoothed(logs[part], power) for part in logs for power in POWERS}
     rows: dict[tuple[str, float], dict[str, list[float]]] = {key: {} for key in weights}

@@ -10,17 +10,18 @@ from bayes_ccf.analyses.periodic import Periodic
 from bayes_ccf.errors import InputError, check_choice, check_numbers, check_whole, listing
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.words import scheme_named
+from bayes_ccf.fitting import outcomes
+from bayes_ccf.fitting.sample import Point
 from bayes_ccf.fitting.scale import checked_entry, generic_q_total
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import CREDITED_TWICE
 from bayes_ccf.formulas import factors, pds, shells, systems
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.formulas.exposure import HOURS, STAGGERED
-from bayes_ccf.modelling import names, outcomes
-from bayes_ccf.modelling.campaign import Campaign
-from bayes_ccf.modelling.records import Point
-from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.models.common_load import PARAMETERS
-from bayes_ccf.models.table import recipe_for
+from bayes_ccf.models.table import specify
+from bayes_ccf.results import names
+from bayes_ccf.simulation.design import SimulationDesign
 
 CONVERSIONS = ("cumulants", "exact")
 _MOST_CONVERTED = 12
@@ -59,7 +60,7 @@ def quantify(
     interval, the parameters are rates.
     """
     settings = Settings(mission_time=mission_time, test_interval=test_interval, schedule=schedule, target=target)
-    campaign, warnings = Campaign(HOURS if settings.is_timed else None, 0, scheme_named(testing)), list[str]()
+    design, warnings = SimulationDesign(HOURS if settings.is_timed else None, 0, scheme_named(testing)), list[str]()
     if isinstance(q_total, str):
         entry = generic_q_total(q_total)
         (settings, warnings), q_total = checked_entry(entry, None, settings), entry.parameters["Q_total"].mean
@@ -78,11 +79,11 @@ def quantify(
         raise InputError(
             "Give the parameters of one model: alpha, mgl, beta, rho, Q, the BFR's, the shells' or the common load's."
         )
-    recipe = recipe_for(stated[0], group_size)
-    point = recipe.kind.point(recipe, {"Q_total": q_total} | forms[stated[0]], campaign)
+    spec = specify(stated[0], group_size)
+    point = spec.definition.point(spec, {"Q_total": q_total} | forms[stated[0]], design)
     if settings.is_timed and (point.exactly is not None or conversion is not None):
         raise InputError("This model is per demand, so it takes no mission time and has no time average. Leave it out.")
-    credited = alpha is not None and campaign.testing == STAGGERED
+    credited = alpha is not None and design.testing == STAGGERED
     if credited and settings.schedule == STAGGERED:
         raise InputError(CREDITED_TWICE)
     if "rho" not in point.values:
@@ -91,7 +92,7 @@ def quantify(
         if failed or working or conversion or settings.is_timed:
             raise InputError("Probabilities need a scale. Give `q_total=`.")
         return Estimate(names.of_point(point.values, point.coords), estimator="point", warnings=tuple(warnings))
-    found = _with_system(point, settings, campaign, conversion, failed, working, warnings)
+    found = _with_system(point, settings, design, conversion, failed, working, warnings)
     coords = point.coords or {"shell": range(found.get("shell_p", np.zeros(0)).size)}
     tests = Periodic(found["Q"], settings, credited) if settings.test_interval else None
     return PointValues(names.of_point(found, coords), estimator="point", warnings=tuple(warnings), tests=tests)
@@ -116,7 +117,7 @@ def common_load_parameters(values: Sequence[float], q_total: Any = None) -> dict
 def _with_system(
     point: Point,
     settings: Settings,
-    campaign: Campaign,
+    design: SimulationDesign,
     conversion: str | None,
     failed: int,
     working: int,
@@ -133,7 +134,7 @@ def _with_system(
         check_choice("conversion", conversion, CONVERSIONS)
         check_whole("For a conversion, the group size", size, 2, _MOST_CONVERTED)
         if "shell_p" in found:
-            found |= factors.factors_from_basic(_to_basic(found, size, conversion)[None], campaign.weights(size))
+            found |= factors.factors_from_basic(_to_basic(found, size, conversion)[None], design.weights(size))
         else:
             found |= _to_shells(found["Q"][0], exactly[0], conversion, warnings)
     system = outcomes.of(found, exactly, settings)

@@ -123,9 +123,9 @@ def sensitivity(
     asked = [base.with_rival(prior) for prior in given]
     asked += [base.along(over, value) for over, values in (sweeps or {}).items() for value in values]
     for case in asked:
-        bind(case.recipe, case.evidence, case.settings)  # refuse bad input before any sampling
+        bind(case.spec, case.evidence, case.settings)  # refuse bad input before any sampling
     usual = [] if given else usual
-    weights = [base.recipe.prior_weight * times for times in (0.5, 2)]
+    weights = [base.spec.prior_weight * times for times in (0.5, 2)]
     usual += [base.with_weight("prior weight", f"weight {weight:g}", weight) for weight in weights]
     bounds, at_the_ends = _imprecise(fit, base, [case for case in asked if case.factor == "prior"], strength)
     is_exact, warnings = fit.diagnostics.method == "exact", []
@@ -168,13 +168,13 @@ def _imprecise(
                 "Imprecise bounds need a Dirichlet prior on alpha, and no partial pooling. Drop `strength=`."
             )
         return None, []
-    used = [bind(case.recipe, case.evidence, case.settings).prior for case in other_priors]
+    used = [bind(case.spec, case.evidence, case.settings).prior for case in other_priors]
     priors = [prior for prior in (fit.model.prior, *used) if "alpha" in prior.parameters]
     dirichlets = [prior.dirichlet("alpha", fit.size) for prior in priors]
     ends = imprecise.check_strength((1, max(10, dirichlets[0].strength)) if strength is None else strength)
     means = np.array([dirichlet.mean for dirichlet in dirichlets])
     bounds = imprecise.bounds(
-        fit.model.cells.by_order(fit.model.cells.seen), means.min(axis=0), means.max(axis=0), ends
+        fit.model.likelihood.by_order(fit.model.likelihood.seen), means.min(axis=0), means.max(axis=0), ends
     )
     bounds.attrs["strength"] = ends
     cases = [base.along("alpha.strength", end) for end in ends]

@@ -9,7 +9,7 @@ from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.fitting.posterior import Posterior, sampled
 from bayes_ccf.inference.summary import summarise
-from bayes_ccf.modelling import names
+from bayes_ccf.results import names
 
 GENERIC, ALONE, POSTERIOR = "generic (the prior)", "plant data alone", "posterior"
 
@@ -20,7 +20,7 @@ def stages(fit: Posterior) -> pd.DataFrame:
     The plant's data alone have the model's vague prior, and their own exposure for a scale if they have one.
     """
     model, table = fit.model, fit.statistics
-    vague = fit.recipe.kind.vague_prior(model.recipe)
+    vague = fit.spec.definition.vague_prior(model.spec)
     if is_absent(model.evidence) or model.prior.parameters == vague.parameters or fit.settings.pooling == "partial":
         raise InputError("A picture of the update needs plant data, an informative prior, and no partial pooling.")
     labels = [label for label in dict.fromkeys(("Q_total", "beta", fit.quantity())) if label in table.index]
@@ -32,7 +32,7 @@ def stages(fit: Posterior) -> pd.DataFrame:
     settings = replace(fit.settings, update_q_total=False, method="auto", draws=None)
     settings = replace(settings, q_total=None) if model.evidence.exposure else settings
     try:
-        alone = sampled(replace(model.recipe, prior=vague, prior_weight=1), model.evidence, settings)
+        alone = sampled(replace(model.spec, prior=vague, prior_weight=1), model.evidence, settings)
     except InputError:
         alone = None  # this model cannot do without the generic shape
     if alone and alone.diagnostics.ok:

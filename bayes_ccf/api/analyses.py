@@ -11,17 +11,17 @@ from bayes_ccf.analyses import comparison
 from bayes_ccf.analyses import estimators as estimator_studies
 from bayes_ccf.analyses import sensitivity as sensitivities
 from bayes_ccf.api.fit import Fit
-from bayes_ccf.api.models import Model, as_recipe
+from bayes_ccf.api.models import Model, as_specification
 from bayes_ccf.errors import InputError, warn_all
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior
-from bayes_ccf.modelling.campaign import Campaign
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.models.table import COMPARED
 from bayes_ccf.priors.distributions import Scalar
 from bayes_ccf.priors.prior import PriorLike
 from bayes_ccf.seeds import check_seed
+from bayes_ccf.simulation.design import SimulationDesign
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,13 +77,13 @@ def sensitivity(
     return Sensitivity(**vars(found))
 
 
-def _named(models: Sequence[Model | str] | Mapping[str, Model] | None) -> dict[str, Recipe]:
+def _named(models: Sequence[Model | str] | Mapping[str, Model] | None) -> dict[str, Specification]:
     if isinstance(models, Mapping):
-        return {name: as_recipe(model) for name, model in models.items()}
-    found: dict[str, Recipe] = {}
-    for recipe in map(as_recipe, COMPARED if models is None else models):
-        name = recipe.kind.name
-        found[f"{name} ({len(found) + 1})" if name in found else name] = recipe
+        return {name: as_specification(model) for name, model in models.items()}
+    found: dict[str, Specification] = {}
+    for spec in map(as_specification, COMPARED if models is None else models):
+        name = spec.definition.name
+        found[f"{name} ({len(found) + 1})" if name in found else name] = spec
     return found
 
 
@@ -136,9 +136,9 @@ def estimator_study(
     every shock as non-lethal.
     """
     return estimator_studies.estimator_study(
-        as_recipe(model),
+        as_specification(model),
         parameters,
-        Campaign.checked(demands, hours, events, testing),
+        SimulationDesign.checked(demands, hours, events, testing),
         estimators=estimators,
         quantities=quantities,
         report_size=report_size,

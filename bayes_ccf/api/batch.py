@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_ccf.analyses import batch
 from bayes_ccf.api.fit import Fit
-from bayes_ccf.api.models import Model, as_recipe
+from bayes_ccf.api.models import Model, as_specification
 from bayes_ccf.errors import InputError, warn_all
 from bayes_ccf.evidence.reader import Source
 from bayes_ccf.files import PathLike
@@ -60,6 +60,6 @@ def fit_by(
 
     A group's own `prior` cell comes before the model's prior. A bad group goes to `errors`, and the rest are kept.
     """
-    record = batch.fit_by(source, by, as_recipe(model), executor, progress, options)
+    record = batch.fit_by(source, by, as_specification(model), executor, progress, options)
     warn_all([*record.faults, *record.warnings])
     return Batch(record)

@@ -13,11 +13,11 @@ from bayes_ccf.errors import InputError, warn_all
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike
 from bayes_ccf.fitting import questions
+from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.updating import posterior_as_prior
 from bayes_ccf.inference.diagnostics import Diagnostics
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.settings import Settings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,28 +48,32 @@ class Choices:
             _BY_NAME.setdefault(cls.name, cls)
 
 
-def hold(model: Choices, recipe: Recipe) -> Any:
-    """`model`, with the recipe's choices as its attributes."""
-    model.name, model.group_size, model.prior = recipe.kind.name, recipe.group_size, recipe.prior
-    model.prior_weight = recipe.prior_weight
-    vars(model).update(recipe.options)
+def hold(model: Choices, spec: Specification) -> Any:
+    """`model`, with the spec's choices as its attributes."""
+    model.name, model.group_size, model.prior = (
+        spec.definition.name,
+        spec.group_size,
+        spec.prior,
+    )
+    model.prior_weight = spec.prior_weight
+    vars(model).update(spec.options)
     return model
 
 
-def model_of(recipe: Recipe) -> Any:
-    return hold(object.__new__(_BY_NAME.get(recipe.kind.name, Choices)), recipe)
+def model_of(spec: Specification) -> Any:
+    return hold(object.__new__(_BY_NAME.get(spec.definition.name, Choices)), spec)
 
 
 class Fit:
     """The posterior, with the evidence, prior, settings and seed behind it. Made by a model's `fit`, or by `load`."""
 
     def __init__(self, record: Posterior, model: Any = None) -> None:
-        self.record, self.model = record, model or model_of(record.recipe)
+        self.record, self.model = record, model or model_of(record.spec)
         self.evidence: Evidence = record.evidence
         self.diagnostics: Diagnostics = record.diagnostics
         self.group_size, self.seed, self.versions = record.size, record.settings.seed, record.versions
-        given = record.recipe.prior
-        self.prior = given.weighted(record.recipe.prior_weight) if given and given.carried else record.model.prior
+        given = record.spec.prior
+        self.prior = given.weighted(record.spec.prior_weight) if given and given.carried else record.model.prior
 
     @classmethod
     def from_pymc(

@@ -12,14 +12,14 @@ from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.merging import no_evidence
 from bayes_ccf.fitting import posterior, setup
-from bayes_ccf.modelling.campaign import Campaign
-from bayes_ccf.modelling.graph import Graph
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.settings import Settings
-from bayes_ccf.models.table import kind_named, recipe_for
+from bayes_ccf.fitting.bound.base import Specification
+from bayes_ccf.fitting.graph import Graph
+from bayes_ccf.fitting.settings import Settings
+from bayes_ccf.models.table import definition_named, specify
 from bayes_ccf.priors.distributions import Scalar
 from bayes_ccf.priors.prior import PriorLike
 from bayes_ccf.seeds import check_seed
+from bayes_ccf.simulation.design import SimulationDesign
 
 
 def _tested(evidence: Evidence | None, testing: str | None) -> Evidence:
@@ -45,15 +45,15 @@ class Model(Choices):
     def __init__(
         self, group_size: int | None = None, prior: PriorLike | None = None, *, prior_weight: float = 1
     ) -> None:
-        hold(self, recipe_for(self.name, group_size, prior, prior_weight))
+        hold(self, specify(self.name, group_size, prior, prior_weight))
 
     @property
-    def recipe(self) -> Recipe:
-        options = {name: getattr(self, name) for name in kind_named(self.name).options}
-        return recipe_for(self.name, self.group_size, self.prior, self.prior_weight, **options)
+    def spec(self) -> Specification:
+        options = {name: getattr(self, name) for name in definition_named(self.name).options}
+        return specify(self.name, self.group_size, self.prior, self.prior_weight, **options)
 
     def __repr__(self) -> str:
-        return str(self.recipe)
+        return str(self.spec)
 
     def fit(
         self,
@@ -84,7 +84,7 @@ class Model(Choices):
         """
         tests = (test_interval, schedule, target)
         settings = Settings(impact, method, draws, seed, q_total, mission_time, pooling, plant, update_q_total, *tests)
-        fit = Fit(posterior.fit(self.recipe, _tested(evidence, testing), settings, progress), self)
+        fit = Fit(posterior.fit(self.spec, _tested(evidence, testing), settings, progress), self)
         warn_all(fit.warnings)
         return fit
 
@@ -102,7 +102,7 @@ class Model(Choices):
             raise InputError(
                 "'hypotheses' mixes the posteriors of many data sets, so it is no single PyMC model. Use fit()."
             )
-        model = setup.bind(self.recipe, evidence, Settings(impact=impact, q_total=q_total, pooling=pooling))
+        model = setup.bind(self.spec, evidence, Settings(impact=impact, q_total=q_total, pooling=pooling))
         warn_all(model.notes)
         return Graph(model).for_user(name)
 
@@ -122,7 +122,7 @@ class Model(Choices):
         The BFR model also has the "em" and "moments" estimators; `shrinkage` scales EM's unseen shocks.
         """
         settings = Settings(q_total=q_total, mission_time=mission_time, plant=plant)
-        estimate = setup.classical(self.recipe, evidence, settings, estimator, level, shrinkage)
+        estimate = setup.classical(self.spec, evidence, settings, estimator, level, shrinkage)
         warn_all(estimate.warnings)
         return estimate
 
@@ -143,11 +143,15 @@ class Model(Choices):
         Give `demands`, `hours`, or a number of `events`. With `causes`, it is an event table that
         names each event's cause, to be read with its exposure.
         """
-        campaign, recipe, seed = Campaign.checked(demands, hours, events, testing), self.recipe, check_seed(seed)
-        point = recipe.kind.point(recipe, parameters, campaign)
-        by_cause = campaign.repeat(recipe.kind.simulate, point, plants, np.random.default_rng(seed))
+        design, spec, seed = (
+            SimulationDesign.checked(demands, hours, events, testing),
+            self.spec,
+            check_seed(seed),
+        )
+        point = spec.definition.point(spec, parameters, design)
+        by_cause = design.repeat(spec.definition.simulate, point, plants, np.random.default_rng(seed))
         named = point.coords.get("cause", ())
-        return campaign.table(
+        return design.table(
             by_cause, causes or bool(named), f"simulated from the {self.name} model, seed {seed}", named
         )
 
@@ -212,7 +216,7 @@ class BinomialFailureRate(Model):
         prior_weight: float = 1,
         lethal: bool = True,
     ) -> None:
-        hold(self, recipe_for(self.name, group_size, prior, prior_weight, lethal=bool(lethal)))
+        hold(self, specify(self.name, group_size, prior, prior_weight, lethal=bool(lethal)))
 
 
 class GeneralizedBinomial(Model):
@@ -235,7 +239,7 @@ class GeneralizedBinomial(Model):
         shells: int = 3,
         lethal: bool = True,
     ) -> None:
-        hold(self, recipe_for(self.name, group_size, prior, prior_weight, shells=shells, lethal=bool(lethal)))
+        hold(self, specify(self.name, group_size, prior, prior_weight, shells=shells, lethal=bool(lethal)))
 
 
 class CommonLoad(Model):
@@ -260,10 +264,10 @@ class CauseAlpha(Model):
         prior_weight: float = 1,
         defence: Mapping[str, float] | None = None,
     ) -> None:
-        hold(self, recipe_for(self.name, group_size, prior, prior_weight, defence=defence))
+        hold(self, specify(self.name, group_size, prior, prior_weight, defence=defence))
 
 
-def as_recipe(model: Model | str) -> Recipe:
+def as_specification(model: Model | str) -> Specification:
     if not isinstance(model, Model | str):
         raise InputError(f"A model is a name or one such as AlphaFactor(); got {type(model).__name__}.")
-    return recipe_for(model) if isinstance(model, str) else model.recipe
+    return specify(model) if isinstance(model, str) else model.spec

@@ -138,9 +138,9 @@ def compare(
     """Rank models by leave-one-out. Each takes the first --prior that is on its parameters."""
     from bayes_ccf.api.analyses import compare as ranked
     from bayes_ccf.api.fit import model_of
-    from bayes_ccf.models.table import COMPARED, recipes_for
+    from bayes_ccf.models.table import COMPARED, specify_each
 
-    chosen = list(map(model_of, recipes_for(models or COMPARED, shape.group_size, priors or [], **shape.options)))
+    chosen = list(map(model_of, specify_each(models or COMPARED, shape.group_size, priors or [], **shape.options)))
     found = ranked(
         reading.read(file, shape.group_size),
         chosen,

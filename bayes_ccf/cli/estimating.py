@@ -202,7 +202,7 @@ def mle(
     json: Json = False,
 ) -> None:
     """Classical estimates, with confidence intervals."""
-    from bayes_ccf.modelling.names import leading
+    from bayes_ccf.results.names import leading
 
     chosen, scale = shape.model(model), {"q_total": options.scale(q_total), "mission_time": mission_time}
     found = chosen.mle(
@@ -217,7 +217,7 @@ def mle(
         printing.as_json(found.to_dict())
     else:
         intervals = f", with {level * 100:g}% confidence intervals" if found.intervals else ""
-        printing.say(f"{chosen.recipe.kind.title}: {estimator} estimates{intervals}")
+        printing.say(f"{chosen.spec.definition.title}: {estimator} estimates{intervals}")
         table = found.summary()
-        printing.table(table.loc[leading(chosen.recipe.kind.headline, table.index)])
+        printing.table(table.loc[leading(chosen.spec.definition.headline, table.index)])
     printing.finish(found.warnings, found.converged)

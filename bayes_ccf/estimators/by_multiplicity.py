@@ -7,12 +7,12 @@ import numpy as np
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.formulas import factors, intervals
 from bayes_ccf.formulas.arrays import Array, Draws, orders, ratio
-from bayes_ccf.likelihoods.mapped import MappedCells
+from bayes_ccf.likelihoods.mapped import MappedCounts
 from bayes_ccf.priors.distributions import Scalar
 
 
 def estimate(
-    cells: MappedCells,
+    cells: MappedCounts,
     q_total: float | Scalar | None,
     collapsed: bool,
     labelled: Callable[[Draws], dict[str, float]],
@@ -34,7 +34,7 @@ def estimate(
     )
 
 
-def _rate_per_event(cells: MappedCells) -> float:
+def _rate_per_event(cells: MappedCounts) -> float:
     """What one mapped event adds to the event rate. In all, they give the Q_total of the events as recorded."""
     counts, recorded = cells.n, cells.recorded
     if not recorded.is_mapped or not counts.any():
@@ -43,7 +43,7 @@ def _rate_per_event(cells: MappedCells) -> float:
     return float(q_total / (counts @ cells.weights_after(counts.sum(), False)))
 
 
-def _recorded_intervals(cells: MappedCells, level: float) -> dict[str, tuple[float, float]]:
+def _recorded_intervals(cells: MappedCounts, level: float) -> dict[str, tuple[float, float]]:
     """Those that the single failures decide, whose number mapping would change."""
     recorded = cells.recorded
     counts = recorded.counts.sum(axis=0)
@@ -59,7 +59,7 @@ def _recorded_intervals(cells: MappedCells, level: float) -> dict[str, tuple[flo
 
 
 def _intervals(
-    cells: MappedCells, q_total: float | Scalar | None, collapsed: bool, level: float
+    cells: MappedCounts, q_total: float | Scalar | None, collapsed: bool, level: float
 ) -> dict[str, tuple[float, float]]:
     counts, k, total = cells.n, orders(cells.group_size), cells.n.sum()
     weights = cells.weights_after(total, False)

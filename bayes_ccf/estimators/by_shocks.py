@@ -12,10 +12,10 @@ from bayes_ccf.estimators.shocks import MOMENTS_NEED, SMALLEST_P, Shocks
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.formulas.exposure import STAGGERED
 from bayes_ccf.formulas.shocks import NAMES
-from bayes_ccf.likelihoods.streams import ShockCells, Streams
+from bayes_ccf.likelihoods.by_size import CountsBySize, Streams
 
 
-def unidentified(cells: ShockCells, plants: list[int] | slice) -> tuple[list[str], str]:
+def unidentified(cells: CountsBySize, plants: list[int] | slice) -> tuple[list[str], str]:
     """The parameters that can change with no change in any expected count, and why."""
     streams, names, p = cells.streams.of_plants(plants), NAMES[: 3 + cells.has_lethal], np.array(0.37)
     lone, shock, whole = streams.by_cause(np.ones(()), np.ones(()), p, np.ones(()))
@@ -35,7 +35,7 @@ def _without_traces(values: Array, streams: Streams) -> Array:
     return values * [lone, shock, np.ones_like(shock), lethal]
 
 
-def _by_em(cells: ShockCells, shrinkage: float) -> tuple[Array, bool]:
+def _by_em(cells: CountsBySize, shrinkage: float) -> tuple[Array, bool]:
     per_set, streams = cells.per_set(cells.seen[None])[0], cells.streams
     hours = np.array([per_set[cells.stratum == stratum].max() for stratum in range(len(cells.strata.sizes))])
     found, converged = shocks.em(cells.seen[None], streams, cells.strata.sizes, hours, shrinkage)
@@ -45,7 +45,7 @@ def _by_em(cells: ShockCells, shrinkage: float) -> tuple[Array, bool]:
     return _without_traces(np.array(found), streams)[:, 0], True
 
 
-def _by_moments(cells: ShockCells) -> Array:
+def _by_moments(cells: CountsBySize) -> Array:
     streams, counts, hours = cells.streams, cells.seen, float(cells.strata.amounts.sum())
     if len(cells.strata.sizes) > 1 or cells.evidence.testing == STAGGERED:
         raise InputError("The moment estimator needs groups of one size that are not tested staggered. Use ml or em.")
@@ -61,7 +61,7 @@ def _by_moments(cells: ShockCells) -> Array:
 
 
 def estimate(
-    cells: ShockCells,
+    cells: CountsBySize,
     plant: int,
     estimator: str,
     labelled: Callable[[Draws], dict[str, float]],

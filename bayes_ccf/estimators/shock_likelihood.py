@@ -9,7 +9,7 @@ from bayes_ccf.estimators.shocks import SMALLEST_P
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.formulas.intervals import deviance_cut
 from bayes_ccf.formulas.shocks import NAMES
-from bayes_ccf.likelihoods.streams import Streams
+from bayes_ccf.likelihoods.by_size import Streams
 
 _LOW, _HIGH = np.array([0, 0, SMALLEST_P, 0]), np.array([np.inf, np.inf, 1, np.inf])
 _NEGLIGIBLE = 1e-7

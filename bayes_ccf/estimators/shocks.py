@@ -7,7 +7,7 @@ from scipy import special
 
 from bayes_ccf.formulas.arrays import Array, binomials, orders
 from bayes_ccf.formulas.shocks import named_set_chance
-from bayes_ccf.likelihoods.streams import Streams
+from bayes_ccf.likelihoods.by_size import Streams
 
 SMALLEST_P = 1e-12
 """Stands for p = 0, where mu is infinite but mu p is not."""

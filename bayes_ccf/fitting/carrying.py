@@ -11,8 +11,8 @@ import numpy as np
 from bayes_ccf.errors import InputError, Note, listing
 from bayes_ccf.evidence import merging
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.modelling.model import Model, Recipe
-from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.fitting.bound.base import Model, Specification
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.priors.prior import Prior
 
 HOLDS_EVENTS = "This file holds plant events and exposure, from which the next update starts again."
@@ -105,16 +105,28 @@ def _opened(prior: Prior) -> tuple[Prior, Evidence]:
         ) from None
 
 
-def resumed(recipe: Recipe, evidence: Evidence, settings: Settings) -> tuple[Recipe, Evidence, Settings, list[str]]:
+def resumed(
+    spec: Specification, evidence: Evidence, settings: Settings
+) -> tuple[Specification, Evidence, Settings, list[str]]:
     """The one fit to all the data, if the prior carries the earlier data; with what the user should know."""
-    prior, size = recipe.prior, recipe.size_needed()
+    prior, size = spec.prior, spec.size_needed()
     if prior is None or not prior.carried:
         is_fitted = prior is not None and prior.description.startswith("Fitted")
-        return recipe, evidence, settings, [_approximate(prior, "it carries no events")] if prior and is_fitted else []
+        return (
+            spec,
+            evidence,
+            settings,
+            [_approximate(prior, "it carries no events")] if prior and is_fitted else [],
+        )
     (first, earlier), carried = _opened(prior), prior.carried
     if reason := merging.why_apart(earlier, evidence):
-        return recipe, evidence, settings, [_approximate(prior, f"its events and these cannot be pooled: {reason}")]
-    weight, later = carried["weight"] * recipe.prior_weight, merging.with_sizes(evidence, size)
+        return (
+            spec,
+            evidence,
+            settings,
+            [_approximate(prior, f"its events and these cannot be pooled: {reason}")],
+        )
+    weight, later = carried["weight"] * spec.prior_weight, merging.with_sizes(evidence, size)
     later = replace(later, source=without_folders(later.source))
     weighted = f", at a weight of {weight:g}" if weight != 1 else ""
     notes: list[str] = [
@@ -140,7 +152,7 @@ def resumed(recipe: Recipe, evidence: Evidence, settings: Settings) -> tuple[Rec
     if settings.pooling == "partial" and not later.plants and not merging.is_absent(later):
         later = merging.at_plant(later, settings.plant or _UNNAMED)
     both = merging.merged(merging.weighted(earlier, weight), later)
-    return replace(recipe, prior=first, prior_weight=weight), both, settings, notes
+    return replace(spec, prior=first, prior_weight=weight), both, settings, notes
 
 
 def _approximate(prior: Prior, reason: str) -> str:

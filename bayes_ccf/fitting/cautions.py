@@ -7,15 +7,15 @@ from scipy import special
 
 from bayes_ccf.errors import Note, listing
 from bayes_ccf.evidence.merging import is_absent
+from bayes_ccf.fitting.bound.base import Model
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.likelihoods.recorded import is_shared_out
 from bayes_ccf.likelihoods.strata import plant_numbers
-from bayes_ccf.modelling import names
-from bayes_ccf.modelling.laws import Each
-from bayes_ccf.modelling.model import Model
 from bayes_ccf.priors.cuts import cut_warning
 from bayes_ccf.priors.distributions import is_proper
+from bayes_ccf.priors.variables import ScalarVariable
+from bayes_ccf.results import names
 
 _UNLIKELY = 0.005
 _REPLICATES = 2000
@@ -55,7 +55,7 @@ def plants_differ(model: Model) -> list[str]:
         events.any()
         and rows
         and all(row[0] for row in rows)
-        and model.cells.order.any()
+        and model.likelihood.order.any()
         and model.settings.q_total is None
     ):
         amounts = np.bincount(plant_numbers(evidence, (row[0] for row in rows)), [row[2] for row in rows], plants)
@@ -69,18 +69,18 @@ def plants_differ(model: Model) -> list[str]:
 
 def cut_means(model: Model) -> list[str]:
     """A distribution that is cut where a probability ends no longer has the mean that was stated."""
-    defaults = model.recipe.kind.vague_prior(model.recipe).parameters
+    defaults = model.spec.definition.vague_prior(model.spec).parameters
     warnings = [
         cut_warning(name, law.members[0], law.cut)
-        for name, law in model.laws.items()
-        if isinstance(law, Each) and law.members[0] != defaults.get(name)
+        for name, law in model.variables.items()
+        if isinstance(law, ScalarVariable) and law.members[0] != defaults.get(name)
     ]
     return [warning for warning in warnings if warning]
 
 
 def exposure_shared_out(model: Model) -> list[str]:
     evidence = model.evidence
-    if not (model.maps_events and model.cells.gives_scale and is_shared_out(evidence)):
+    if not (model.maps_events and model.likelihood.gives_scale and is_shared_out(evidence)):
         return []
     sizes = listing(f"{size:g}" for size in evidence.sizes)
     return [
@@ -90,7 +90,7 @@ def exposure_shared_out(model: Model) -> list[str]:
 
 
 def singles_missing(model: Model) -> list[str]:
-    cells = model.cells
+    cells = model.likelihood
     single, multiple, clean = (cells.seen @ kind for kind in (cells.order == 1, cells.order > 1, cells.order == 0))
     is_rare = not len(model.evidence.records) and (not clean or clean > multiple)
     if not (is_rare and multiple >= 3 and single < multiple / 2):
@@ -122,7 +122,7 @@ def _is_minor(label: str) -> bool:
 def rests_on_prior(model: Model, diagnostics: Diagnostics, answer: str) -> list[str]:
     if is_absent(model.evidence):
         return [Note("There are no plant data, so the result is the prior's.")]
-    kind, parts, cells = model.recipe.kind, diagnostics.prior_part, model.cells
+    kind, parts, cells = model.spec.definition, diagnostics.prior_part, model.likelihood
     loose, reason = model.unidentified()
     found = [f"These data cannot identify the model ({reason}): {listing(loose)} rest on the prior."] * bool(loose)
     own = [
@@ -153,7 +153,7 @@ def rests_on_prior(model: Model, diagnostics: Diagnostics, answer: str) -> list[
 
 def immovable(model: Model) -> list[str]:
     """A prior that these data could not have moved by a tenth."""
-    stated, events, found = model.prior.parameters, float(model.cells.seen @ (model.cells.order > 0)), []
+    stated, events, found = model.prior.parameters, float(model.likelihood.seen @ (model.likelihood.order > 0)), []
     scale = stated.get("Q_total")
     if model.evidence.exposure and model.settings.q_total is None and scale is not None and is_proper(scale):
         worth = (scale.mean / scale.sd) ** 2  # a Gamma's shape

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import special
 
+from bayes_ccf.fitting.bound.base import Model
 from bayes_ccf.formulas import factors
 from bayes_ccf.formulas.arrays import Draws, binomials, orders, tail_sums
 from bayes_ccf.inference.summary import COLUMNS, LEVELS
-from bayes_ccf.modelling.model import Model
 from bayes_ccf.priors.distributions import Beta, LogNormal, Scalar
 
 Statistics = dict[str, dict[str, float]]

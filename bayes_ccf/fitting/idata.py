@@ -6,18 +6,18 @@ from importlib.metadata import version
 import numpy as np
 import xarray as xr
 
+from bayes_ccf.fitting.bound.base import Model
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.arrays import Draws, poisson_log_pmf
 from bayes_ccf.inference.runs import CHAINS
-from bayes_ccf.modelling import names
-from bayes_ccf.modelling.model import Model
+from bayes_ccf.results import names
 from bayes_ccf.version import __version__
 
 _PRIOR_DRAWS = 4000
 
 
 def _dimensions(model: Model, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
-    found = model.laws[name].dims if name in model.laws else names.dimensions(name)[: len(shape)]
+    found = model.variables[name].dims if name in model.variables else names.dimensions(name)[: len(shape)]
     fits = shape == tuple(len(model.coords.get(dimension, ())) for dimension in found)
     return found if fits else tuple(f"{name}_dim_{axis}" for axis in range(len(shape)))
 
@@ -34,14 +34,14 @@ def _dataset(draws: Draws, model: Model, dims: Mapping[str, tuple[str, ...]] | N
         if not name.startswith("_")
     }
     used = {dimension for dimensions, _ in variables.values() for dimension in dimensions}
-    coords = {"chain": range(chains), "draw": range(count // chains), **model.coords, **model.cells.coords}
+    coords = {"chain": range(chains), "draw": range(count // chains), **model.coords, **model.likelihood.coords}
     return xr.Dataset(variables, {name: list(values) for name, values in coords.items() if name in used})
 
 
 def stored_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     """Those that a saved fit holds."""
-    model, sample, cells = fit.model, fit.sample, fit.model.cells
-    posterior = _dataset(sample.roots | fit.draws, model)
+    model, sample, cells = fit.model, fit.sample, fit.model.likelihood
+    posterior = _dataset(sample.parameters | fit.draws, model)
     posterior.attrs = {
         "bayes_ccf_version": __version__,
         "method": fit.diagnostics.method,
@@ -78,7 +78,7 @@ def _limits(fit: Posterior, has_rate_term: bool) -> list[str]:
             "These predictions and log-likelihoods are of the fleet's events of every order. The beta factor model "
             "reports only single and complete failures: fit.check() and ccf.compare judge that."
         )
-    elif model.collapsed and model.cells.seen[1:-1].any():
+    elif model.collapsed and model.likelihood.seen[1:-1].any():
         limits.append(
             "The beta factor model cannot produce the events in which some but not all failed. Each has a "
             "log-likelihood below -230, so az.compare ranks this fit last. For power-scaling use ccf.sensitivity."
@@ -94,11 +94,13 @@ def _limits(fit: Posterior, has_rate_term: bool) -> list[str]:
 def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
     """With the groups that follow from the model; and a note for each that it cannot have."""
     model, groups = fit.model, stored_groups(fit)
-    roots = {name: np.ascontiguousarray(x) for name, x in fit.sample.roots.items()}  # to round as a loaded fit does
-    free = {name: law for name, law in model.laws.items() if np.ptp(roots[name], axis=0).any()}
+    roots = {
+        name: np.ascontiguousarray(x) for name, x in fit.sample.parameters.items()
+    }  # to round as a loaded fit does
+    free = {name: law for name, law in model.variables.items() if np.ptp(roots[name], axis=0).any()}
     if not free:
         return for_arviz({name: groups[name] for name in ("posterior", "sample_stats")}), []
-    rng, table, notes = fit.settings.rng("predictive"), {"counts": tuple(model.cells.coords)}, []
+    rng, table, notes = fit.settings.rng("predictive"), {"counts": tuple(model.likelihood.coords)}, []
     densities = {name: law.log_density(roots[name]) for name, law in free.items()}
     jacobians = [
         law.log_kernel(roots[name]) - densities[name].reshape(len(roots[name]), -1).sum(axis=1)
@@ -113,7 +115,9 @@ def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
     prior = model.prior_draws(_PRIOR_DRAWS, rng)
     with np.errstate(all="ignore"):
         drawn = {
-            name: x for name, x in (prior.roots | model.quantities(prior)).items() if not np.isnan(x).all(axis=0).all()
+            name: x
+            for name, x in (prior.parameters | model.quantities(prior)).items()
+            if not np.isnan(x).all(axis=0).all()
         }
     if proper := {name: x for name, x in drawn.items() if name != "n" and not np.isnan(x).all(axis=0).any()}:
         groups["prior"] = _dataset(proper, model)
@@ -122,7 +126,7 @@ def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
             f"The prior of {', '.join(improper)} is improper, so it has no prior draws. The prior group lacks it and "
             "what depends on it, and there is no prior predictive group. Give a proper prior to have them."
         )
-    if model.cells.gives_scale or model.cells.seen.any():
+    if model.likelihood.gives_scale or model.likelihood.seen.any():
         kind, logs = model.pointwise(roots)
         if rate_term := model.unused_rate_term(fit.draws):
             logs = logs + poisson_log_pmf(*rate_term)[:, None] / logs.shape[1]
@@ -130,9 +134,13 @@ def data_tree(fit: Posterior) -> tuple[xr.DataTree, list[str]]:
         groups["log_likelihood"] = _dataset({"counts": logs}, model, {"counts": (kind,)})
         groups["posterior_predictive"] = _dataset({"counts": model.predict(roots, rng)}, model, table)
         if not improper:
-            groups["prior_predictive"] = _dataset({"counts": model.predict(prior.roots, rng)}, model, table)
+            groups["prior_predictive"] = _dataset({"counts": model.predict(prior.parameters, rng)}, model, table)
     # Several of ArviZ's predictive plots take one dimension only.
-    lone = [name for name, labels in model.cells.coords.items() if len(labels) == 1 and len(model.cells.coords) > 1]
+    lone = [
+        name
+        for name, labels in model.likelihood.coords.items()
+        if len(labels) == 1 and len(model.likelihood.coords) > 1
+    ]
     tree = for_arviz({name: group.squeeze([d for d in lone if d in group.dims]) for name, group in groups.items()})
     tree.attrs = {"note": " ".join(notes)} if notes else {}
     return tree, notes

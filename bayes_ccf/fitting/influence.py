@@ -17,9 +17,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from bayes_ccf.fitting.bound.base import Model
+from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.formulas.arrays import TINY, Array
-from bayes_ccf.modelling.model import Model
-from bayes_ccf.modelling.records import Sample
 
 _DRAWS = 4000
 
@@ -40,10 +40,10 @@ def prior_parts(model: Model, sample: Sample, labelled: Mapping[str, Array]) -> 
     values = _unexplained(values, data_sets)
     variances = np.maximum((values**2).mean(axis=1), TINY)
 
-    log_means = model.log_means(few.roots)
-    recorded = model.recorded_term(few.roots)
-    logs, counts = model.cells.terms(log_means)
-    expected = np.exp(log_means) * model.cells.trials
+    log_means = model.log_means(few.parameters)
+    recorded = model.recorded_term(few.parameters)
+    logs, counts = model.likelihood.terms(log_means)
+    expected = np.exp(log_means) * model.likelihood.trials
     if recorded is not None:
         events, expected_events = recorded
         logs = np.column_stack([logs, np.log(expected_events + TINY)])

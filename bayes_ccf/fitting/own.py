@@ -8,7 +8,12 @@ import numpy as np
 from bayes_ccf.errors import InputError, Note, listing, unknown
 from bayes_ccf.evidence.merging import no_evidence
 from bayes_ccf.fitting import sampling
+from bayes_ccf.fitting.bound.base import Specification
+from bayes_ccf.fitting.bound.drawn import SOURCE, DrawnModel
+from bayes_ccf.fitting.graph import EXACTLY_FAILED, FLEET_Q, is_built_in
 from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.fitting.sample import Sample
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import check_settings
 from bayes_ccf.formulas.arrays import Draws
 from bayes_ccf.formulas.exposure import HOURS
@@ -17,11 +22,6 @@ from bayes_ccf.inference.backend import pm
 from bayes_ccf.inference.density import Density
 from bayes_ccf.inference.nuts import Compiled
 from bayes_ccf.limits import check_cells, check_group_size
-from bayes_ccf.modelling.graph import EXACTLY_FAILED, FLEET_Q, is_built_in
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.records import Sample
-from bayes_ccf.modelling.settings import Settings
-from bayes_ccf.models.own import SOURCE, OwnModel
 from bayes_ccf.progress import shown
 
 _POPULATION_IS_UNTRIED = (
@@ -43,7 +43,7 @@ def _checked_outputs(graph: Any, q: str) -> list[str]:
     return list(dict.fromkeys([q, *(rv.name for rv in graph.free_RVs), *derived]))
 
 
-def _rename_clashes(variables: Draws, q: str, model: OwnModel) -> tuple[Draws, list[str]]:
+def _rename_clashes(variables: Draws, q: str, model: DrawnModel) -> tuple[Draws, list[str]]:
     """A variable that has a result's name, and not its values, is kept as `user_NAME`."""
     results = model.quantities(Sample.of({"Q": variables[q]}, np.zeros(model.size)))
     reserved = {*results, "n"}
@@ -98,13 +98,19 @@ def fit(graph: Any, q: str, testing: str | None, settings: Settings, progress: b
         messages.append(_POPULATION_IS_UNTRIED)
     empty = Sample({}, np.zeros((1, size)), np.zeros(draws, np.int32))
     sample, diagnostics, on_sampling = sampling.of_run(run, method, empty, np.inf)
-    if not (np.isfinite(sample.roots[q]) & (sample.roots[q] >= 0)).all():
+    if not (np.isfinite(sample.parameters[q]) & (sample.parameters[q] >= 0)).all():
         raise InputError(f"'{q}' is negative or undefined in some draws. It must hold probabilities or rates.")
 
-    recipe = Recipe(OwnModel, size)
-    model = OwnModel(recipe, evidence, settings)
-    variables, on_names = _rename_clashes(sample.roots, q, model)
+    spec = Specification(DrawnModel, size)
+    model = DrawnModel(spec, evidence, settings)
+    variables, on_names = _rename_clashes(sample.parameters, q, model)
     messages += [*on_sampling, *on_names]
     return Posterior(
-        recipe, evidence, model, replace(sample, roots=variables), diagnostics, messages, stated_settings=settings
+        spec,
+        evidence,
+        model,
+        replace(sample, parameters=variables),
+        diagnostics,
+        messages,
+        stated_settings=settings,
     )

@@ -13,18 +13,18 @@ import pandas as pd
 from bayes_ccf.errors import InputError, Note, unknown
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.fitting import cautions, closed_forms, influence, sampling
+from bayes_ccf.fitting import cautions, closed_forms, influence, outcomes, sampling
+from bayes_ccf.fitting.bound.base import Model, Specification
 from bayes_ccf.fitting.predictive import given_q_total_conflict, prior_conflict
+from bayes_ccf.fitting.sample import Sample
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import bind
 from bayes_ccf.formulas import systems
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.inference.summary import summarise
-from bayes_ccf.modelling import names, outcomes
-from bayes_ccf.modelling.model import Model, Recipe
-from bayes_ccf.modelling.records import Sample
-from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.progress import shown
+from bayes_ccf.results import names
 from bayes_ccf.version import __version__
 
 _NOISY_MEAN = 0.1
@@ -41,7 +41,7 @@ def _versions() -> dict[str, str]:
 class Posterior:
     """`recipe` and `evidence` are as the user gave them. `model` has them as they were used."""
 
-    recipe: Recipe
+    spec: Specification
     evidence: Evidence
     model: Model
     sample: Sample
@@ -52,6 +52,8 @@ class Posterior:
     command: str | None = None
     stated_settings: Settings = field(default_factory=Settings)
     """As the user gave them, with the seed."""
+
+    recipe = property(lambda self: self.spec)  # OLD NAMES
 
     @property
     def settings(self) -> Settings:
@@ -104,7 +106,7 @@ class Posterior:
             label
             for label in table.index[noise > _NOISY_MEAN * table["mean"].to_numpy()]
             if "mean" not in self._closed.get(label, {})
-            and names.base(label) in (*self.recipe.kind.headline, "at_least")
+            and names.base(label) in (*self.spec.definition.headline, "at_least")
         ]
         if noisy:
             found.append(f"The mean of {', '.join(noisy[:6])} has a Monte Carlo error above 10%. Ask for more draws.")
@@ -147,7 +149,7 @@ class Posterior:
         return label
 
     def leading(self) -> list[str]:
-        return names.leading(self.recipe.kind.headline, self.statistics.index)
+        return names.leading(self.spec.definition.headline, self.statistics.index)
 
     def exactly(self) -> Array:
         """P_0..P_m of every draw."""
@@ -159,12 +161,14 @@ class Posterior:
 
     def exactly_at_means(self) -> Array:
         """P_0..P_m with every parameter at its mean, which is the exact one where that is known."""
-        means = {name: x.mean(axis=0, keepdims=True) for name, x in self.sample.roots.items() if name != "_log_simplex"}
+        means = {
+            name: x.mean(axis=0, keepdims=True) for name, x in self.sample.parameters.items() if name != "_log_simplex"
+        }
         for name in set(means) & set(self.draws):
             labels = [label for label, _ in names.labelled({name: means[name]}, self.model.coords)]
-            if all("mean" in self._closed.get(label, {}) for label in labels) and not self.recipe.defence:
+            if all("mean" in self._closed.get(label, {}) for label in labels) and not self.spec.defence:
                 means[name] = np.array([self._closed[label]["mean"] for label in labels]).reshape(means[name].shape)
-        found = self.model.exactly(self.model.derive(Sample.of(means, self.model.cells.tally.mean)))
+        found = self.model.exactly(self.model.derive(Sample.of(means, self.model.likelihood.tally.mean)))
         return self.exactly()[0] if found is None else found[0]
 
     def failure_chance(self) -> Array:
@@ -177,7 +181,7 @@ class Posterior:
 
     def heading(self) -> str:
         evidence, settings = self.model.evidence, self.settings
-        parts = [f"{self.recipe.kind.title}, group of {self.size}", f"prior {self.model.prior.label}"]
+        parts = [f"{self.spec.definition.title}, group of {self.size}", f"prior {self.model.prior.label}"]
         if settings.q_total_name:
             parts.append(
                 f"Q_total {settings.q_total_name}, "
@@ -186,7 +190,7 @@ class Posterior:
         parts += [f"{evidence.testing} testing"] if evidence.testing else []
         parts += [f"{evidence.exposure:g} {evidence.unit}"] if evidence.unit else []
         parts += [f"mission time {settings.mission_time:g}"] if settings.mission_time else []
-        parts += [f"{part:.0%} of '{cause}' removed" for cause, part in self.recipe.defence.items()]
+        parts += [f"{part:.0%} of '{cause}' removed" for cause, part in self.spec.defence.items()]
         if settings.pooling == "partial":
             parts.append(f"{len(evidence.plants)} plants partially pooled, for {settings.plant or 'a new plant'}")
         elif settings.plant:
@@ -196,7 +200,7 @@ class Posterior:
     def footing(self) -> list[str]:
         """The prior's part, starting with that of the answer; and the diagnostics."""
         parts = self.diagnostics.prior_part
-        own = [label for label in self.leading() if names.base(label) in (*self.recipe.kind.headline, "Q_total")]
+        own = [label for label in self.leading() if names.base(label) in (*self.spec.definition.headline, "Q_total")]
         own = [label for label in own if "," not in label]
         shares = {label: parts[label] for label in (self.quantity(), *own[-_MOST_SHARES_SHOWN:]) if label in parts}
         listed = ", ".join(f"{name} {share:.0%}" for name, share in (shares or self.diagnostics.prior_share).items())
@@ -204,17 +208,21 @@ class Posterior:
 
 
 def sampled(
-    recipe: Recipe, evidence: Evidence, settings: Settings, progress: bool | None = False, near: Draws | None = None
+    spec: Specification,
+    evidence: Evidence,
+    settings: Settings,
+    progress: bool | None = False,
+    near: Draws | None = None,
 ) -> Posterior:
     """With no checks of the prior and the data, for work that needs only the numbers."""
     settings = settings.seeded()
-    model = bind(recipe, evidence, settings)
+    model = bind(spec, evidence, settings)
     sample, diagnostics, notes = sampling.sample(model, shown(progress), near)
-    return Posterior(recipe, evidence, model, sample, diagnostics, [*model.notes, *notes], stated_settings=settings)
+    return Posterior(spec, evidence, model, sample, diagnostics, [*model.notes, *notes], stated_settings=settings)
 
 
-def fit(recipe: Recipe, evidence: Evidence, settings: Settings, progress: bool | None = False) -> Posterior:
-    found = sampled(recipe, evidence, settings, progress)
+def fit(spec: Specification, evidence: Evidence, settings: Settings, progress: bool | None = False) -> Posterior:
+    found = sampled(spec, evidence, settings, progress)
     model, is_pooled = found.model, found.settings.pooling == "partial"
     conflict, surprises = prior_conflict(model)
     parts = {} if is_pooled else influence.prior_parts(model, found.sample, found.labelled())

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
+from bayes_ccf.fitting.bound.base import Model
 from bayes_ccf.formulas.arrays import Array, Draws
-from bayes_ccf.modelling.model import Model
 
 CONFLICT_TAIL = 0.025
 _BELIED_TAIL = 0.001
@@ -37,7 +37,7 @@ def given_q_total_conflict(model: Model, draws: Draws) -> list[str]:
 
 def prior_conflict(model: Model) -> tuple[dict[str, float], list[str]]:
     """The nearer prior predictive tail of each statistic, and a warning if any is small."""
-    cells = model.cells
+    cells = model.likelihood
     if not cells.can_be_checked or not (cells.gives_scale or cells.seen.any()):
         return {}, []
     observed, prior = cells.by_order(cells.seen), model.prior_draws(_PRIOR_DRAWS, np.random.default_rng(0))

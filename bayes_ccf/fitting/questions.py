@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_ccf.errors import InputError
+from bayes_ccf.fitting.bound.fleet import Fleet
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas import systems
 from bayes_ccf.inference.summary import COLUMNS, statistics, summarise
-from bayes_ccf.modelling import names
-from bayes_ccf.modelling.fleet import Fleet
+from bayes_ccf.results import names
 
 NEW_PLANT = "(new plant)"
 
@@ -47,7 +47,7 @@ def _fleet(fit: Posterior) -> Fleet:
 
 def for_plant(fit: Posterior, plant: str | None) -> Posterior:
     model = _fleet(fit).for_plant(plant)
-    sample = replace(fit.sample, roots=fit.sample.roots | model.complete(fit.sample))
+    sample = replace(fit.sample, parameters=fit.sample.parameters | model.complete(fit.sample))
     diagnostics = replace(fit.diagnostics, prior_share=model.prior_shares(sample))
     settings = replace(fit.stated_settings, plant=model.settings.plant, pooling="partial")
     return replace(fit, model=model, sample=sample, diagnostics=diagnostics, stated_settings=settings)

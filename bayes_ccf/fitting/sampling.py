@@ -8,6 +8,11 @@ import numpy as np
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.merging import is_absent
+from bayes_ccf.fitting.acceptance import TooFewAccepted
+from bayes_ccf.fitting.bound.base import Model
+from bayes_ccf.fitting.bound.fleet import Fleet, Integrated
+from bayes_ccf.fitting.graph import Graph, Variables
+from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.formulas.arrays import Array, Draws, settle
 from bayes_ccf.inference import population, runs
 from bayes_ccf.inference.backend import building, pm
@@ -15,12 +20,7 @@ from bayes_ccf.inference.density import Density
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.inference.nuts import Compiled, in_coordinates
 from bayes_ccf.limits import check_cells
-from bayes_ccf.modelling.acceptance import TooFewAccepted
-from bayes_ccf.modelling.fleet import Fleet, Integrated
-from bayes_ccf.modelling.graph import Graph, Variables
-from bayes_ccf.modelling.laws import joint_coordinates
-from bayes_ccf.modelling.model import Model
-from bayes_ccf.modelling.records import Sample
+from bayes_ccf.priors.variables import joint_coordinates
 from bayes_ccf.progress import busy, track
 from bayes_ccf.seeds import derived_seed
 
@@ -51,15 +51,15 @@ def _density(graph: Graph, per_point: tuple[str, ...] = ()) -> Density:
 
 
 def _compiled(graph: Graph, progress: bool | None) -> Compiled:
-    joint = joint_coordinates(graph.laws)
+    joint = joint_coordinates(graph.variables)
 
     def make() -> Compiled:
         model = graph.for_sampling()
         free = [rv.name for rv in model.free_RVs]
         if joint is not None:
-            return Compiled(in_coordinates(model, list(graph.laws), joint), free, {}, progress)
+            return Compiled(in_coordinates(model, list(graph.variables), joint), free, {}, progress)
         return Compiled(
-            model, free, {name: law.typical() for name, law in graph.laws.items() if name in free}, progress
+            model, free, {name: law.typical() for name, law in graph.variables.items() if name in free}, progress
         )
 
     return _once((graph.structure(), "nuts", joint and joint.powers.tobytes()), make)
@@ -93,7 +93,7 @@ def _sample(model: Model, progress: bool | None, near: Draws | None) -> tuple[Sa
     settings, may_be_exact = model.settings, model.settings.method in ("auto", "exact")
     conjugate = tuple(dict.fromkeys(model.conjugate + model.accepted)) if may_be_exact else ()
     no_data = may_be_exact and is_absent(model.evidence)
-    apart = [name for name, law in model.laws.items() if (law.is_given or no_data) and name not in conjugate]
+    apart = [name for name, law in model.variables.items() if (law.is_given or no_data) and name not in conjugate]
     graph, plants = Graph(model, (*conjugate, *apart)), None
     if isinstance(model, Fleet) and not graph.held and settings.method in ("auto", "population"):
         dimensions = len(model.evidence.plants) * len(model.coords.get("stream", ()))
@@ -103,8 +103,8 @@ def _sample(model: Model, progress: bool | None, near: Draws | None) -> tuple[Sa
     if plants is not None:
         method = "population"
     else:
-        with busy("Building the model", progress and len(graph.held) < len(model.laws)):
-            dimensions = len(_density(graph).start) if len(graph.held) < len(model.laws) else 0
+        with busy("Building the model", progress and len(graph.held) < len(model.variables)):
+            dimensions = len(_density(graph).start) if len(graph.held) < len(model.variables) else 0
         method = choose_sampler(settings.method, dimensions) if dimensions else "exact"
         found, independent = _data_sets(model, _draw_count(model, dimensions), method)
 
@@ -116,14 +116,14 @@ def _sample(model: Model, progress: bool | None, near: Draws | None) -> tuple[Sa
             else:
                 run = _by_nuts(graph, found, progress) if method == "nuts" else _by_population(graph, found, near)
         found, diagnostics, notes = of_run(run, method, found, independent if len(found.data_sets) > 1 else np.inf)
-    found.roots.update(model.exact(found.each(found.data_sets), draws) if conjugate else {})
-    found.roots.update({name: model.laws[name].draw(draws, settings.rng(name)) for name in apart})
-    if improper := [name for name in apart if np.isnan(found.roots[name]).any()]:
+    found.parameters.update(model.exact(found.each(found.data_sets), draws) if conjugate else {})
+    found.parameters.update({name: model.variables[name].draw(draws, settings.rng(name)) for name in apart})
+    if improper := [name for name in apart if np.isnan(found.parameters[name]).any()]:
         remedy = 'Give plant data, a proper prior, or `prior="nrc-2015"` with `q_total=`.'
         raise InputError(
             f"With no plant data the result is the prior's, and that of {improper[0]} is improper. {remedy}"
         )
-    found.roots.update(model.complete(found))
+    found.parameters.update(model.complete(found))
     return found, diagnostics, notes
 
 
@@ -152,7 +152,7 @@ def of_run(run: runs.Run, method: str, empty: Sample, most_ess: float) -> tuple[
         method, run.divergences, min(run.ess, most_ess), run.r_hat, len(run.retries), answer_moved=run.answer_moved
     )
     return (
-        replace(empty, roots=roots, stats=stats),
+        replace(empty, parameters=roots, stats=stats),
         diagnostics,
         [f"{again}. Before that: {before}."] * bool(run.retries),
     )
@@ -160,8 +160,8 @@ def of_run(run: runs.Run, method: str, empty: Sample, most_ess: float) -> tuple[
 
 def _data_sets(model: Model, draws: int, method: str) -> tuple[Sample, float]:
     """A sample with no parameters yet, and how many of its data sets were drawn independently."""
-    tally = model.cells.tally
-    if model.settings.impact != "hypotheses" or model.cells.is_certain:
+    tally = model.likelihood.tally
+    if model.settings.impact != "hypotheses" or model.likelihood.is_certain:
         return Sample({}, tally.mean[None], np.zeros(draws, dtype=np.int32)), draws
     rng, most = model.settings.rng("hypotheses"), MOST_DATA_SETS.get(method, draws * 2)
     affordable = _MOST_HYPOTHESIS_DRAWS // max(len(tally.uncertain), 10 * tally.matrix.shape[1])
@@ -177,7 +177,7 @@ def _settled(numbers: Draws) -> Draws:
 
 
 def _by_population(graph: Graph, empty: Sample, near: Draws | None) -> runs.Run:
-    cells, rows = graph.model.cells, None
+    cells, rows = graph.model.likelihood, None
     numbers, varying = _settled(graph.numbers(cells.tally.mean)), dict[str, Array]()
     if len(empty.data_sets) > 1:
         each = [_settled(graph.observed(counts)) for counts in (cells.tally.mean, *empty.data_sets)]
@@ -188,7 +188,7 @@ def _by_population(graph: Graph, empty: Sample, near: Draws | None) -> runs.Run:
             None,
         )
     density, seed = _density(graph, tuple(varying)), derived_seed(graph.model.settings.seed or 0, "population")
-    if near is not None and not set(density.outputs) <= set(near) & set(graph.laws):
+    if near is not None and not set(density.outputs) <= set(near) & set(graph.variables):
         near = None
     return runs.by_population(
         density, numbers | varying, len(empty), seed, centre=0 * density.start, near=near, rows=rows
@@ -197,11 +197,11 @@ def _by_population(graph: Graph, empty: Sample, near: Draws | None) -> runs.Run:
 
 def _without_plants(model: Model, plants: Integrated, empty: Sample, near: Draws | None) -> runs.Run:
     """The fleet's variables by the population sampler, and then each plant's exactly."""
-    stated = {f"{name}_{key}": settle(x) for name, law in model.laws.items() for key, x in law.numbers().items()}
+    stated = {f"{name}_{key}": settle(x) for name, law in model.variables.items() for key, x in law.numbers().items()}
     with building, pm.Model(coords=model.coords, model=None, check_bounds=False) as prior:
-        for name in model.laws:
-            Variables(model.laws, stated).variable(name)
-    density, seed = Density(prior, list(model.laws)), derived_seed(model.settings.seed or 0, "population")
+        for name in model.variables:
+            Variables(model.variables, stated).variable(name)
+    density, seed = Density(prior, list(model.variables)), derived_seed(model.settings.seed or 0, "population")
     rows, is_certain = empty.data_set_of_draw + 1, len(empty.data_sets) == 1
     run = runs.by_population(
         density,
@@ -209,7 +209,7 @@ def _without_plants(model: Model, plants: Integrated, empty: Sample, near: Draws
         len(empty),
         seed,
         centre=0 * density.start,
-        near=near if is_certain and set(model.laws) <= set(near or ()) else None,
+        near=near if is_certain and set(model.variables) <= set(near or ()) else None,
         rows=None if is_certain else rows,
         likelihood=plants.log_likelihood,
     )

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from bayes_ccf.errors import InputError, Note, listing
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS
-from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.priors.distributions import Scalar
 from bayes_ccf.priors.prior import AFTER_HOUR, FIRST_HOUR, Prior
 

@@ -8,11 +8,11 @@ from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.fitting import carrying, cautions
+from bayes_ccf.fitting.bound.base import Model, Specification
 from bayes_ccf.fitting.scale import generic_q_total, with_scale  # noqa: F401
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas import periodic
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, STAGGERED
-from bayes_ccf.modelling.model import Model, Recipe
-from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.models.table import MODELS
 from bayes_ccf.priors import extrapolation
 from bayes_ccf.priors.distributions import Dirichlet, Scalar
@@ -27,13 +27,13 @@ CREDITED_TWICE = (
 class Resolved(NamedTuple):
     """A fit's arguments, with every name looked up and any earlier step's events among the evidence."""
 
-    recipe: Recipe
+    spec: Specification
     evidence: Evidence
     settings: Settings
     messages: list[str]
 
 
-def resolve(recipe: Recipe, evidence: Evidence, settings: Settings) -> Resolved:
+def resolve(spec: Specification, evidence: Evidence, settings: Settings) -> Resolved:
     if not isinstance(evidence, Evidence):
         raise InputError(
             f"A model takes Evidence, from read() or Evidence.from_counts(); got {type(evidence).__name__}."
@@ -41,55 +41,60 @@ def resolve(recipe: Recipe, evidence: Evidence, settings: Settings) -> Resolved:
     if settings.plant is not None and settings.pooling == "complete":
         evidence = evidence.of_plant(settings.plant)
         settings = replace(settings, plant=evidence.plants[0])
-    prior = recipe.prior or (Prior.load(evidence.table_prior) if evidence.table_prior else None)
-    size = _target_size(recipe, prior, evidence)
+    prior = spec.prior or (Prior.load(evidence.table_prior) if evidence.table_prior else None)
+    size = _target_size(spec, prior, evidence)
     evidence = evidence.for_size(size)
     notes = [*evidence.warnings, *evidence.check_fits(size)]
-    if recipe.prior and evidence.table_prior not in (None, recipe.prior.name):
+    if spec.prior and evidence.table_prior not in (None, spec.prior.name):
         notes.append(f"The table's prior, {evidence.table_prior}, is not used, as another was given.")
     if prior is not None:
         notes += _check_prior(prior, evidence, size)
-    recipe, evidence, settings, carried = carrying.resumed(
-        replace(recipe, group_size=size, prior=prior), evidence, settings
+    spec, evidence, settings, carried = carrying.resumed(
+        replace(spec, group_size=size, prior=prior), evidence, settings
     )
-    prior, settings, scale = with_scale(recipe.prior, evidence, settings)
+    prior, settings, scale = with_scale(spec.prior, evidence, settings)
     prior, extrapolated = (None, None) if prior is None else extrapolation.for_size(prior, size)
     notes += [*carried, *filter(None, [extrapolated]), *scale]
-    return Resolved(replace(recipe, prior=prior), evidence, settings, notes)
+    return Resolved(replace(spec, prior=prior), evidence, settings, notes)
 
 
-def bind(recipe: Recipe, evidence: Evidence, settings: Settings) -> Model:
-    recipe, evidence, settings, notes = resolve(recipe, evidence, settings)
-    kind = recipe.kind.variant(recipe)
+def bind(spec: Specification, evidence: Evidence, settings: Settings) -> Model:
+    spec, evidence, settings, notes = resolve(spec, evidence, settings)
+    kind = spec.definition.variant(spec)
     if settings.pooling == "partial":
         settings = _check_fleet(evidence, settings)
-        pooled = MODELS[recipe.kind.name].pooled
+        pooled = MODELS[spec.definition.name].pooled
         if pooled is None:
             raise InputError(f"The {kind.name} model has no partial pooling. Use bfr, alpha, beta, mgl or rho.")
-        kind = pooled if kind is recipe.kind else kind
+        kind = pooled if kind is spec.definition else kind
     notes += check_settings(evidence, settings)
-    model = kind(recipe, evidence, settings)
+    model = kind(spec, evidence, settings)
     model.notes += [*notes, *cautions.cut_means(model), *cautions.exposure_shared_out(model)]
     return model
 
 
 def classical(
-    recipe: Recipe, evidence: Evidence, settings: Settings, estimator: str, level: float, shrinkage: float = 1
+    spec: Specification,
+    evidence: Evidence,
+    settings: Settings,
+    estimator: str,
+    level: float,
+    shrinkage: float = 1,
 ) -> Estimate:
-    kind = recipe.kind
+    kind = spec.definition
     check_choice(f"estimator for the {kind.name} model", estimator, kind.estimators)
     if check_number("The shrinkage", shrinkage, high=1) != 1 and estimator != "em":
         raise InputError('Shrinkage belongs to the EM estimator. Give `estimator="em"`, or leave it out.')
     level = check_number("The confidence level", level, 0.5, 0.999999)
-    model = bind(replace(recipe, prior=kind.vague_prior(recipe), prior_weight=1), evidence, settings)
+    model = bind(replace(spec, prior=kind.vague_prior(spec), prior_weight=1), evidence, settings)
     estimate = model.estimate(level, estimator, shrinkage)
     warnings = (*model.notes, *estimate.warnings, *cautions.singles_missing(model), *cautions.plants_differ(model))
     return replace(estimate, warnings=warnings)
 
 
-def _target_size(recipe: Recipe, prior: Prior | None, evidence: Evidence) -> int:
-    if recipe.group_size is not None or not is_absent(evidence):
-        return evidence.target_size(recipe.group_size)
+def _target_size(spec: Specification, prior: Prior | None, evidence: Evidence) -> int:
+    if spec.group_size is not None or not is_absent(evidence):
+        return evidence.target_size(spec.group_size)
     alpha = prior.parameters.get("alpha") if prior else None
     size = (
         len(alpha.concentration)

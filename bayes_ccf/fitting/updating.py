@@ -5,10 +5,10 @@ from typing import Any
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.fitting import carrying
+from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.setup import resolve
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS
-from bayes_ccf.modelling.model import Recipe
 from bayes_ccf.priors.distributions import Scalar
 from bayes_ccf.priors.prior import Prior
 
@@ -19,12 +19,12 @@ def posterior_as_prior(fit: Posterior) -> Prior:
         raise InputError("The sampler failed its diagnostics, so this posterior cannot be a prior. Fit it again.")
     model = fit.model
     parameters, is_exact = model.marginals(fit.sample)
-    resolved = resolve(fit.recipe, fit.evidence, fit.stated_settings).recipe
+    resolved = resolve(fit.spec, fit.evidence, fit.stated_settings).spec
     evidence = model.evidence
     checksum = f" (SHA-256 {evidence.checksum})" if evidence.checksum else ""
     prior = Prior(
         parameters,
-        title=f"Posterior of the {fit.recipe.kind.title.lower()} for a group of {fit.size}",
+        title=f"Posterior of the {fit.spec.definition.title.lower()} for a group of {fit.size}",
         source=f"{carrying.without_folders(evidence.source)}{checksum}, "
         f"updating {carrying.short_name(model.prior)} ({carrying.source_of(model.prior)})",
         description="Exact: the posterior is conjugate.",
@@ -46,20 +46,20 @@ def _history(fit: Posterior) -> dict[str, Any]:
     """The tests behind the posterior, and checksums by which the same evidence can be recognised."""
     model = fit.model
     history = model.history()
-    earlier_marks = (fit.recipe.prior or model.prior).history.get("checksums", ())
+    earlier_marks = (fit.spec.prior or model.prior).history.get("checksums", ())
     history["checksums"] = list(dict.fromkeys([*earlier_marks, *carrying.marks(fit.evidence)]))
     filled = {key: value or model.prior.history.get(key) for key, value in history.items()}
     return {key: value for key, value in filled.items() if value} | {"checksums": history["checksums"]}
 
 
-def _first_prior(fit: Posterior, resolved: Recipe) -> Prior:
+def _first_prior(fit: Posterior, resolved: Specification) -> Prior:
     """The prior as it was used. One that was matched to alpha factors is kept as those, which suit any model."""
     if resolved.prior and "alpha" in resolved.prior.parameters and "alpha" not in fit.model.prior.parameters:
         return resolved.prior.weighted(resolved.prior_weight)
     return fit.model.prior
 
 
-def _with_scale_and_weight(prior: Prior, fit: Posterior, resolved: Recipe) -> Prior:
+def _with_scale_and_weight(prior: Prior, fit: Posterior, resolved: Specification) -> Prior:
     """With what the fit's keywords said of Q_total and of the prior's weight, which the next step needs too."""
     settings = fit.settings
     parameters = dict(prior.parameters)

@@ -14,13 +14,13 @@ from bayes_ccf.formulas import exposure, factors
 from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor, normalise, orders, ratio
 from bayes_ccf.formulas.exposure import HOURS
 from bayes_ccf.inference.backend import pt
-from bayes_ccf.likelihoods import counts as observed
-from bayes_ccf.likelihoods.cells import Cells
+from bayes_ccf.likelihoods import observed
+from bayes_ccf.likelihoods.base import Cells
 from bayes_ccf.likelihoods.recorded import Recorded
 from bayes_ccf.likelihoods.strata import plant_numbers
 
 
-class MappedCells(Cells):
+class MappedCounts(Cells):
     """If the exposure gives the scale (`scaled`) and nothing is mapped, the counts are Poisson. Else they are
     multinomial, and the scale rests on the number of events as they were recorded.
 
@@ -175,7 +175,7 @@ class MappedCells(Cells):
         return q @ (per_event * factors.sets_containing_one(self.group_size))
 
 
-class FleetCells(MappedCells):
+class CountsByPlant(MappedCounts):
     """Plants x multiplicities. `n` and `amount` are those of the chosen plant, once there is one."""
 
     def __init__(self, evidence: Evidence, size: int, impact: str, scaled: bool) -> None:
@@ -234,7 +234,7 @@ class FleetCells(MappedCells):
         return {"counts": table, "events": events, "tests": tests, "weights": weights, "reach": self.fleet_reach}
 
 
-class CauseCells(MappedCells):
+class CountsByNamedCause(MappedCounts):
     """The multiplicities of each named cause, and then of the events that name none.
 
     The share of each multiplicity's events that name a cause is taken as fixed.
@@ -268,7 +268,7 @@ class CauseCells(MappedCells):
     def possible(self) -> Array:
         return np.concatenate([*[self.named > 0] * len(self.causes), self.named < 1])
 
-    def split_by(self, cause_given_k: Tensor) -> "CauseCells":
+    def split_by(self, cause_given_k: Tensor) -> "CountsByNamedCause":
         return self.using({**self.given, "cause_given_k": cause_given_k})
 
     def spread(self, by_order: Tensor, xp: Any = np) -> Tensor:

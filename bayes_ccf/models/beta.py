@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from bayes_ccf.fitting.bound.factor_priors import FactorPrior, LettersPrior
+from bayes_ccf.fitting.bound.factors import Multiplicity, observe
+from bayes_ccf.fitting.graph import Variables
 from bayes_ccf.formulas.factors import shares_from_letters
 from bayes_ccf.inference.backend import pt
-from bayes_ccf.likelihoods.mapped import MappedCells
-from bayes_ccf.modelling.factors import FactorPrior, LettersPrior
-from bayes_ccf.modelling.graph import Variables
+from bayes_ccf.likelihoods.mapped import MappedCounts
 from bayes_ccf.models.mgl import letters
-from bayes_ccf.models.multiplicity import Multiplicity, observe
 from bayes_ccf.priors.distributions import Beta
 from bayes_ccf.priors.prior import Prior
 
 
-def build(prior: Variables, data: MappedCells, m: int) -> None:
+def build(prior: Variables, data: MappedCounts, m: int) -> None:
     """A share beta of a component's failures takes the whole group.
 
     Every multiple failure seen counts as dependent. The higher letters say how many failed, and are not reported.

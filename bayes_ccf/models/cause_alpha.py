@@ -9,25 +9,25 @@ import numpy as np
 from bayes_ccf.errors import InputError, check_number, check_numbers, check_whole, unknown
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.fitting.bound.base import Specification
+from bayes_ccf.fitting.bound.factors import SCALE_KEYS, Multiplicity, observe
+from bayes_ccf.fitting.graph import Variables
+from bayes_ccf.fitting.sample import ClosedForm, Point, Sample
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas import factors, mapping, systems
 from bayes_ccf.formulas.arrays import TINY, Array, Draws, log_gamma_draws, normalise, ratio, softmax
 from bayes_ccf.inference.backend import pm
-from bayes_ccf.likelihoods.counts import dim
-from bayes_ccf.likelihoods.mapped import CauseCells
-from bayes_ccf.modelling import names
-from bayes_ccf.modelling.campaign import Campaign
-from bayes_ccf.modelling.graph import Variables
-from bayes_ccf.modelling.laws import Known, Simplex
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.records import ClosedForm, Point, Sample
-from bayes_ccf.modelling.settings import Settings
-from bayes_ccf.models.multiplicity import SCALE_KEYS, Multiplicity, observe
+from bayes_ccf.likelihoods.mapped import CountsByNamedCause
+from bayes_ccf.likelihoods.observed import dim
+from bayes_ccf.priors.variables import DirichletVariable, Fixed
+from bayes_ccf.results import names
+from bayes_ccf.simulation.design import SimulationDesign
 from bayes_ccf.tables.names import spelt_as
 
 GIVEN_K = "cause_given_k"
 
 
-def build(prior: Variables, data: CauseCells, m: int) -> None:
+def build(prior: Variables, data: CountsByNamedCause, m: int) -> None:
     """An event fails k components with chance alpha_k. Given k, its cause is c with chance pi_(c|k)."""
     alpha = prior.variable("alpha")
     pi = prior.variable("cause_given_k")
@@ -49,19 +49,19 @@ class CauseAlpha(Multiplicity):
     headline, prior_keys = ("alpha", "cause_share", "complete_share", "cause_alpha"), ("alpha", "cause", *SCALE_KEYS)
     options = {"defence": {}}
     build = staticmethod(build)
-    cells: CauseCells
+    likelihood: CountsByNamedCause
 
-    def __init__(self, recipe: Recipe, evidence: Evidence, settings: Settings) -> None:
-        super().__init__(recipe, evidence, settings)
-        self.coords["cause"] = causes = self.cells.causes
+    def __init__(self, spec: Specification, evidence: Evidence, settings: Settings) -> None:
+        super().__init__(spec, evidence, settings)
+        self.coords["cause"] = causes = self.likelihood.causes
         if not any(evidence.events.cause_name):
             self.notes.append("No event names its cause, so these are plain alpha factors. Add a 'cause' column.")
         self.kept = np.ones(len(causes))
-        for cause, removed in recipe.defence.items():
+        for cause, removed in spec.defence.items():
             self.kept[self._number(cause)] = 1 - removed
         if not self.kept.any():
             raise InputError("These defences remove every failure, so there are no factors. Leave part of one cause.")
-        self.laws[GIVEN_K] = Known(np.ones((self.size, 1)), dims=("k", "cause"))
+        self.variables[GIVEN_K] = Fixed(np.ones((self.size, 1)), dims=("k", "cause"))
         if len(causes) > 1:
             stated = (
                 self.prior.dirichlet("cause", len(causes), "a cause count of")
@@ -71,23 +71,25 @@ class CauseAlpha(Multiplicity):
             self.concentration = np.tile(
                 stated.vector if stated else 1 / np.full(len(causes), len(causes)), (self.size, 1)
             )
-            self.laws[GIVEN_K] = Simplex(self.concentration, self.cells.known(self.cells.sure), dims=("k", "cause"))
-            self.conjugate += (GIVEN_K,) * (self.cells.mixtures is None)
+            self.variables[GIVEN_K] = DirichletVariable(
+                self.concentration, self.likelihood.known(self.likelihood.sure), dims=("k", "cause")
+            )
+            self.conjugate += (GIVEN_K,) * (self.likelihood.mixtures is None)
 
-    def make_cells(self) -> CauseCells:
-        return self.cells_of(CauseCells)
+    def make_cells(self) -> CountsByNamedCause:
+        return self.cells_of(CountsByNamedCause)
 
     def _number(self, cause: str) -> int:
-        if (spelt := spelt_as(str(cause), self.cells.causes)) is None:
-            raise unknown("cause", cause, self.cells.causes)
-        return self.cells.causes.index(spelt)
+        if (spelt := spelt_as(str(cause), self.likelihood.causes)) is None:
+            raise unknown("cause", cause, self.likelihood.causes)
+        return self.likelihood.causes.index(spelt)
 
     @classmethod
-    def point(cls, recipe: Recipe, parameters: Mapping[str, Any], campaign: Campaign) -> Point:
+    def point(cls, spec: Specification, parameters: Mapping[str, Any], design: SimulationDesign) -> Point:
         """Plain factors, or `cause_share` and `cause_alpha` by cause."""
         shares, alphas = parameters.get("cause_share"), parameters.get("cause_alpha")
         if shares is None and alphas is None:
-            return super().point(recipe, parameters, campaign)
+            return super().point(spec, parameters, design)
         if not (isinstance(shares, Mapping) and isinstance(alphas, Mapping) and shares and set(shares) == set(alphas)):
             raise InputError("Give cause_share and cause_alpha for the same causes, each by the cause's name.")
         rows = [check_numbers(f"cause_alpha of '{cause}'", alphas[cause], high=1) for cause in shares]
@@ -95,12 +97,12 @@ class CauseAlpha(Multiplicity):
             raise InputError("Each cause's alpha factors must be for one group size, and sum to 1.")
         cell = np.array([[check_number("cause_share", share, high=1)] for share in shares.values()]) * rows
         rest = {key: value for key, value in parameters.items() if not key.startswith("cause_")}
-        totals = super().point(recipe, rest | {"alpha": cell.sum(axis=0).tolist()}, campaign).values
+        totals = super().point(spec, rest | {"alpha": cell.sum(axis=0).tolist()}, design).values
         return Point(totals | _by_cause(cell[None] / cell.sum()), {"cause": list(map(str, shares))})
 
     @classmethod
-    def simulate(cls, point: Point, campaign: Campaign, copies: int, rng: np.random.Generator) -> Array:
-        totals = super().simulate(point, campaign, copies, rng)
+    def simulate(cls, point: Point, design: SimulationDesign, copies: int, rng: np.random.Generator) -> Array:
+        totals = super().simulate(point, design, copies, rng)
         if "cause_share" not in point.values:
             return totals
         cell = np.nan_to_num(point.values["cause_share"][0, :, None] * point.values["cause_alpha"][0])
@@ -109,7 +111,7 @@ class CauseAlpha(Multiplicity):
     def exact(self, counts: Array, draws: int) -> Draws:
         found = super().exact(counts, draws)
         if GIVEN_K in self.conjugate:
-            a = np.broadcast_to(self.concentration + self.cells.known(counts), (draws, *self.concentration.shape))
+            a = np.broadcast_to(self.concentration + self.likelihood.known(counts), (draws, *self.concentration.shape))
             found[GIVEN_K] = softmax(log_gamma_draws(a, self.settings.rng("causes")))
         return found
 
@@ -127,11 +129,11 @@ class CauseAlpha(Multiplicity):
 
     def derive(self, sample: Sample) -> Draws:
         found = super().derive(sample)
-        weights = self.cells.weights_after(found["n"].sum(axis=-1))
-        return found | self._defended(found["alpha"], sample.roots[GIVEN_K], weights, found)
+        weights = self.likelihood.weights_after(found["n"].sum(axis=-1))
+        return found | self._defended(found["alpha"], sample.parameters[GIVEN_K], weights, found)
 
     def log_means(self, roots: Draws) -> Array:
-        return np.log(self.cells.split_by(roots[GIVEN_K]).spread(np.exp(super().log_means(roots))) + TINY)
+        return np.log(self.likelihood.split_by(roots[GIVEN_K]).spread(np.exp(super().log_means(roots))) + TINY)
 
     def exact_means(self, sample: Sample) -> dict[str, float]:
         return super().exact_means(sample) if (self.kept == 1).all() else {}
@@ -141,11 +143,11 @@ class CauseAlpha(Multiplicity):
 
     def estimate(self, level: float | None = None, estimator: str = "ml", shrinkage: float = 1) -> Estimate:
         """A multiplicity that was seen, but never with its cause, leaves the causes undefined."""
-        totals, n, known = super().estimate(level), self.cells.n, self.cells.known(self.cells.tally.mean)
+        totals, n, known = super().estimate(level), self.likelihood.n, self.likelihood.known(self.likelihood.tally.mean)
         pi = np.where(n[:, None] > 0, ratio(known, known.sum(axis=1, keepdims=True)), 0.0)[None]
         scale = {name: np.array([totals[name]]) for name in SCALE_KEYS if name in totals.values}
         with np.errstate(invalid="ignore"):
-            found = self._defended(ratio(n, n.sum())[None], pi, self.cells.weights_after(n.sum(), False), scale)
+            found = self._defended(ratio(n, n.sum())[None], pi, self.likelihood.weights_after(n.sum(), False), scale)
         if "alpha" in found:
             return Estimate(self.point_values({"n": n[None]} | found), warnings=totals.warnings)
         return replace(totals, values=totals.values | names.of_point(found, self.coords))

@@ -8,27 +8,27 @@ import numpy as np
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.fitting.bound.base import Specification
+from bayes_ccf.fitting.bound.parametric import PerDemand
+from bayes_ccf.fitting.graph import EXACTLY_FAILED, Variables
+from bayes_ccf.fitting.sample import Point, Sample
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas import common_load, factors
 from bayes_ccf.formulas.arrays import Array, Draws, Tensor, binomials
 from bayes_ccf.inference.backend import pm, pt
-from bayes_ccf.likelihoods.counts import dim
-from bayes_ccf.likelihoods.demands import PatternCells
-from bayes_ccf.modelling.campaign import Campaign
-from bayes_ccf.modelling.graph import EXACTLY_FAILED, Variables
-from bayes_ccf.modelling.laws import probability
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.per_demand import PerDemand
-from bayes_ccf.modelling.records import Point, Sample
-from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.likelihoods.observed import dim
+from bayes_ccf.likelihoods.on_demand import PatternCounts
 from bayes_ccf.priors.distributions import Beta
 from bayes_ccf.priors.prior import Prior
+from bayes_ccf.priors.variables import probability
+from bayes_ccf.simulation.design import SimulationDesign
 
 PARAMETERS = ("Q_total", "p_extreme", "c_base", "c_extreme")
 MOST_Q_TOTAL = 0.15
 """Below this, the model is defined whatever the other three parameters are."""
 
 
-def build(prior: Variables, data: PatternCells, m: int) -> None:
+def build(prior: Variables, data: PatternCounts, m: int) -> None:
     """A demand puts one load on all components, from a base or an extreme normal. Those too weak for it fail."""
     Q_total = prior.variable("Q_total")
     p_extreme = pm.Deterministic("p_extreme", Q_total * prior.variable("extreme_share"))
@@ -37,7 +37,7 @@ def build(prior: Variables, data: PatternCells, m: int) -> None:
     data.observe_logs(_log_chances(data, (Q_total, p_extreme, c_base, c_extreme), pt))
 
 
-def _log_chances(data: PatternCells, parameters: Any, xp: Any = np) -> Tensor:
+def _log_chances(data: PatternCounts, parameters: Any, xp: Any = np) -> Tensor:
     """P_r = C(m, r) times the mean, over the load y, of s(y)^r (1 - s(y))^(m - r)."""
     rows = [common_load.log_pattern(*parameters, *cells, xp) for cells in zip(data.failed, data.spared)]  # type: ignore[call-arg]
     return data.log_chances(xp.stack(rows, axis=-2), None, xp)
@@ -55,18 +55,20 @@ class CommonLoad(PerDemand):
     prior_keys = ("Q_total", "extreme_share", "c_base", "c_gap")
     build = staticmethod(build)
 
-    def __init__(self, recipe: Recipe, evidence: Evidence, settings: Settings) -> None:
-        super().__init__(recipe, evidence, settings)
-        recipe.check_keys(self.prior_keys)
-        self.prior = recipe.prior_or(self.vague_prior(recipe))
+    def __init__(self, spec: Specification, evidence: Evidence, settings: Settings) -> None:
+        super().__init__(spec, evidence, settings)
+        spec.check_keys(self.prior_keys)
+        self.prior = spec.prior_or(self.vague_prior(spec))
         self.choose_cells(lethal=None)
-        common_load.check_size(max(self.size, int(self.cells.size.max())))
+        common_load.check_size(max(self.size, int(self.likelihood.size.max())))
         stated = self.prior.parameters
-        self.laws = {key: probability(stated[key], MOST_Q_TOTAL if key == "Q_total" else 1) for key in self.prior_keys}
+        self.variables = {
+            key: probability(stated[key], MOST_Q_TOTAL if key == "Q_total" else 1) for key in self.prior_keys
+        }
         self.is_vague = stated["Q_total"].sd > stated["Q_total"].mean / 2 > 0.01
 
     @classmethod
-    def vague_prior(cls, recipe: Recipe) -> Prior:
+    def vague_prior(cls, spec: Specification) -> Prior:
         return Prior(
             dict(zip(cls.prior_keys, (Beta(0.5, 1), Beta(1, 19), Beta(2, 3), Beta(4, 2)))),
             title="Default prior of the common load model",
@@ -81,12 +83,12 @@ class CommonLoad(PerDemand):
         return [{"extreme_share": Beta(1, 4)}, {"extreme_share": Beta(1, 99)}, {"c_gap": Beta(2, 2)}]
 
     @classmethod
-    def point(cls, recipe: Recipe, parameters: Mapping[str, Any], campaign: Campaign) -> Point:
-        given, size = recipe.stated(parameters, PARAMETERS), recipe.size_needed()
+    def point(cls, spec: Specification, parameters: Mapping[str, Any], design: SimulationDesign) -> Point:
+        given, size = spec.stated(parameters, PARAMETERS), spec.size_needed()
         if len(given) < len(PARAMETERS):
             raise InputError("The common-load model needs Q_total, p_extreme, c_base and c_extreme.")
         named = dict(zip(PARAMETERS, np.array(common_load.check_parameters(*map(given.get, PARAMETERS)))[:, None]))
-        return Point(_results(size, named, campaign.weights(size)), exactly=common_load.exactly(size, *named.values()))
+        return Point(_results(size, named, design.weights(size)), exactly=common_load.exactly(size, *named.values()))
 
     def name_more_results(self, graph: Any) -> None:
         exactly = common_load.exactly(self.size, *(graph[name] for name in PARAMETERS), xp=pt)
@@ -94,7 +96,7 @@ class CommonLoad(PerDemand):
         pm.Deterministic("Q", (exactly / binomials(self.size))[1:], dims=dim("k"))
 
     def complete(self, sample: Sample) -> Draws:
-        q_total, share, c_base, gap = (sample.roots[key] for key in self.prior_keys)
+        q_total, share, c_base, gap = (sample.parameters[key] for key in self.prior_keys)
         return {"p_extreme": q_total * share, "c_extreme": c_base + (1 - c_base) * gap}
 
     def results(self, roots: Draws) -> Draws:
@@ -105,7 +107,7 @@ class CommonLoad(PerDemand):
         return np.column_stack([1 - some.sum(axis=1), some])
 
     def log_chances(self, roots: Draws) -> Array:
-        return _log_chances(self.cells, [roots[name] for name in PARAMETERS])
+        return _log_chances(self.likelihood, [roots[name] for name in PARAMETERS])
 
     def starts(self, mean: float) -> Iterator[dict[str, Any]]:
         """The likelihood has several maxima: the multiple failures can be the base load's, or the extreme one's."""

@@ -1,17 +1,17 @@
 """The multiple Greek letter model."""
 
+from bayes_ccf.fitting.bound.factor_priors import FactorPrior, LettersPrior
+from bayes_ccf.fitting.bound.factors import Multiplicity, observe
+from bayes_ccf.fitting.graph import Variables
 from bayes_ccf.formulas.arrays import Tensor, normalise, ones_like
 from bayes_ccf.formulas.factors import letters_from_shares, shares_from_letters
 from bayes_ccf.inference.backend import pm, pt
-from bayes_ccf.likelihoods.counts import dim
-from bayes_ccf.likelihoods.mapped import MappedCells
-from bayes_ccf.modelling.factors import FactorPrior, LettersPrior
-from bayes_ccf.modelling.graph import Variables
-from bayes_ccf.models.multiplicity import Multiplicity, observe
+from bayes_ccf.likelihoods.mapped import MappedCounts
+from bayes_ccf.likelihoods.observed import dim
 from bayes_ccf.priors.prior import Prior
 
 
-def build(prior: Variables, data: MappedCells, m: int) -> None:
+def build(prior: Variables, data: MappedCounts, m: int) -> None:
     """A failure that k - 1 or more share is shared by k or more with chance mgl_k: beta, gamma, delta..."""
     greek = letters(prior, data, "alpha")
     mgl = pm.Deterministic("mgl", pt.concatenate([ones_like(greek[:1]), greek]), dims=dim("k"))
@@ -19,7 +19,7 @@ def build(prior: Variables, data: MappedCells, m: int) -> None:
     observe(prior, data, share, m)
 
 
-def letters(prior: Variables, data: MappedCells, alpha: str) -> Tensor:
+def letters(prior: Variables, data: MappedCounts, alpha: str) -> Tensor:
     """The free variables, if the prior is on them. If it is on alpha, they follow from that."""
     if "beta" in prior:
         beta = prior.variable("beta")[None]

@@ -11,9 +11,9 @@ from scipy import ndimage
 from bayes_ccf.errors import InputError
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.arrays import Array
-from bayes_ccf.modelling import names
 from bayes_ccf.output.canvas import BLUE, GREY, ORANGE, canvas, legend, log_rows
 from bayes_ccf.output.text import printable
+from bayes_ccf.results import names
 
 _MOST_ROWS = 12
 _MOST_PLANTS = 60
@@ -32,7 +32,7 @@ def _density(draws: Array, edges: Array) -> Array:
 
 def _telling(fit: Posterior) -> list[str]:
     table = fit.table
-    own = [label for label in fit.leading() if names.base(label) in fit.recipe.kind.headline]
+    own = [label for label in fit.leading() if names.base(label) in fit.spec.definition.headline]
     own = own or [label for label in table.index if names.base(label) == "Q"]
     own = [label for label in own if label != "alpha[1]" and names.base(label) != "lethal_probability"]
     wanted = dict.fromkeys([*own[: _MOST_ROWS - 2], "Q_total", fit.quantity()])
@@ -55,7 +55,7 @@ def plot_fit(fit: Posterior, quantities: str | Sequence[str] | None) -> Figure:
     edges = np.geomspace(low, min(high, 1.0) if furthest <= 1 else high, 400)
     middles = np.sqrt(edges[1:] * edges[:-1])
 
-    title = f"{fit.recipe.kind.title}, group of {fit.size}"
+    title = f"{fit.spec.definition.title}, group of {fit.size}"
     figure, axes = canvas(1.5 + 0.62 * len(labels), title, fit.diagnostics.ok)
     for row, label in enumerate(labels):
         for draws, colour, name in ((before.get(label), GREY, "prior"), (after[label], BLUE, "posterior")):
@@ -68,7 +68,7 @@ def plot_fit(fit: Posterior, quantities: str | Sequence[str] | None) -> Figure:
     axes.plot(table["mean"], rows, "o", color=BLUE, markeredgecolor="white", label="mean, 5% to 95%")
     if (table["mle"] > 0).any():
         axes.plot(table["mle"].where(table["mle"] > 0), rows, "x", color=ORANGE, label="maximum likelihood")
-    improper = "; an improper prior is not drawn" if model.laws and len(before) < len(labels) else ""
+    improper = "; an improper prior is not drawn" if model.variables and len(before) < len(labels) else ""
     log_rows(axes, labels, f"value (each curve is scaled to its peak{improper})")
     axes.set_xlim(low, edges[-1] * 1.2)
     legend(figure)

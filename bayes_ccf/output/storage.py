@@ -12,18 +12,18 @@ import xarray as xr
 from bayes_ccf.errors import InputError, Note
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike, buffered, note_input
+from bayes_ccf.fitting.bound.base import Model, Specification
+from bayes_ccf.fitting.bound.drawn import DrawnModel
 from bayes_ccf.fitting.idata import stored_groups
 from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.fitting.sample import Sample
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import bind
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.formulas.exposure import STAGGERED
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.limits import MAX_CELLS
-from bayes_ccf.modelling.model import Model, Recipe
-from bayes_ccf.modelling.records import Sample
-from bayes_ccf.modelling.settings import Settings
-from bayes_ccf.models.own import OwnModel
-from bayes_ccf.models.table import recipe_for
+from bayes_ccf.models.table import specify
 from bayes_ccf.priors.prior import Prior
 
 FORMAT = 3
@@ -39,11 +39,15 @@ def _prior_from(record: dict[str, Any] | None) -> Prior | None:
 
 
 def _record(fit: Posterior) -> dict[str, Any]:
-    recipe, used = fit.recipe, fit.model.evidence
+    spec, used = fit.spec, fit.model.evidence
     return {
-        "model": {"name": recipe.kind.name, "group_size": recipe.group_size, "prior_weight": recipe.prior_weight},
-        "model_options": dict(recipe.options),
-        "prior_given": _prior_record(recipe.prior),
+        "model": {
+            "name": spec.definition.name,
+            "group_size": spec.group_size,
+            "prior_weight": spec.prior_weight,
+        },
+        "model_options": dict(spec.options),
+        "prior_given": _prior_record(spec.prior),
         "prior_used": _prior_record(fit.model.prior),
         "group_size": fit.size,
         "evidence": fit.evidence.to_dict(),
@@ -56,7 +60,7 @@ def _record(fit: Posterior) -> dict[str, Any]:
         "sampling_warnings": fit.messages,
         "notes": fit.notes,
         "quantities": list(fit.draws),
-        "roots": list(fit.sample.roots),
+        "roots": list(fit.sample.parameters),
         "stats": list(fit.sample.stats),
         "versions": fit.versions,
         "command": fit.command,
@@ -72,9 +76,9 @@ def save(fit: Posterior, path: PathLike) -> None:
     }
     # The other roots are in the posterior group, as they are.
     hidden = [
-        name for name, x in sample.roots.items() if name[0] == "_" or not np.array_equal(fit.draws.get(name, x), x)
+        name for name, x in sample.parameters.items() if name[0] == "_" or not np.array_equal(fit.draws.get(name, x), x)
     ]
-    arrays |= {f"root_{name}": sample.roots[name] for name in hidden}
+    arrays |= {f"root_{name}": sample.parameters[name] for name in hidden}
     tree = xr.DataTree.from_dict(stored_groups(fit))
     tree["bayes_ccf"] = xr.Dataset({name: ([f"{name}_{i}" for i in range(a.ndim)], a) for name, a in arrays.items()})
     tree.attrs = {_MARK: FORMAT, "title": fit.heading().encode(errors="replace").decode().replace("\0", "")}
@@ -125,15 +129,15 @@ def _restored(tree: xr.DataTree) -> Posterior:
     sample = Sample(roots, state["data_sets"].values, state["data_set_of_draw"].values, stats)
     draws = {name: flat("posterior", name) for name in record["quantities"]}
     evidence = Evidence.from_dict(record["evidence"])
-    recipe, model = _model(record, evidence)
+    spec, model = _model(record, evidence)
     if version < 3:
-        sample = replace(sample, data_sets=model.cells.completed(sample.data_sets))
+        sample = replace(sample, data_sets=model.likelihood.completed(sample.data_sets))
         roots |= _roots_added_since(model, roots, draws)
         record["warnings"] += _corrected_since(model)
     diagnostics = Diagnostics(**record["diagnostics"])
     messages = _with_notes_marked(record["sampling_warnings"], record)
-    fit = Posterior(recipe, evidence, model, sample, diagnostics, messages, record["versions"], record["command"])
-    fit.stated_settings = _stated_settings(record, recipe, model)
+    fit = Posterior(spec, evidence, model, sample, diagnostics, messages, record["versions"], record["command"])
+    fit.stated_settings = _stated_settings(record, spec, model)
     fit.draws = draws
     fit.warnings = _with_notes_marked(record["warnings"], record)
     fit.table = pd.DataFrame(**record["summary"], dtype=float)
@@ -146,38 +150,38 @@ def _with_notes_marked(messages: list[str], record: dict[str, Any]) -> tuple[str
     return tuple(Note(message) if message in notes else message for message in messages)
 
 
-def _model(record: dict[str, Any], evidence: Evidence) -> tuple[Recipe, Model]:
+def _model(record: dict[str, Any], evidence: Evidence) -> tuple[Specification, Model]:
     """With the prior as it was used, whatever the catalogue and the defaults are now."""
     settings = Settings(**record["settings"])
-    if record["model"]["name"] == OwnModel.name:
-        recipe = Recipe(OwnModel, record["group_size"])
-        return recipe, OwnModel(recipe, evidence, settings)
-    recipe = recipe_for(**record["model"], prior=_prior_from(record["prior_given"]), **record["model_options"])
+    if record["model"]["name"] == DrawnModel.name:
+        spec = Specification(DrawnModel, record["group_size"])
+        return spec, DrawnModel(spec, evidence, settings)
+    spec = specify(**record["model"], prior=_prior_from(record["prior_given"]), **record["model_options"])
     prior = replace(_prior_from(record["prior_used"]), carried={})  # type: ignore[type-var]
     used = Evidence.from_dict(record["evidence_used"]) if record.get("evidence_used") else evidence
-    settled = replace(recipe, group_size=record.get("group_size", recipe.group_size), prior=prior, prior_weight=1)
-    return recipe, bind(settled, used, settings)
+    settled = replace(spec, group_size=record.get("group_size", spec.group_size), prior=prior, prior_weight=1)
+    return spec, bind(settled, used, settings)
 
 
-def _stated_settings(record: dict[str, Any], recipe: Recipe, model: Model) -> Settings:
+def _stated_settings(record: dict[str, Any], spec: Specification, model: Model) -> Settings:
     """Before format 3, a Q_total that was updated was kept only as part of the prior that was used."""
     if "settings_given" in record:
         return Settings(**record["settings_given"])
     settings = model.settings
-    is_stated = recipe.prior is not None and "Q_total" in recipe.prior.parameters
+    is_stated = spec.prior is not None and "Q_total" in spec.prior.parameters
     if not settings.update_q_total or is_stated or "Q_total" not in model.prior.parameters:
         return settings
-    return replace(settings, q_total=model.prior.parameters["Q_total"].weighted(1 / recipe.prior_weight))
+    return replace(settings, q_total=model.prior.parameters["Q_total"].weighted(1 / spec.prior_weight))
 
 
 def _roots_added_since(model: Model, roots: Draws, draws: Draws) -> Draws:
     """The draws of the variables that the graph has gained since formats 1 and 2."""
     added = {}
-    for name in model.laws.keys() - roots.keys():
+    for name in model.variables.keys() - roots.keys():
         if name.endswith("mu_p"):
             added[name] = roots[name.removesuffix("_p")] * roots["p"]
         elif name == "recorded_event_rate":
-            added[name] = roots["event_rate"] * (model.event_shares(roots, model.weights) @ model.cells.reach)
+            added[name] = roots["event_rate"] * (model.event_shares(roots, model.weights) @ model.likelihood.reach)
         elif name == "fleet_Q_total":
             added[name] = roots["fleet_event_rate"] * (draws["fleet_alpha"] @ model.limit_weights)
         else:
@@ -187,9 +191,9 @@ def _roots_added_since(model: Model, roots: Draws, draws: Draws) -> Draws:
 
 def _corrected_since(model: Model) -> list[str]:
     """A fit opens as it was saved, so it must say if a new one would differ."""
-    if not (model.maps_events and model.cells.gives_scale):
+    if not (model.maps_events and model.likelihood.gives_scale):
         return []
-    if model.cells.recorded.is_mapped:
+    if model.likelihood.recorded.is_mapped:
         fault = "learnt Q_total from the mapped events, and not from those recorded, so its interval is wrong"
     elif "Q_total" in model.prior.parameters and model.evidence.testing != STAGGERED:
         fault = "put the prior for Q_total on the event rate, which can make Q_total too low"

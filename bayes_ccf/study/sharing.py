@@ -116,7 +116,7 @@ def _entry_draws(model: Model, entry: SharedEntry, count: int, seed: int) -> Dra
 
 def _with_draws(model: Model, sample: Sample, draws: Draws) -> Sample:
     """The sample with other draws of some parameters, and with all that follows from those."""
-    changed = replace(sample, roots=sample.roots | draws)
+    changed = replace(sample, parameters=sample.roots | draws)
     changed.roots.update(model.complete(changed))
     return changed
 
@@ -130,7 +130,9 @@ def shared_sample(fit: Posterior, shared: Mapping[str, SharedEntry], count: int,
         parameters = {name: values[rows] for name, values in sample.roots.items()}
         sample = Sample(parameters, sample.data_sets, sample.data_set_of_draw[rows])
     if SHAPE in shared:
-        sample = replace(sample, roots={name: values for name, values in sample.roots.items() if name != LOG_SIMPLEX})
+        sample = replace(
+            sample, parameters={name: values for name, values in sample.roots.items() if name != LOG_SIMPLEX}
+        )
     drawn: Draws = {}
     for entry in shared.values():
         drawn |= _entry_draws(fit.model, entry, count, seed)

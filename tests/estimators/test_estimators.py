@@ -6,7 +6,7 @@ import bayes_ccf as ccf
 from bayes_ccf.estimators import by_shocks, shocks
 from bayes_ccf.estimators.maxima import Likelihood
 from bayes_ccf.formulas import common_load
-from bayes_ccf.likelihoods.streams import Streams
+from bayes_ccf.likelihoods.by_size import Streams
 from tests.support import DATA, near, vector
 
 CUT, CUT_AT_ZERO = stats.chi2.ppf(0.9, 1), -2 * np.log(0.05)

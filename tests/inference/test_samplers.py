@@ -12,14 +12,14 @@ from arviz_stats.base import array_stats
 from scipy import signal, special, stats
 
 import bayes_ccf as ccf
+from bayes_ccf.fitting.graph import Graph
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import bind
 from bayes_ccf.inference import population, runs
 from bayes_ccf.inference.backend import load, pm, pt
 from bayes_ccf.inference.density import Density, interpreted
 from bayes_ccf.inference.diagnostics import Diagnostics, mixing
-from bayes_ccf.likelihoods.plants import FleetRates, PlantSums
-from bayes_ccf.modelling.graph import Graph
-from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.likelihoods.plant_sums import FleetRates, PlantSums
 from tests.support import ROOT, STANDARD_ERRORS, assert_mean, assert_quantile, assert_samples_well, near
 
 counts = ccf.Evidence.from_counts
@@ -191,7 +191,7 @@ GRAPHS = {
 @pytest.mark.parametrize("case", GRAPHS)
 def test_no_density_loops_over_its_points(case):
     model, evidence, settings = GRAPHS[case]
-    graph = Graph(bind(model.recipe, evidence, Settings(**settings).seeded())).for_sampling()
+    graph = Graph(bind(model.spec, evidence, Settings(**settings).seeded())).for_sampling()
     nodes = Density(graph, [graph.free_RVs[0].name]).function.maker.fgraph.apply_nodes
     assert not [str(node.op) for node in nodes if isinstance(node.op, load("pytensor.tensor.blockwise").Blockwise)]
     assert not [str(node) for node in nodes if node.op in (pt.add, pt.mul) and len(node.inputs) > 2]
@@ -283,13 +283,17 @@ def test_the_sum_over_causes_is_the_graphs_integral_over_plants(lethal):
     """Plant 0 has groups of two sizes, and plants 1 and 2 are alike."""
     table = [[4, 1, 1], [2, 1, 0], [1, 0, 2], [1, 0, 2], [0, 0, 0]]
     evidence = fleet_of(table, plant=[0, 0, 1, 2, 3], group_size=[3, 2, 3, 3, 3])
-    model = bind(ccf.BinomialFailureRate(3, lethal=lethal).recipe, evidence, Settings(pooling="partial").seeded())
+    model = bind(ccf.BinomialFailureRate(3, lethal=lethal).spec, evidence, Settings(pooling="partial").seeded())
     mean, shape = np.array([[6e-4], [2e-3], [7e-4]])[: 2 + lethal], np.array([[3.0], [0.8], [1.5]])[: 2 + lethal]
-    sums, rng, count = PlantSums.of(model.cells, model.cells.tally.mean[None]), np.random.default_rng(1), 200_000
+    sums, rng, count = (
+        PlantSums.of(model.likelihood, model.likelihood.tally.mean[None]),
+        np.random.default_rng(1),
+        200_000,
+    )
 
     rates = (mean / shape)[..., None] * rng.standard_gamma(shape[..., None], (len(shape), count, 4))
-    means = model.cells.streams.means(*rates[:2], np.array(0.4), rates[2] if lethal else 0 * rates[0])
-    weights = stats.poisson.pmf(model.cells.given["counts"], means).prod(axis=2)
+    means = model.likelihood.streams.means(*rates[:2], np.array(0.4), rates[2] if lethal else 0 * rates[0])
+    weights = stats.poisson.pmf(model.likelihood.given["counts"], means).prod(axis=2)
     errors = stats.sem(weights) / weights.mean(axis=0)
 
     fleet, rows = FleetRates(np.full(8000, 0.4), np.tile(mean, 8000), np.tile(shape, 8000)), np.zeros(8000, dtype=int)

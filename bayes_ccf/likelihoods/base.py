@@ -11,7 +11,7 @@ from scipy import special
 from bayes_ccf.evidence.tally import Tally
 from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor, normalise, orders, settle
 from bayes_ccf.inference.backend import pm, pt
-from bayes_ccf.likelihoods import counts as observed
+from bayes_ccf.likelihoods import observed
 from bayes_ccf.limits import MAX_GROUP_SIZE, check_cells
 
 MOST_EVENT_POINTS = 500

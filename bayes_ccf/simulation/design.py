@@ -1,4 +1,4 @@
-"""A campaign of tests or running time, and the table of what it found."""
+"""A design of tests or running time, and the table of what it found."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,18 +10,18 @@ from bayes_ccf.errors import InputError, check_number, check_whole
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
 from bayes_ccf.evidence.reader import read
 from bayes_ccf.evidence.words import scheme_named
+from bayes_ccf.fitting.sample import Point
 from bayes_ccf.formulas import exposure
 from bayes_ccf.formulas.arrays import Array, orders
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, STAGGERED
 from bayes_ccf.limits import MAX_ROWS, check_cells
-from bayes_ccf.modelling.records import Point
 
 EVENTS = "events"
 CAUSES = ("independent", "nonlethal", "lethal")
 
 
 @dataclass(frozen=True)
-class Campaign:
+class SimulationDesign:
     """`unit` is demands, hours or events; None when there is only a scheme."""
 
     unit: str | None
@@ -29,7 +29,9 @@ class Campaign:
     testing: str | None
 
     @classmethod
-    def checked(cls, demands: float | None, hours: float | None, events: int | None, testing: str | None) -> "Campaign":
+    def checked(
+        cls, demands: float | None, hours: float | None, events: int | None, testing: str | None
+    ) -> "SimulationDesign":
         given = {
             unit: amount
             for unit, amount in ((DEMANDS, demands), (HOURS, hours), (EVENTS, events))

@@ -1,8 +1,8 @@
 """What Q_k and P_r mean for a system: the chance that at least k fail, and its average between tests."""
 
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas import periodic, systems
 from bayes_ccf.formulas.arrays import Array, Draws
-from bayes_ccf.modelling.settings import Settings
 
 
 def of(draws: Draws, exactly: Array | None, settings: Settings) -> Draws:

@@ -13,7 +13,7 @@ from bayes_ccf.evidence.tally import Tally
 from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor, binomials, log_add
 from bayes_ccf.formulas.exposure import STAGGERED
 from bayes_ccf.inference.backend import pt
-from bayes_ccf.likelihoods.cells import Cells
+from bayes_ccf.likelihoods.base import Cells
 from bayes_ccf.likelihoods.strata import Strata
 
 _IMPOSSIBLE = -1e4
@@ -24,7 +24,7 @@ def _log(ways: Array) -> Array:
     return np.where(ways > 0, np.log(ways + TINY), _IMPOSSIBLE)
 
 
-class PatternCells(Cells):
+class PatternCounts(Cells):
     """Each row is multinomial. A cell holds the demands on which `failed` failed and `spared` were seen to work.
 
     Its chance is a number of ways, times the chance of one such pattern. Those three have the table's shape.
@@ -61,7 +61,7 @@ class PatternCells(Cells):
         return {}
 
 
-class DemandCells(PatternCells):
+class DemandCounts(PatternCounts):
     """Group sizes x outcomes: r = 0..m failed, then with `lethal` a complete failure known to be non-lethal, and one
     known to be lethal. The tally leaves r = 0 empty: it is whatever the events leave of the demands.
     """
@@ -108,7 +108,7 @@ class DemandCells(PatternCells):
         return np.maximum(np.where(np.abs(table - whole) < 1e-11 * self.demands[:, None], whole, table), 0)
 
 
-class RecordCells(PatternCells):
+class RecordCounts(PatternCounts):
     """Subpopulation records, by their number of demands and of failures. The last outcome is any other number.
 
     The outcomes run from 0 to the most failures seen. If that would be too many, a row has only its own.

@@ -8,22 +8,23 @@ import numpy as np
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.estimators import by_search
+from bayes_ccf.estimators.coordinates import Coordinates
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.estimators.maxima import Likelihood
 from bayes_ccf.estimators.region import Quantity
+from bayes_ccf.fitting.bound import generic_alpha as generic
+from bayes_ccf.fitting.bound.base import Model
+from bayes_ccf.fitting.sample import Point, Sample
 from bayes_ccf.formulas import exposure
 from bayes_ccf.formulas.arrays import TINY, Array, Draws
-from bayes_ccf.likelihoods.demands import DemandCells, PatternCells, RecordCells
-from bayes_ccf.modelling import generic, names
-from bayes_ccf.modelling.campaign import Campaign
-from bayes_ccf.modelling.coordinates import Coordinates
-from bayes_ccf.modelling.laws import Law
-from bayes_ccf.modelling.model import Model
-from bayes_ccf.modelling.records import Point, Sample
+from bayes_ccf.likelihoods.on_demand import DemandCounts, PatternCounts, RecordCounts
+from bayes_ccf.priors.variables import PriorVariable
+from bayes_ccf.results import names
+from bayes_ccf.simulation.design import SimulationDesign
 
 
 class PerDemand(Model):
-    cells: Any
+    likelihood: Any
 
     def choose_cells(self, lethal: bool | None) -> None:
         """Once `prior` is set."""
@@ -34,9 +35,11 @@ class PerDemand(Model):
                 "For running time, use the bfr model or a multiplicity model."
             )
         if len(evidence.records) and settings.q_total is None:
-            self.cells = RecordCells(evidence.records, settings.impact)
+            self.likelihood = RecordCounts(evidence.records, settings.impact)
         else:
-            self.cells = generic.cells_without_scale(self) or DemandCells(evidence, self.size, settings.impact, lethal)
+            self.likelihood = generic.cells_without_scale(self) or DemandCounts(
+                evidence, self.size, settings.impact, lethal
+            )
         self.weights = exposure.share_weights(self.size, evidence.testing, None) if evidence.testing else None
 
     @abstractmethod
@@ -51,37 +54,39 @@ class PerDemand(Model):
     def starts(self, mean: float) -> Iterable[dict[str, Any]]:
         """Values of the free variables to search from, when one component fails with about this chance."""
 
-    def search_laws(self) -> dict[str, Law]:
-        return self.laws
+    def search_laws(self) -> dict[str, PriorVariable]:
+        return self.variables
 
     def derive(self, sample: Sample) -> Draws:
-        counts = self.cells.n_of(sample.data_sets)
-        return {name: sample.each(n) for name, n in counts.items()} | self.results(sample.roots)
+        counts = self.likelihood.n_of(sample.data_sets)
+        return {name: sample.each(n) for name, n in counts.items()} | self.results(sample.parameters)
 
     def log_means(self, roots: Draws) -> Array:
-        if isinstance(self.cells, PatternCells):
-            return self.log_chances(roots).reshape(-1, len(self.cells.order))
-        return np.log(self.cells.means(self.results(roots)["Q"]) + TINY)
+        if isinstance(self.likelihood, PatternCounts):
+            return self.log_chances(roots).reshape(-1, len(self.likelihood.order))
+        return np.log(self.likelihood.means(self.results(roots)["Q"]) + TINY)
 
     @classmethod
-    def simulate(cls, point: Point, campaign: Campaign, copies: int, rng: np.random.Generator) -> Array:
+    def simulate(cls, point: Point, design: SimulationDesign, copies: int, rng: np.random.Generator) -> Array:
         assert point.exactly is not None
-        return campaign.demands(point.exactly[:, 1:], copies, rng)
+        return design.demands(point.exactly[:, 1:], copies, rng)
 
     def unidentified(self) -> tuple[list[str], str]:
         sizes = Coordinates(self.search_laws()).sizes
-        count, largest = sum(sizes.values()), int(self.cells.size.max())
+        count, largest = sum(sizes.values()), int(self.likelihood.size.max())
         reason = f"it has {count} parameters, and groups of {largest} identify at most {largest}"
         return ([name for name, size in sizes.items() if size], reason) if count > largest else ([], "")
 
     def estimate(self, level: float | None = None, estimator: str = "ml", shrinkage: float = 1) -> Estimate:
-        cells, coordinates = self.cells, Coordinates(self.search_laws())
-        if not isinstance(cells, PatternCells):
+        cells, coordinates = self.likelihood, Coordinates(self.search_laws())
+        if not isinstance(cells, PatternCounts):
             return Estimate({})
 
         def roots(rows: Array) -> Draws:
             found = coordinates.values(rows)
-            return found | (self.complete(Sample.of(found, cells.tally.mean)) if coordinates.laws is self.laws else {})
+            return found | (
+                self.complete(Sample.of(found, cells.tally.mean)) if coordinates.variables is self.variables else {}
+            )
 
         def values(x: Array) -> dict[str, float]:
             return self.point_values(self.derive(Sample.of(roots(x[None]), cells.tally.mean)))

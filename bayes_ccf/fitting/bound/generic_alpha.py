@@ -5,12 +5,12 @@ from dataclasses import replace
 from bayes_ccf.errors import InputError, Note
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED
 from bayes_ccf.evidence.merging import is_absent
+from bayes_ccf.fitting.bound.base import Model, check_exposed
 from bayes_ccf.formulas import exposure
 from bayes_ccf.formulas.arrays import Array
-from bayes_ccf.likelihoods.mapped import MappedCells
-from bayes_ccf.modelling import laws
-from bayes_ccf.modelling.model import Model, check_exposed
+from bayes_ccf.likelihoods.mapped import MappedCounts
 from bayes_ccf.priors import matching
+from bayes_ccf.priors import variables as laws
 from bayes_ccf.priors.distributions import JEFFREYS_RATE, Beta, Dirichlet, Gamma, LogNormal, is_proper
 from bayes_ccf.priors.prior import Prior
 
@@ -24,11 +24,11 @@ def is_on_shares(prior: Prior | None) -> bool:
 
 def prior_on_shares(model: Model, lethal: bool, shocks: int, p_key: str) -> Prior:
     """The analyst's prior, with a Dirichlet on alpha replaced by the one on the streams that is most like it."""
-    recipe, evidence = model.recipe, model.evidence
-    assert recipe.prior is not None
-    prior = recipe.prior.weighted(recipe.prior_weight)
+    spec, evidence = model.spec, model.evidence
+    assert spec.prior is not None
+    prior = spec.prior.weighted(spec.prior_weight)
     own = ("alpha", "event_rate") if "alpha" in prior.parameters else (SHARES, p_key)
-    recipe.check_keys([*own, "Q_total", *{"heterogeneity"} & set(recipe.kind.prior_keys)])
+    spec.check_keys([*own, "Q_total", *{"heterogeneity"} & set(spec.definition.prior_keys)])
     if not lethal and not shocks:
         raise InputError("With one shell, failures are independent, so it takes no prior on alpha. Use more `shells=`.")
     if evidence.testing is None and evidence.unit != exposure.HOURS:
@@ -61,7 +61,7 @@ def _as_q_total(event_rate: Gamma | LogNormal, alpha: Dirichlet, weights: Array)
     return Gamma(shape, event_rate.rate * shape / event_rate.shape / failures_per_event)
 
 
-def cells_without_scale(model: Model) -> MappedCells | None:
+def cells_without_scale(model: Model) -> MappedCounts | None:
     """If the exposure does not give the scale, only the mapped multiplicities are observed."""
     evidence, settings, stated = model.evidence, model.settings, model.prior.parameters
     on_shares = SHARES in stated
@@ -72,14 +72,14 @@ def cells_without_scale(model: Model) -> MappedCells | None:
                 "group's size, and their causes are left aside."
             )
     elif on_shares or settings.q_total is not None or not is_absent(evidence):
-        check_exposed(evidence, settings, f"The {model.recipe.kind.name} model", _OR_GENERIC * model.takes_alpha)
+        check_exposed(evidence, settings, f"The {model.spec.definition.name} model", _OR_GENERIC * model.takes_alpha)
         return None
     if settings.pooling == "partial":
         raise InputError("This model pools the plants' rates, so it needs their exposure and no `q_total=`.")
-    return MappedCells(evidence, model.size, settings.impact, False, {})
+    return MappedCounts(evidence, model.size, settings.impact, False, {})
 
 
-def share_laws(model: Model, streams: list[str], bounded: bool) -> dict[str, laws.Law]:
+def share_laws(model: Model, streams: list[str], bounded: bool) -> dict[str, laws.PriorVariable]:
     """Q_total, and each stream's share of it. `bounded` keeps Q_total below 1."""
     stated, q_total = model.prior.parameters.get("Q_total"), model.settings.q_total
     if q_total is None and not model.evidence.exposure and stated and is_proper(stated):
@@ -90,10 +90,10 @@ def share_laws(model: Model, streams: list[str], bounded: bool) -> dict[str, law
     elif bounded:
         scale = laws.probability(stated or Beta(0.5, 1), exposure=tests)
     else:
-        scale = laws.Each((stated or JEFFREYS_RATE,), exposure=tests)
+        scale = laws.ScalarVariable((stated or JEFFREYS_RATE,), exposure=tests)
     model.coords["share"] = streams
     shares = model.prior.dirichlet(SHARES, len(streams), "a stream count of")
-    return {SHARES: laws.Simplex(shares.vector, dims=("share",)), "Q_total": scale}
+    return {SHARES: laws.DirichletVariable(shares.vector, dims=("share",)), "Q_total": scale}
 
 
 def rivals(model: Model) -> list[Prior]:

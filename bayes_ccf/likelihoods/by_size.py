@@ -12,7 +12,7 @@ from bayes_ccf.evidence.tally import Tally
 from bayes_ccf.formulas import exposure
 from bayes_ccf.formulas.arrays import Array, Draws, Tensor, binomials, orders, ratio
 from bayes_ccf.formulas.shocks import named_set_chance
-from bayes_ccf.likelihoods.cells import Cells
+from bayes_ccf.likelihoods.base import Cells
 from bayes_ccf.likelihoods.strata import Strata
 from bayes_ccf.limits import check_cells
 
@@ -57,7 +57,7 @@ class Streams:
         )
 
 
-class ShockCells(Cells):
+class CountsBySize(Cells):
     """Cells by group size, multiplicity and stated cause, repeated for each plant.
 
     Where only some events name their cause, the named share is taken as fixed. That leaves the

@@ -4,7 +4,7 @@ from typing import Any
 
 from bayes_ccf.formulas.arrays import Tensor
 from bayes_ccf.inference.backend import pm, pt
-from bayes_ccf.modelling.laws import STAND_IN
+from bayes_ccf.priors.variables import STAND_IN
 
 _Gamma: Any = pm.Gamma
 _GammaRV: Any = type(pm.Gamma.rv_op)

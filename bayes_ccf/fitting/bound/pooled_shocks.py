@@ -6,21 +6,21 @@ import numpy as np
 import pandas as pd
 
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.fitting.bound.base import Specification
+from bayes_ccf.fitting.bound.fleet import Fleet, Integrated, gamma_shape
+from bayes_ccf.fitting.graph import FLEET_Q, Variables
+from bayes_ccf.fitting.sample import Expected, Sample
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas.arrays import TINY, Array, Draws
 from bayes_ccf.formulas.shocks import basic_from_shocks, shock_values
 from bayes_ccf.inference.backend import load, pm
-from bayes_ccf.likelihoods.counts import dim
-from bayes_ccf.likelihoods.plants import FleetRates, PlantSums
-from bayes_ccf.likelihoods.streams import ShockCells
-from bayes_ccf.modelling.fleet import Fleet, Integrated, gamma_shape
-from bayes_ccf.modelling.graph import FLEET_Q, Variables
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.records import Expected, Sample
-from bayes_ccf.modelling.settings import Settings
+from bayes_ccf.likelihoods.by_size import CountsBySize
+from bayes_ccf.likelihoods.observed import dim
+from bayes_ccf.likelihoods.plant_sums import FleetRates, PlantSums
 from bayes_ccf.models.bfr import BinomialFailureRate, rates
 
 
-def build(prior: Variables, data: ShockCells, m: int) -> None:
+def build(prior: Variables, data: CountsBySize, m: int) -> None:
     """Each rate varies between plants as a Gamma about the fleet's mean. p is common to all."""
     p = prior.variable("p")
     means = rates(prior, p, of="fleet_")
@@ -39,8 +39,8 @@ class PooledBinomialFailureRate(Fleet, BinomialFailureRate):
     build = staticmethod(build)
     prefix = "fleet_"
 
-    def __init__(self, recipe: Recipe, evidence: Evidence, settings: Settings) -> None:
-        super().__init__(recipe, evidence, settings)
+    def __init__(self, spec: Specification, evidence: Evidence, settings: Settings) -> None:
+        super().__init__(spec, evidence, settings)
         self.coords["plant"] = evidence.plants
         self.add_heterogeneity(self.rate_names)
 
@@ -49,10 +49,10 @@ class PooledBinomialFailureRate(Fleet, BinomialFailureRate):
         pm.Deterministic(FLEET_Q, basic_from_shocks(self.size, *shock_values(rates)), dims=dim("k"))
 
     def choose_plant(self) -> None:
-        self.weights = self.cells.weights_of(self.plant)
+        self.weights = self.likelihood.weights_of(self.plant)
 
     def integrated(self, data_sets: Array) -> Integrated | None:
-        sums = PlantSums.of(self.cells, data_sets)
+        sums = PlantSums.of(self.likelihood, data_sets)
         if sums is None:
             return None
 
@@ -80,7 +80,7 @@ class PooledBinomialFailureRate(Fleet, BinomialFailureRate):
 
     def complete(self, sample: Sample) -> Draws:
         found = super().complete(sample)
-        roots, rng = sample.roots | found, self.plant_rng()
+        roots, rng = sample.parameters | found, self.plant_rng()
         if "plant_mu" not in roots:  # draws from the prior
             found |= {"plant_" + name: x for name, x in self._new_plants(roots, len(self.evidence.plants), rng).items()}
         if self.plant is None:
@@ -89,16 +89,16 @@ class PooledBinomialFailureRate(Fleet, BinomialFailureRate):
 
     def derive(self, sample: Sample) -> Draws:
         fleet_wide = ["heterogeneity", *("fleet_" + name for name in self.rate_names)]
-        return super().derive(sample) | {name: sample.roots[name] for name in fleet_wide}
+        return super().derive(sample) | {name: sample.parameters[name] for name in fleet_wide}
 
     def log_means(self, roots: Draws) -> Array:
         alone, shocks, lethal = (roots.get("plant_" + name, np.zeros(1)) for name in ("lambda", "mu", "omega"))
-        return np.log(self.cells.streams.means(alone, shocks, roots["p"][:, None], lethal) + TINY).reshape(
+        return np.log(self.likelihood.streams.means(alone, shocks, roots["p"][:, None], lethal) + TINY).reshape(
             len(alone), -1
         )
 
     def expected(self, sample: Sample, as_reported: bool = True) -> Expected:
-        return super().expected(sample.thinned(max(500, 4_000_000 // len(self.cells.order))))
+        return super().expected(sample.thinned(max(500, 4_000_000 // len(self.likelihood.order))))
 
     def cause_chances(self, roots: Draws, plant: int = 0) -> Array:
         own = super().cause_chances

@@ -13,7 +13,7 @@ from scipy import sparse, special
 
 from bayes_ccf.formulas.arrays import TINY, Array, log_rising, settle
 from bayes_ccf.formulas.shocks import named_set_chance
-from bayes_ccf.likelihoods.streams import ShockCells
+from bayes_ccf.likelihoods.by_size import CountsBySize
 
 _MOST_TERMS = 30_000
 _MOST_MEAN_TERMS = 200
@@ -61,7 +61,7 @@ def _attributions(kind: Array) -> tuple[Array, Array]:
 class PlantSums:
     """`kind_of` is data sets x plants. Methods take the data set of each point as `rows`."""
 
-    def __init__(self, cells: ShockCells, kinds: Array, kind_of: Array) -> None:
+    def __init__(self, cells: CountsBySize, kinds: Array, kind_of: Array) -> None:
         self.kind_of, self.streams = kind_of, 2 + cells.has_lethal
         self._size, self._failed, self._exposures = cells.of[:, None], cells.failed[:, None], kinds[:, 1:]
         terms = list(map(_attributions, kinds))
@@ -70,7 +70,7 @@ class PlantSums:
         self._blocks = [self._block(own, [terms[kind] for kind in own]) for own in _alike([len(x) for _, x in terms])]
 
     @classmethod
-    def of(cls, cells: ShockCells, data_sets: Array) -> "PlantSums | None":
+    def of(cls, cells: CountsBySize, data_sets: Array) -> "PlantSums | None":
         """None if a contested count is fractional, or the sum is too long."""
         known, kind_of = dict[bytes, int](), []
         for counts in data_sets:

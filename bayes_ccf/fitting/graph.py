@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bayes_ccf.errors import InputError
+from bayes_ccf.fitting.bound.base import Model
 from bayes_ccf.formulas import factors
 from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor, normalise, orders, tail_sums
 from bayes_ccf.inference.backend import building, pm, pt
-from bayes_ccf.likelihoods.counts import dim
-from bayes_ccf.modelling.laws import Known, Law
-from bayes_ccf.modelling.model import Model
+from bayes_ccf.likelihoods.observed import dim
+from bayes_ccf.priors.variables import Fixed, PriorVariable
 
 EXACTLY_FAILED = "exactly_failed"
 """P_0..P_m, in the graph of a model that does not get them from Q_k."""
@@ -31,17 +31,17 @@ def is_built_in(graph: Any) -> bool:
 class Variables:
     """What a story calls `prior`: it makes each named variable, with the distribution that the analyst chose."""
 
-    laws: Mapping[str, Law]
+    variables: Mapping[str, PriorVariable]
     numbers: Mapping[str, Tensor]
 
     def __contains__(self, name: str) -> bool:
-        return name in self.laws
+        return name in self.variables
 
     def count(self, name: str) -> int:
-        return len(self.laws[name].typical())
+        return len(self.variables[name].typical())
 
     def variable(self, name: str) -> Tensor:
-        law = self.laws[name]
+        law = self.variables[name]
         return law.variable(name, {key: self.numbers[f"{name}_{key}"] for key in law.numbers()})
 
 
@@ -53,46 +53,46 @@ class Graph:
     held: Collection[str] = ()
 
     @property
-    def laws(self) -> dict[str, Law]:
-        laws = self.model.laws
-        return {name: Known(law.typical(), dims=law.dims) if name in self.held else law for name, law in laws.items()}
+    def variables(self) -> dict[str, PriorVariable]:
+        laws = self.model.variables
+        return {name: Fixed(law.typical(), dims=law.dims) if name in self.held else law for name, law in laws.items()}
 
     def observed(self, counts: Array) -> Draws:
-        return {f"data_{key}": x for key, x in self.model.cells.numbers(counts).items()}
+        return {f"data_{key}": x for key, x in self.model.likelihood.numbers(counts).items()}
 
     def numbers(self, counts: Array) -> Draws:
-        stated = {f"{name}_{key}": x for name, law in self.laws.items() for key, x in law.numbers().items()}
+        stated = {f"{name}_{key}": x for name, law in self.variables.items() for key, x in law.numbers().items()}
         return stated | self.observed(counts)
 
     def structure(self) -> Hashable:
         """Graphs of one structure differ only in their numbers."""
-        model, numbers = self.model, self.numbers(self.model.cells.tally.mean)
+        model, numbers = self.model, self.numbers(self.model.likelihood.tally.mean)
         shapes = tuple((key, np.shape(x), np.asarray(x).dtype.kind) for key, x in numbers.items())
-        laws = tuple(law.structure() for law in self.laws.values())
-        kind = (type(model).__name__, model.recipe.kind.name, repr(model.recipe.options))
-        return kind, model.size, model.cells.structure(), shapes, laws
+        laws = tuple(law.structure() for law in self.variables.values())
+        kind = (type(model).__name__, model.spec.definition.name, repr(model.spec.options))
+        return kind, model.size, model.likelihood.structure(), shapes, laws
 
     def _tell(self, numbers: Mapping[str, Tensor]) -> None:
         graph = pm.modelcontext(None)
-        for name, labels in (self.model.coords | self.model.cells.coords).items():
+        for name, labels in (self.model.coords | self.model.likelihood.coords).items():
             clashes = name in graph.coords and list(graph.coords[name]) != list(labels)
             if clashes and not graph.name:
                 raise InputError(f"The enclosing PyMC model has another dimension '{name}'. Give this one a name.")
             graph.add_coord(f"{graph.name}_{name}" if clashes else name, list(labels))
         data = {key.removeprefix("data_"): x for key, x in numbers.items() if key.startswith("data_")}
-        self.model.build(Variables(self.laws, numbers), self.model.cells.using(data), self.model.size)
+        self.model.build(Variables(self.variables, numbers), self.model.likelihood.using(data), self.model.size)
 
     def for_sampling(self) -> Any:
         """Every number is `pm.Data`, so that it serves all data and priors of its structure."""
         with building, pm.Model(model=None, check_bounds=False) as graph:
-            numbers = self.numbers(self.model.cells.tally.mean)
+            numbers = self.numbers(self.model.likelihood.tally.mean)
             self._tell({key: pm.Data(key, np.array(x), shape=np.shape(x)) for key, x in numbers.items()})
         return graph
 
     def for_user(self, name: str) -> Any:
         """Every number is a constant, and the other result names follow from Q_k."""
         with building, pm.Model(name=name) as graph:
-            self._tell(self.numbers(self.model.cells.tally.mean))
+            self._tell(self.numbers(self.model.likelihood.tally.mean))
             self.model.name_more_results(graph)
             if graph.name_for("Q") in graph.named_vars:
                 contributions = graph["Q"] * factors.sets_containing_one(self.model.size)

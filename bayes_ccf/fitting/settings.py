@@ -1,0 +1,102 @@
+"""The choices that a fit is made with."""
+
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from bayes_ccf.errors import InputError, check_choice, check_number, check_whole
+from bayes_ccf.formulas.periodic import SCHEDULES
+from bayes_ccf.limits import MAX_CELLS
+from bayes_ccf.priors.distributions import Scalar, is_proper
+from bayes_ccf.priors.entries import entry_from
+from bayes_ccf.priors.foreign import as_distribution
+from bayes_ccf.priors.prior import AFTER_HOUR, FIRST_HOUR
+from bayes_ccf.seeds import check_seed, derived_seed
+
+IMPACTS = ("average", "hypotheses", "likelihood")
+METHODS = ("auto", "exact", "population", "nuts")
+POOLINGS = ("complete", "partial")
+
+
+@dataclass(frozen=True)
+class Settings:
+    impact: str = "average"
+    method: str = "auto"
+    draws: int | None = None
+    seed: int | None = None
+    q_total: Any = None
+    """A number or a distribution. Until the fit is set up, it may be a catalogue name."""
+    mission_time: float | None = None
+    pooling: str = "complete"
+    plant: str | None = None
+    update_q_total: bool = False
+    test_interval: float | None = None
+    schedule: str | None = None
+    target: float | None = None
+    q_total_name: str = ""
+    """The catalogue entry that gave `q_total`, or its prior."""
+    window: str = ""
+    """The part of the mission that this entry's rate covers, if not all."""
+
+    def __post_init__(self) -> None:
+        check_choice("impact treatment", self.impact, IMPACTS)
+        check_choice("method", self.method, METHODS)
+        check_choice("pooling", self.pooling, POOLINGS)
+        object.__setattr__(self, "q_total", as_distribution(self.q_total))
+        checked: dict[str, Any] = {}
+        if self.draws is not None:
+            checked["draws"] = check_whole("The number of draws", self.draws, 16, MAX_CELLS)
+        if self.seed is not None:
+            checked["seed"] = check_seed(self.seed)
+        for name, high in (("mission_time", 1e15), ("test_interval", 1e15), ("target", 1)):
+            if (value := getattr(self, name)) is not None:
+                checked[name] = check_number(f"The {name.replace('_', ' ')}", value, high=high, above=True)
+        if self.plant is not None:
+            checked["plant"] = str(self.plant)
+        if isinstance(self.q_total, dict):
+            checked["q_total"] = entry_from("Q_total", self.q_total)
+        elif self.q_total is not None and not isinstance(self.q_total, Scalar | str):
+            checked["q_total"] = check_number("Q_total", self.q_total, high=1e15, above=True)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if isinstance(self.q_total, Scalar) and not is_proper(self.q_total):
+            raise InputError("A distribution for Q_total needs a rate above 0.")
+        if self.schedule is not None:
+            check_choice("schedule", self.schedule, SCHEDULES)
+        if self.test_interval is None and (self.schedule or self.target):
+            raise InputError(
+                "A schedule or a target belongs to periodic tests. Give `test_interval=`, or leave it out."
+            )
+
+    @property
+    def is_timed(self) -> bool:
+        return self.mission_time is not None or self.test_interval is not None
+
+    @property
+    def time_at_risk(self) -> float | None:
+        """The part of the mission that the rates apply for."""
+        if self.mission_time is None:
+            return None
+        times = {FIRST_HOUR: min(self.mission_time, 1.0), AFTER_HOUR: self.mission_time - 1}
+        return times.get(self.window, self.mission_time)
+
+    def seeded(self) -> "Settings":
+        """With a seed, drawn now if none was given, so that the fit can be repeated."""
+        return replace(self, seed=check_seed(self.seed))
+
+    def rng(self, stage: str) -> np.random.Generator:
+        return np.random.default_rng(derived_seed(self.seed or 0, stage))
+
+    def to_dict(self) -> dict[str, Any]:
+        q_total = self.q_total.to_dict() if isinstance(self.q_total, Scalar) else self.q_total
+        return asdict(self) | {"q_total": q_total}
+
+    def __str__(self) -> str:
+        return ", ".join(
+            f"{f.name}={value}" for f in fields(self) if (value := getattr(self, f.name)) not in (None, "")
+        )
+
+
+OPTIONS = tuple(field.name for field in fields(Settings) if field.name not in ("q_total_name", "window"))
+"""Those that a user gives."""
