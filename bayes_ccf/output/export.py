@@ -94,7 +94,8 @@ def _units(fit: Posterior) -> str:
 
 def provenance(fit: Posterior) -> list[tuple[str, str]]:
     """What must travel with the numbers."""
-    prior, evidence = fit.model.prior, fit.model.evidence
+    prior = fit.model.prior
+    evidence = fit.model.evidence
     lines = [("Fit", fit.heading()), ("Diagnostics", str(fit.diagnostics)), ("Prior source", prior.source)]
     if prior.caution:
         lines.append(("Prior caution", prior.caution))

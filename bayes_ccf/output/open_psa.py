@@ -20,8 +20,8 @@ from bayes_ccf.output import folders, units
 from bayes_ccf.output.open_psa_accuracy import EXACT, assess
 from bayes_ccf.output.open_psa_basic import ENTRIES, Entries, basic_of
 from bayes_ccf.output.open_psa_strict import strict
-from bayes_ccf.output.open_psa_terms import Parameters, Term, Xml, clean_name, fresh, op, write
-from bayes_ccf.output.open_psa_tree import Tree
+from bayes_ccf.output.open_psa_terms import Term, WrittenParameters, Xml, clean_name, fresh, op, write
+from bayes_ccf.output.open_psa_tree import MergedXml
 from bayes_ccf.output.text import printable
 from bayes_ccf.trees.binding import bind
 from bayes_ccf.trees.groups import Group
@@ -122,15 +122,15 @@ def _bound(model: Model, groups: Sequence[ExportedGroup]) -> tuple[list[Exported
     return named, {*binding.switched_off, *(model.groups.keys() - binding.file_groups.keys())}
 
 
-class _File:
+class _ExportedFile:
     """The XML that is being written."""
 
-    def __init__(self, tree: Tree | None, fails: int | None) -> None:
+    def __init__(self, tree: MergedXml | None, fails: int | None) -> None:
         self.tree = tree
         self.fails = fails and int(fails)
         self.entries = Entries()
         self.root = tree.root if tree else etree.Element("opsa-mef")
-        self.parameters = Parameters(tree.parameter_names if tree else ())
+        self.parameters = WrittenParameters(tree.parameter_names if tree else ())
         self.containers = tree.container_names if tree else set()
         self.taken = tree.event_names if tree else set()
         self.events = {name: name for name in self.taken}
@@ -273,10 +273,10 @@ def write_model(
         ]
         replaced = set(map(converted.name, replaced))
         kept = [name for name in converted.model.groups if name not in replaced]
-        tree = Tree(converted.model)
+        tree = MergedXml(converted.model)
         tree.switch_off(replaced)
     names = _cleaned([group.name for group in groups], {name: name for name in kept})
-    file = _File(tree, fails)
+    file = _ExportedFile(tree, fails)
     # A common part joins its members' events before another group takes those over.
     for name, group in sorted(zip(names, groups), key=lambda pair: not pair[1].common_only):
         naming, accuracy = file.add(name, group)

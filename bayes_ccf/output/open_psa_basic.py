@@ -12,7 +12,7 @@ from bayes_ccf.formulas import factors, systems
 from bayes_ccf.formulas.arrays import TINY, Array, binomials
 from bayes_ccf.modelling.laws import Each
 from bayes_ccf.modelling.model import Model
-from bayes_ccf.output.open_psa_terms import Parameters, Term, at_means, clean_name, op
+from bayes_ccf.output.open_psa_terms import Term, WrittenParameters, at_means, clean_name, op
 from bayes_ccf.priors import fitting
 from bayes_ccf.priors.distributions import Beta, Gamma, LogNormal, Scalar
 
@@ -23,7 +23,7 @@ _Made = TypeVar("_Made")
 
 
 @dataclass(frozen=True)
-class Scale:
+class WrittenScale:
     """A parameter that, times `reach`, is never less than the group's total. One that `is_cut` stays below 1."""
 
     term: Term
@@ -38,7 +38,7 @@ class Basic:
 
     q: list[Term] = field(default_factory=list)
     fitted: str = ""
-    scale: Scale | None = None
+    scale: WrittenScale | None = None
     gammas: Sequence[Gamma] = ()
     remarks: list[str] = field(default_factory=list)
 
@@ -61,13 +61,21 @@ class Entries:
 
 class _Builder:
     def __init__(
-        self, name: str, fit: Posterior, shared: Mapping[str, Hashable], parameters: Parameters, entries: Entries
+        self, name: str, fit: Posterior, shared: Mapping[str, Hashable], parameters: WrittenParameters, entries: Entries
     ) -> None:
-        self.name, self.fit, self.model, self.parameters, self.entries = name, fit, fit.model, parameters, entries
-        self.unshared, self.sets, self.basic = dict(shared), factors.sets_containing_one(fit.size), Basic()
+        self.name = name
+        self.fit = fit
+        self.model = fit.model
+        self.parameters = parameters
+        self.entries = entries
+        self.unshared = dict(shared)
+        self.sets = factors.sets_containing_one(fit.size)
+        self.basic = Basic()
 
     def build(self) -> Basic:
-        closed, basic, time = self.model.closed_form(), self.basic, self.model.settings.time_at_risk
+        closed = self.model.closed_form()
+        basic = self.basic
+        time = self.model.settings.time_at_risk
         if closed.letters and self.model.weights is not None:
             values = self._from_sticks(closed.letters, self.model.weights, closed.scale_name, closed.scale)
         elif closed.basic:
@@ -115,7 +123,8 @@ class _Builder:
         def make(prefix: str) -> list[Term]:
             return [self.parameters.random(f"{prefix}-stick{k}", letter) for k, letter in enumerate(letters, 2)]
 
-        sticks, shares = self._entry("alpha", len(letters), letters, make), []
+        sticks = self._entry("alpha", len(letters), letters, make)
+        shares = []
         for index, weight in enumerate(weights):
             stops = [op("sub", 1, stick) for stick in sticks[index : index + 1]]
             shares.append(self._define(f"share{index + 1}", op("mul", weight, *sticks[:index], *stops)))
@@ -127,7 +136,7 @@ class _Builder:
             unit = self._scale(kind, law)
         is_total = kind == "Q_total"
         is_cut = is_total and isinstance(law, LogNormal) and not self.model.is_rate
-        self.basic.scale = Scale(unit, law, 1.0 if is_total else float(weights.max()), is_cut)
+        self.basic.scale = WrittenScale(unit, law, 1.0 if is_total else float(weights.max()), is_cut)
         if is_total and (weights != 1).any():
             unit = self._define("scale", op("div", unit, op("max", op("add", *shares), weights.min())))
         if self.model.collapsed:
@@ -135,15 +144,18 @@ class _Builder:
         return [op("mul", unit, share, 1 / sets) for share, sets in zip(shares, self.sets)]
 
     def _fitted(self) -> list[Term]:
-        model, draws, what = self.model, self.fit.draws["Q"], "Q_k"
+        model = self.model
+        draws = self.fit.draws["Q"]
+        what = "Q_k"
         if type(model).exactly is not Model.exactly:
-            draws, what = independent_events(self.fit.exactly()), "Q_k, solved for the model's P_r,"
-        given = model.laws.get("Q_total")
-        if given is None or not given.is_given:
+            draws = independent_events(self.fit.exactly())
+            what = "Q_k, solved for the model's P_r,"
+        total_prior = model.laws.get("Q_total")
+        if total_prior is None or not total_prior.is_given:
             self.basic.fitted = f"each {what} is independent, with its posterior mean and sd"
             return self._each(f"{self.name}-basic", draws, not model.is_rate)
         totals = self.fit.sample.roots["Q_total"]
-        unit = self._scale("Q_total", given.members[0] if isinstance(given, Each) else float(totals[0]))
+        unit = self._scale("Q_total", total_prior.members[0] if isinstance(total_prior, Each) else float(totals[0]))
         self.basic.fitted = f"Q_total is the one given, and the share of each {what} has its posterior mean and sd"
         shares = (draws * self.sets / totals[:, None])[np.broadcast_to(totals > _NEGLIGIBLE, len(draws))]
         form = (model.recipe.kind.name, model.size, model.evidence.testing, model.is_rate, str(model.recipe.options))
@@ -165,7 +177,7 @@ class _Builder:
 
 
 def basic_of(
-    name: str, fit: Posterior, shared: Mapping[str, Hashable], parameters: Parameters, entries: Entries
+    name: str, fit: Posterior, shared: Mapping[str, Hashable], parameters: WrittenParameters, entries: Entries
 ) -> Basic:
     return _Builder(name, fit, shared, parameters, entries).build()
 
@@ -192,6 +204,7 @@ def independent_events(exactly: Array) -> Array:
     q = np.zeros((len(exactly), size))
     for k in range(1, size + 1):
         by_lower = systems.exactly_from_basic(q[:, :k])
-        wanted, covered = odds[:, k] * by_lower[:, 0], by_lower[:, k]
+        wanted = odds[:, k] * by_lower[:, 0]
+        covered = by_lower[:, k]
         q[:, k - 1] = np.maximum(wanted - covered, 0) / np.maximum(wanted + 1 - covered, TINY)
     return q

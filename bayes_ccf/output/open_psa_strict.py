@@ -28,7 +28,8 @@ class StrictModel:
         # A path may have dotted names among its steps. The longest that fits is taken.
         steps = old.split(".")
         length = next((n for n in range(len(steps), 1, -1) if ".".join(steps[:n]) in self.new_names), 1)
-        first, rest = ".".join(steps[:length]), ".".join(steps[length:])
+        first = ".".join(steps[:length])
+        rest = ".".join(steps[length:])
         return f"{self.new_names.get(first, first)}.{self.name(rest)}"
 
 

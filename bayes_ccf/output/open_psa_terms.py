@@ -100,16 +100,18 @@ def at_means(terms: Iterable[Term]) -> Array:
 
 def simulated(terms: Iterable[Term], count: int, fixed: dict[Term, Array]) -> Array:
     """Draws x terms, the same at every call. `fixed` holds the draws of some parameters."""
-    rng, known = np.random.default_rng(0), dict(fixed)
+    rng = np.random.default_rng(0)
+    known = dict(fixed)
     columns = [_value(term, lambda d: DEVIATES[d.tag].draw(rng, count, *d.args), known) for term in terms]
     return np.column_stack([np.broadcast_to(values, count) for values in columns])
 
 
-class Parameters:
+class WrittenParameters:
     """The file's <model-data>."""
 
     def __init__(self, taken: Iterable[str]) -> None:
-        self.xml, self.taken = etree.Element("model-data"), set(taken)
+        self.xml = etree.Element("model-data")
+        self.taken = set(taken)
 
     def define(self, name: str, body: Term) -> Operator:
         parameter = Operator("parameter", (body,), fresh(name, self.taken))
@@ -131,7 +133,8 @@ class Parameters:
         if beta.a + beta.b >= _WEAKEST_BETA:
             return op("beta-deviate", beta.a, beta.b)
         choice = self.define(f"{name}-choice", op("uniform-deviate", 0, 1))
-        high, low = op("beta-deviate", beta.a + 1, beta.b), op("beta-deviate", beta.a, beta.b + 1)
+        high = op("beta-deviate", beta.a + 1, beta.b)
+        low = op("beta-deviate", beta.a, beta.b + 1)
         return _with_point(choice, 0.5, beta.mean, op("ite", op("lt", choice, beta.mean), high, low))
 
     def _cut(self, name: str, whole: LogNormal) -> Term:

@@ -42,7 +42,7 @@ def _merged(model: Model) -> Xml:
     return root
 
 
-class Tree:
+class MergedXml:
     """Events are known by their full names in `model`."""
 
     def __init__(self, model: Model) -> None:

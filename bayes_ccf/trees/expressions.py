@@ -105,7 +105,8 @@ class Expressions:
         return value
 
     def _mean(self, node: Node) -> float:
-        deviate, args = DEVIATES[node.tag], [np.float64(self.at_means(arg)) for arg in node.args]
+        deviate = DEVIATES[node.tag]
+        args = [np.float64(self.at_means(arg)) for arg in node.args]
         if not np.isfinite(args).all() or not deviate.valid(*args):
             raise _refusal(node, deviate.needs, args)
         return deviate.mean(*args)
@@ -118,7 +119,8 @@ class Expressions:
                 return np.asarray(deviate(part), dtype=float)
             if part.tag not in OPERATIONS:
                 return np.float64(self.mission_time if part.tag == MISSION_TIME else part.numbers[0])
-            operation, args = OPERATIONS[part.tag], list(map(value, part.args))
+            operation = OPERATIONS[part.tag]
+            args = list(map(value, part.args))
             if checked and operation.valid and not operation.valid(*args):
                 raise _refusal(part, operation.needs, args)
             return np.asarray(operation.apply(*args), dtype=float)

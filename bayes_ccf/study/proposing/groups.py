@@ -26,7 +26,7 @@ _SEVERAL = 5
 
 
 @dataclass
-class Proposal:
+class ProposedGroup:
     """A group to confirm. Events go by the names that the analyst knows, and `basis` says how it was found."""
 
     name: str
@@ -51,18 +51,18 @@ class Proposal:
 
 
 @dataclass
-class Proposals:
+class ProposedGroups:
     """The groups, and the model's CCF events that none of them took, each with the reason.
 
     A model with several CCF events shows where its authors saw a common cause, so other like events are `optional`.
     """
 
-    groups: list[Proposal] = field(default_factory=list)
-    optional: list[Proposal] = field(default_factory=list)
+    groups: list[ProposedGroup] = field(default_factory=list)
+    optional: list[ProposedGroup] = field(default_factory=list)
     untaken: dict[str, str] = field(default_factory=dict)
 
 
-def propose(model: Model, tops: Sequence[str] = ()) -> Proposals:
+def propose(model: Model, tops: Sequence[str] = ()) -> ProposedGroups:
     """The groups with a member or a CCF event under these tops, in the order of their names."""
     proposer = _Proposer(model)
     proposer.add_stated()
@@ -75,8 +75,8 @@ def propose(model: Model, tops: Sequence[str] = ()) -> Proposals:
     groups.sort(key=lambda group: (group.name, group.members))
     with_events = [group for group in groups if group.replaces]
     if has_chosen_groups and with_events:
-        return Proposals(with_events, [group for group in groups if not group.replaces], untaken)
-    return Proposals(groups, [], untaken)
+        return ProposedGroups(with_events, [group for group in groups if not group.replaces], untaken)
+    return ProposedGroups(groups, [], untaken)
 
 
 class _Proposer:
@@ -86,7 +86,7 @@ class _Proposer:
         self.logic = GateLogic(model)
         self.full_names = {model.shown(name): name for name in model.basic_events}
         self.chances = {model.shown(name): chance for name, chance in probabilities(model).items()}
-        self.groups: list[Proposal] = []
+        self.groups: list[ProposedGroup] = []
         self.group_of: dict[str, str] = {}
         self.untaken = {name: "no like events were found for it" for name in self.chances if self._is_ccf_event(name)}
         in_file_groups = {model.shown(name) for group in model.groups.values() for name in group.members}
@@ -110,7 +110,7 @@ class _Proposer:
         events = [self.model.basic_events[self.full_names[member]] for member in members]
         fitted = {member for group in self.groups if not group.is_common_only for member in group.members}
         self.groups.append(
-            Proposal(
+            ProposedGroup(
                 name,
                 list(members),
                 [self.chances[member] for member in members],

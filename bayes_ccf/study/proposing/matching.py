@@ -11,7 +11,7 @@ BY_LOGIC = "each shares a gate with its common-cause event, though the names do 
 BY_NAME = "they are named like its common-cause event, though the logic does not show it"
 
 
-class Match(NamedTuple):
+class MatchedMembers(NamedTuple):
     """Members for a common-cause event, by the names that the analyst knows. A higher `likeness` is better."""
 
     likeness: float
@@ -30,7 +30,7 @@ class Matcher:
             for word in naming.shared_words(members):
                 self._anywhere.setdefault(word, []).append(members)
 
-    def matches(self, name: str, events: Sequence[str], chance: float) -> list[Match]:
+    def matches(self, name: str, events: Sequence[str], chance: float) -> list[MatchedMembers]:
         """The likeliest members, best first, for the CCF event `name`, whose probability is `chance`.
 
         `events` are the model's full names for it and its sub-events. The nearest events that fit are taken.
@@ -47,7 +47,9 @@ class Matcher:
         )
         for candidates, basis in searches:
             plausible = [members for members in candidates if min(map(self.chances.__getitem__, members)) >= chance]
-            scored = [Match(likeness(name, members, basis == BY_NAME), members, basis) for members in plausible]
+            scored = [
+                MatchedMembers(likeness(name, members, basis == BY_NAME), members, basis) for members in plausible
+            ]
             if fitting := sorted((match for match in scored if match.likeness), key=self._preference):
                 best = [match for match in fitting if match.likeness == fitting[0].likeness]
                 return [match._replace(members=self._completed(match.members, near)) for match in best]
@@ -56,7 +58,7 @@ class Matcher:
             for members in self._equally_likely(beside)
             if self.chances[members[0]] > chance and all(len(inputs.intersection(members)) == 1 for inputs in ors)
         ]
-        return [Match(0.0, one_in_each[0], BY_LOGIC)] if len(one_in_each) == 1 else []
+        return [MatchedMembers(0.0, one_in_each[0], BY_LOGIC)] if len(one_in_each) == 1 else []
 
     def _known(self, names: Iterable[str]) -> set[str]:
         return {name for name in names if name in self.chances}
@@ -85,7 +87,7 @@ class Matcher:
                 candidates.update(self._equally_likely(each for each in alike if numbers & {*naming.words(each)}))
         return candidates
 
-    def _preference(self, match: Match) -> tuple[float, bool, int, float, tuple[str, ...]]:
+    def _preference(self, match: MatchedMembers) -> tuple[float, bool, int, float, tuple[str, ...]]:
         """Among equally like names: equal probabilities, then more members, then the likelier failure mode."""
         chances = {self.chances[member] for member in match.members}
         return -match.likeness, len(chances) > 1, -len(match.members), -max(chances), match.members
@@ -106,7 +108,8 @@ def likeness(name: str, members: Sequence[str], is_strict: bool) -> float:
     # A lone letter after the first word is more likely a train's mark than a likeness.
     stem = [word for word in stem if len(word) > 1 or word.isdigit() or word == stem[0]]
     shared = [word for word in stem if word in words]
-    modes, members_modes = naming.MODES.intersection(words), naming.MODES.intersection(stem)
+    modes = naming.MODES.intersection(words)
+    members_modes = naming.MODES.intersection(stem)
     if modes and members_modes and not modes & members_modes:
         return 0.0
     kind = [word for word in stem if not word.isdigit() and word not in members_modes]

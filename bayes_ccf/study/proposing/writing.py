@@ -11,7 +11,7 @@ from bayes_ccf import examples
 from bayes_ccf.errors import InputError
 from bayes_ccf.files import PathLike, write_text
 from bayes_ccf.study.proposing import templates
-from bayes_ccf.study.proposing.groups import Proposal, Proposals, propose
+from bayes_ccf.study.proposing.groups import ProposedGroup, ProposedGroups, propose
 from bayes_ccf.trees.formats.reading import expand, read_model
 from bayes_ccf.trees.model import CUT_SET_LIST, Model
 
@@ -119,7 +119,7 @@ def _tree(model: Model, folder: Path, files: Sequence[str], tops: Sequence[str],
     return "\n".join(lines) + "\n"
 
 
-def _group(group: Proposal, uses: Counter[str]) -> str:
+def _group(group: ProposedGroup, uses: Counter[str]) -> str:
     """One group's table. `uses` counts the groups of each name."""
     name = group.name if uses[group.name.casefold()] == 1 else f"{group.name} ({group.members[0]})"
     size = len(group.members)
@@ -144,7 +144,7 @@ def _group(group: Proposal, uses: Counter[str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _untaken(proposals: Proposals) -> str:
+def _untaken(proposals: ProposedGroups) -> str:
     lines = ["These common-cause events are in no group above, so they keep their present values:"]
     lines += [f"  {event}: {reason}" for event, reason in proposals.untaken.items()]
     return "\n".join(map(_comment, lines)) + "\n"

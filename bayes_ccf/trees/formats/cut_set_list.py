@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from bayes_ccf.errors import InputError, Note, listing
 from bayes_ccf.trees.formats.assembly import SAPHIRE_CONSTANTS, SAPHIRE_PASS, Assembly, StatedEvent, constant
-from bayes_ccf.trees.formats.cut_set_rows import NEGATIONS, ListedSet, ListedTop, Listing, read_listing
+from bayes_ccf.trees.formats.cut_set_rows import NEGATIONS, ListedSet, ListedTop, PrintedList, read_listing
 from bayes_ccf.trees.formats.event_table import EventTable, read_event_table
 from bayes_ccf.trees.model import CUT_SET_LIST, MIXED, CutSet, Document, Model, Node, negation, number
 
@@ -47,7 +47,7 @@ def read_cut_set_lists(documents: Sequence[Document], table_file: Document | Non
     return replace(model, gate_unit=MIXED) if any(one.may_be_frequencies for one in listings) else model
 
 
-def _printed_events(listings: Sequence[Listing]) -> dict[str, StatedEvent]:
+def _printed_events(listings: Sequence[PrintedList]) -> dict[str, StatedEvent]:
     """The events whose values the lists print. Beside a negated event stands the chance that it does not occur."""
     events = {}
     printed = [(word, *entry) for one in listings for word, entry in one.event_values.items()]

@@ -51,7 +51,7 @@ class ListedTop:
 
 
 @dataclass
-class Listing:
+class PrintedList:
     """One file. `event_values` has each event's own value and its place, if the list prints those."""
 
     tops: list[ListedTop]
@@ -81,12 +81,12 @@ RULE = HeaderRule(
 )
 
 
-def read_listing(document: Document, known_events: Collection[str]) -> Listing:
+def read_listing(document: Document, known_events: Collection[str]) -> PrintedList:
     """The rows of one cut-set list. A cell that holds just one of the `known_events` is never split."""
     grid = read_grid(document, RULE)
     layout = _Layout(grid, known_events)
     default_name = os.path.splitext(os.path.basename(document.name))[0] or "TOP"
-    listing = Listing([], {}, "freq" in layout.values.header.lower(), grid.warnings)
+    listing = PrintedList([], {}, "freq" in layout.values.header.lower(), grid.warnings)
     for label, row in zip(grid.labels, grid.rows):
         _add_row(listing, layout, row, f"{grid.name}, row {label}", default_name)
     for top in listing.tops:
@@ -157,7 +157,7 @@ def _fitting_rows(grid: Grid, headers: Sequence[str]) -> int:
     return sum(bool(readings(value) and "%" not in value and event and not readings(event)) for value, event in pairs)
 
 
-def _add_row(listing: Listing, layout: _Layout, row: Sequence[Cell], place: str, default_name: str) -> None:
+def _add_row(listing: PrintedList, layout: _Layout, row: Sequence[Cell], place: str, default_name: str) -> None:
     label = text_at(row, layout.number)
     value = layout.values.read(row, place)
     first_event = text_at(row, layout.first_event)
@@ -190,7 +190,7 @@ def _add_row(listing: Listing, layout: _Layout, row: Sequence[Cell], place: str,
             raise InputError(f"{place}: '{words[0]}' has another value in {where}. Make them agree.")
 
 
-def _add_total(listing: Listing, name: str, value: float | None, place: str, default_name: str) -> None:
+def _add_total(listing: PrintedList, name: str, value: float | None, place: str, default_name: str) -> None:
     """A total with a name starts a top. One without belongs to the sets before it, if they have none yet."""
     if not name and listing.tops and listing.tops[-1].total is None:
         listing.tops[-1].total = value

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from bayes_ccf.errors import InputError, listing
 from bayes_ccf.trees.formats.assembly import Assembly, Faults, StatedEvent, read_value, vote
 from bayes_ccf.trees.formats.event_table import EventTable, read_event_table
-from bayes_ccf.trees.formats.lines import Line, content_lines
+from bayes_ccf.trees.formats.lines import GateLine, Line, content_lines
 from bayes_ccf.trees.model import FTREX, Document, Model, Node, in_order, negation
 
 _KINDS = {"*": "and", "+": "or"}
@@ -21,17 +21,10 @@ _SAME_VALUE = 1e-3
 
 
 @dataclass
-class _GateLine:
-    line: Line
-    kind: str
-    inputs: list[str]
-
-
-@dataclass
 class _Content:
     """What the files hold. `tops` has the line that asks for each."""
 
-    gates: dict[str, _GateLine] = field(default_factory=dict)
+    gates: dict[str, GateLine] = field(default_factory=dict)
     tops: dict[str, Line] = field(default_factory=dict)
     events: dict[str, StatedEvent] = field(default_factory=dict)
 
@@ -99,13 +92,13 @@ def _tops_with_values(tops: list[str], assembly: Assembly) -> list[str]:
 
 
 def _read_gates(content: _Content, lines: Sequence[Line], faults: Faults) -> None:
-    gates: list[tuple[str, _GateLine]] = []
+    gates: list[tuple[str, GateLine]] = []
     for line in lines:
         words = line.text.split()
         if line.text[0].isspace() and gates:
             gates[-1][1].inputs.extend(words)
         else:
-            gates.append((words[0], _GateLine(line, "".join(words[1:2]), words[2:])))
+            gates.append((words[0], GateLine(line, "".join(words[1:2]), words[2:])))
     for name, gate in gates:
         earlier = content.gates.setdefault(name, gate)
         with faults.gathering():
@@ -173,7 +166,7 @@ def _input(
     return negation(node) if is_negated else node
 
 
-def _formula(name: str, gate: _GateLine, inputs: Sequence[Node]) -> Node:
+def _formula(name: str, gate: GateLine, inputs: Sequence[Node]) -> Node:
     if not inputs or not (gate.kind in _KINDS or _VOTE.fullmatch(gate.kind)):
         raise gate.line.fault(
             f"the gate '{name}' needs a type and then its inputs. The type is * for and, + for or, or the k of a vote."

@@ -33,6 +33,15 @@ class Line:
             raise self.fault(f"the line cannot be split at its commas ({error}).") from None
 
 
+@dataclass
+class GateLine:
+    """A gate as it is written: its first line, its type, and the names of its inputs."""
+
+    line: Line
+    kind: str
+    inputs: list[str]
+
+
 def all_lines(document: Document) -> list[str]:
     """Every line, blank or not. Only a line feed or a carriage return ends one."""
     text, _ = decode(document.content, document.name)

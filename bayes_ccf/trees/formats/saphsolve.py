@@ -59,13 +59,13 @@ def read_saphsolve(documents: Sequence[Document]) -> Model:
     plant = _Plant()
     for document in documents:
         with plant.assembly.faults.gathering():
-            plant.add(_File.parse(document))
+            plant.add(_JsonFile.parse(document))
     plant.give_ordinary_values()
     return replace(plant.assembly.model(documents, with_total=True), flags=plant.constant_flags())
 
 
 @dataclass
-class _File:
+class _JsonFile:
     """One file's JSON, and its text, in which the line of a record is looked up."""
 
     name: str
@@ -73,7 +73,7 @@ class _File:
     content: dict[str, Any]
 
     @classmethod
-    def parse(cls, document: Document) -> "_File":
+    def parse(cls, document: Document) -> "_JsonFile":
         text, _ = decode(document.content, document.name)
         remedy = "Have SAPHIRE write the file again."
         try:
@@ -137,7 +137,7 @@ class _Plant:
         self.common_cause: set[str] = set()
         self.frequencies: dict[str, tuple[float, str]] = {}
 
-    def add(self, file: _File) -> None:
+    def add(self, file: _JsonFile) -> None:
         events = _events(file)
         self.listed_values |= {event.name: (event.value, file.name) for event in events.values() if 0 < event.value < 1}
         self.common_cause.update(event.name for event in events.values() if event.is_common_cause)
@@ -159,7 +159,7 @@ class _Plant:
             outcomes = [system.outcome(succeeded, flags) for system, succeeded in _logic(file, record, where, systems)]
             self.assembly.add_sequence(event_tree, str(sequence_id), initiator.name, outcomes, file.name)
 
-    def _initiator(self, file: _File, events: Mapping[int, _Event]) -> tuple[str, _Event]:
+    def _initiator(self, file: _JsonFile, events: Mapping[int, _Event]) -> tuple[str, _Event]:
         """The name of the file's event tree, and its initiating event."""
         where = ("eventtree", None)
         header = file.member(file.member(file.content, "header", dict), "eventtree", dict, ("header", None))
@@ -172,7 +172,7 @@ class _Plant:
         return file.member(header, "name", str, where).strip(), initiator
 
     def _system(
-        self, file: _File, record: dict[str, Any], fault_tree: Any, events: Mapping[int, _Event], used: set[str]
+        self, file: _JsonFile, record: dict[str, Any], fault_tree: Any, events: Mapping[int, _Event], used: set[str]
     ) -> SaphireSystem:
         """One system's logic. The names of the events in it are added to `used`."""
         where = (("sysgatelist", None), ("name", record.get("name")))
@@ -195,7 +195,7 @@ class _Plant:
             self.tops[key] = self._add_gates(file, int(record["id"]), *key)
         return SaphireSystem(name, Node("gate", name=self.tops[key], place=file.name), process_flag, stand_in.value)
 
-    def _add_gates(self, file: _File, tree_id: int, name: str, top_id: int, gates: Sequence[_Gate]) -> str:
+    def _add_gates(self, file: _JsonFile, tree_id: int, name: str, top_id: int, gates: Sequence[_Gate]) -> str:
         """Define a fault tree's gates, as TREE for the top and TREE/ID for the rest. Returns the top's name."""
         top = name
         version = 1
@@ -214,7 +214,7 @@ class _Plant:
             self.assembly.add_gate(names[gate.id], formula)
         return top
 
-    def _add_events(self, file: _File, events: Sequence[_Event], initiator: _Event) -> Flags:
+    def _add_events(self, file: _JsonFile, events: Sequence[_Event], initiator: _Event) -> Flags:
         """Define the basic events of the file's logic. Returns the file's flags."""
         flags = {}
         for event in events:
@@ -258,7 +258,7 @@ class _Plant:
         )
 
 
-def _check_same(known: dict[str, tuple[float, str]], event: _Event, file: _File) -> None:
+def _check_same(known: dict[str, tuple[float, str]], event: _Event, file: _JsonFile) -> None:
     """Note an event's value, and refuse it if an earlier file had another."""
     value, first_file = known.setdefault(event.name, (event.value, file.name))
     if value != event.value:
@@ -269,7 +269,7 @@ def _check_same(known: dict[str, tuple[float, str]], event: _Event, file: _File)
         )
 
 
-def _events(file: _File) -> dict[int, _Event]:
+def _events(file: _JsonFile) -> dict[int, _Event]:
     events: dict[int, _Event] = {}
     names: set[str] = set()
     for event_id, record in file.records("eventlist", "id").items():
@@ -282,13 +282,15 @@ def _events(file: _File) -> dict[int, _Event]:
     return events
 
 
-def _event(file: _File, events: Mapping[int, _Event], event_id: int, where: Sequence[tuple[str, object]]) -> _Event:
+def _event(file: _JsonFile, events: Mapping[int, _Event], event_id: int, where: Sequence[tuple[str, object]]) -> _Event:
     if event_id not in events:
         raise file.fault(where, f"the event {event_id} is not in 'eventlist'.")
     return events[event_id]
 
 
-def _gates(file: _File, fault_tree: dict[str, Any], tree_id: int, events: Mapping[int, _Event]) -> tuple[_Gate, ...]:
+def _gates(
+    file: _JsonFile, fault_tree: dict[str, Any], tree_id: int, events: Mapping[int, _Event]
+) -> tuple[_Gate, ...]:
     """A fault tree's gates. It has none if it is just its stand-in event."""
     in_tree = ("ftid", tree_id)
     if unknown := sorted(fault_tree.keys() - {"ftheader", "gatelist"}):
@@ -306,7 +308,7 @@ def _gates(file: _File, fault_tree: dict[str, Any], tree_id: int, events: Mappin
     return tuple(gates.values())
 
 
-def _inputs(file: _File, record: dict[str, Any], where: Sequence[tuple[str, object]]) -> list[Any]:
+def _inputs(file: _JsonFile, record: dict[str, Any], where: Sequence[tuple[str, object]]) -> list[Any]:
     """The ids of a gate's gates, negated gates, events and negated events."""
     if not record.keys() <= _GATE_KEYS:
         raise file.fault(where, f"the gate has '{min(record.keys() - _GATE_KEYS)}', which is not understood.")
@@ -340,7 +342,7 @@ def _formula(gate: _Gate, names: Mapping[int, str], place: str) -> Node:
 
 
 def _logic(
-    file: _File, sequence: dict[str, Any], where: tuple[str, object], systems: Mapping[int, SaphireSystem]
+    file: _JsonFile, sequence: dict[str, Any], where: tuple[str, object], systems: Mapping[int, SaphireSystem]
 ) -> list[tuple[SaphireSystem, bool]]:
     """A sequence's systems, each with whether it succeeded."""
     entries = file.member(sequence, "logiclist", list, where)

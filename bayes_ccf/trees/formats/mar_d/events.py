@@ -131,11 +131,14 @@ def _deviate(row: EventRow, mean: float) -> Node | None:
     spread = row.value("UdValue") if kind in ("L", "B", "G") else 0.0
     args: tuple[float, ...]
     if kind == "L" and spread > 1:
-        tag, args = "lognormal-deviate", (mean, spread, _ERROR_FACTOR_LEVEL)
+        tag = "lognormal-deviate"
+        args = (mean, spread, _ERROR_FACTOR_LEVEL)
     elif kind == "B" and spread > 0 and mean < 1:
-        tag, args = "beta-deviate", (spread * mean / (1 - mean), spread)
+        tag = "beta-deviate"
+        args = (spread * mean / (1 - mean), spread)
     elif kind == "G" and spread > 0:
-        tag, args = "gamma-deviate", (spread, mean / spread)
+        tag = "gamma-deviate"
+        args = (spread, mean / spread)
     else:
         return None
     place = row.line.place
@@ -162,7 +165,8 @@ def common_cause_objects(documents: Iterable[Document], events: Collection[str])
         cells = head.cells()
         if len(cells) < 7 or not cells[6].isascii() or not cells[6].isdigit() or len(cells[6]) > 3:
             raise head.fault("a CCF object starts: NAME, R, MODEL, STAGGERED, separator, detail, FAILURE CRITERION.")
-        name, separator = cells[0], cells[4]
+        name = cells[0]
+        separator = cells[4]
         members = _lettered_members(body)
         _check_members(head, name, members.values(), events)
         if not 1 <= int(cells[6]) <= len(members):

@@ -80,7 +80,7 @@ def _within(folder: str, steps: Sequence[str]) -> str | None:
 
 
 @dataclass
-class Section:
+class HeadedLines:
     """The lines under a heading such as `PROJECT, TREE =`. `names` are the heading's, after the project's."""
 
     heading: Line
@@ -94,11 +94,11 @@ class Section:
         return self.names[index]
 
 
-def sections(documents: Iterable[Document]) -> list[Section]:
+def sections(documents: Iterable[Document]) -> list[HeadedLines]:
     """The sections of these files. `^EOS` ends one, and so does the next heading."""
     all_sections = []
     for document in documents:
-        section: Section | None = None
+        section: HeadedLines | None = None
         lines = content_lines(document)
         for line, following in zip(lines, [*lines[1:], None]):
             text = line.text.strip()
@@ -108,7 +108,7 @@ def sections(documents: Iterable[Document]) -> list[Section]:
             elif text == "=":
                 continue
             elif is_heading:
-                section = Section(line, [name.strip() for name in text.removesuffix("=").split(",")[1:]])
+                section = HeadedLines(line, [name.strip() for name in text.removesuffix("=").split(",")[1:]])
                 all_sections.append(section)
             elif section is None:
                 raise line.fault("a heading that ends in '=' is missing before this line.")

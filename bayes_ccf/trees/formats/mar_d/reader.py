@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from bayes_ccf.errors import InputError, Note, listing
 from bayes_ccf.trees.formats.assembly import (
@@ -16,21 +15,14 @@ from bayes_ccf.trees.formats.assembly import (
     is_number,
     saphire_gate,
 )
-from bayes_ccf.trees.formats.lines import Line, all_lines, content_lines
+from bayes_ccf.trees.formats.lines import GateLine, Line, all_lines, content_lines
 from bayes_ccf.trees.formats.mar_d import parts
 from bayes_ccf.trees.formats.mar_d.events import beta_factor_events, common_cause_objects, read_events
-from bayes_ccf.trees.formats.mar_d.parts import Section, has_value, sections
+from bayes_ccf.trees.formats.mar_d.parts import HeadedLines, has_value, sections
 from bayes_ccf.trees.model import MAR_D, CommonCauseEvent, Document, Flags, Model, Node, negation
 
 # The columns of the default flag set, and of the one last used.
 _FLAG_COLUMNS = {"SQA": slice(19, 21), "FTA": slice(21, 23)}
-
-
-@dataclass
-class _GateLine:
-    line: Line
-    kind: str
-    inputs: list[str]
 
 
 def with_listed_files(documents: Sequence[Document]) -> tuple[list[Document], list[str]]:
@@ -48,7 +40,7 @@ def with_listed_files(documents: Sequence[Document]) -> tuple[list[Document], li
 
 def read_mar_d(documents: Sequence[Document], warnings: Sequence[str] = ()) -> Model:
     """The model in these files, which must include those that a .MARD lists. `warnings` are added to its own."""
-    reader = _Reader(documents)
+    reader = _MarDReader(documents)
     reader.assembly.warnings += warnings
     reader.read_logic()
     reader.read_sequences()
@@ -57,7 +49,7 @@ def read_mar_d(documents: Sequence[Document], warnings: Sequence[str] = ()) -> M
     return reader.assembly.model(documents)
 
 
-class _Reader:
+class _MarDReader:
     def __init__(self, documents: Sequence[Document]) -> None:
         self.assembly = Assembly(MAR_D)
         self.faults = self.assembly.faults
@@ -79,7 +71,7 @@ class _Reader:
         marked = [name for name, event in self.events.items() if event.is_initiator]
         self.initiators = set(self.initiator_of.values()) if self.initiator_of else set(marked)
         self.initiators_in_logic: set[str] = set()
-        self.trees: dict[str, dict[str, _GateLine]] = {}
+        self.trees: dict[str, dict[str, GateLine]] = {}
         self.transfers: set[str] = set()
         self.tops: dict[str, str] = {}
         self._shared_gates: dict[str, str] = {}
@@ -129,7 +121,7 @@ class _Reader:
             if tree != top:
                 self.assembly.add_gate(tree, Node("gate", name=top), self.gate_labels.get(tree, ""))
 
-    def _declare_tree(self, section: Section) -> None:
+    def _declare_tree(self, section: HeadedLines) -> None:
         tree = section.name(0, "a fault tree")
         if tree in self.trees:
             raise section.heading.fault(f"the fault tree '{tree}' is defined twice. Keep one definition.")
@@ -177,7 +169,8 @@ class _Reader:
         }
         for section in sections(self.files["SQL"]):
             with self.faults.gathering():
-                tree, name = section.name(0, "an event tree"), section.name(1, "a sequence")
+                tree = section.name(0, "an event tree")
+                name = section.name(1, "a sequence")
                 _, end_state, published, *_ = [*attributes.pop((tree, name), [name]), "", ""]
                 self._add_sequence(section, tree, name, end_state if has_value(end_state) else "")
                 if is_number(published):
@@ -194,7 +187,7 @@ class _Reader:
                 "It is missing from the sums."
             )
 
-    def _add_sequence(self, section: Section, tree: str, name: str, end_state: str) -> None:
+    def _add_sequence(self, section: HeadedLines, tree: str, name: str, end_state: str) -> None:
         if tree not in self.initiator_of:
             raise section.heading.fault(f"no .ETA file gives the initiating event of '{tree}'. Give that file too.")
         initiator = self.initiator_of[tree]
@@ -255,14 +248,14 @@ class _Reader:
                 )
 
 
-def _is_ordinary_analysis(section: Section) -> bool:
+def _is_ordinary_analysis(section: HeadedLines) -> bool:
     return len(section.names) < 2 or section.names[1].upper().startswith("RANDOM")
 
 
-def _gate_lines(section: Section, transfers: set[str]) -> dict[str, _GateLine]:
+def _gate_lines(section: HeadedLines, transfers: set[str]) -> dict[str, GateLine]:
     """A fault tree's gates. The names of the trees that it transfers to are added to `transfers`."""
-    gates: dict[str, _GateLine] = {}
-    last: _GateLine | None = None
+    gates: dict[str, GateLine] = {}
+    last: GateLine | None = None
     for line in section.lines:
         name, *rest = line.text.split()
         if name.upper() == "CONT" or (rest and rest[0].upper() == "CONT"):
@@ -279,7 +272,7 @@ def _gate_lines(section: Section, transfers: set[str]) -> dict[str, _GateLine]:
         elif name in gates:
             raise line.fault(f"the gate '{name}' is already defined ({gates[name].line.place}). Keep one definition.")
         else:
-            gates[name] = last = _GateLine(line, rest[0], rest[1:])
+            gates[name] = last = GateLine(line, rest[0], rest[1:])
     return gates
 
 

@@ -108,7 +108,8 @@ def parse(document: Document) -> Element:
     try:
         xml = etree.fromstring(document.content, parser)
     except etree.XMLSyntaxError as error:
-        where, reason = f"{document.name}, line {error.lineno or 1}", str(error.msg).split(", line")[0]
+        where = f"{document.name}, line {error.lineno or 1}"
+        reason = str(error.msg).split(", line")[0]
         if "depth" in reason.lower() and "entit" not in reason.lower():
             raise InputError(f"{where}: elements are nested too deeply. Give the inner formulas gates.") from None
         if b"<!ENTITY" in document.content:

@@ -259,7 +259,8 @@ class Walker:
                 rule = self.find("rule", element)
                 if rule in rules:
                     raise rule.fault(f"the rule '{rule.text('name')}' uses itself, in a cycle. Break the loop.")
-                inner, rules = list(rule), (*rules, rule)
+                inner = list(rule)
+                rules = (*rules, rule)
             elif element.tag == "if":
                 test, *choices = element.children(2, 3)
                 condition = self._expression(test, route)
@@ -300,7 +301,8 @@ class Walker:
     def _answered(self, node: Node, route: _Route) -> Node:
         if node.tag not in EVENT_TREE_TESTS:
             return replace(node, args=tuple(self._answered(arg, route) for arg in node.args))
-        kind, (name, _, state) = node.tag.removeprefix("test-"), node.name.partition("=")
+        kind = node.tag.removeprefix("test-")
+        (name, _, state) = node.name.partition("=")
         if (kind, route.tree if state else "", name) not in self.defined and name not in self.of_kind(kind):
             raise InputError(f"{node.place}: the {kind.replace('-', ' ')} '{name}' is not defined. Define it.")
         holds = (name, state) in route.states if state else name == route.initiator

@@ -110,7 +110,8 @@ class Names:
 
 class Grammar:
     def __init__(self) -> None:
-        self.events, self.parameters = Names(), Names()
+        self.events = Names()
+        self.parameters = Names()
         self._deviates: Counter[str] = Counter()
 
     def formula(self, element: Element, scope: str) -> Node:
@@ -146,7 +147,8 @@ class Grammar:
 
     def expression(self, element: Element, scope: str, owner: str, in_event_tree: bool = False) -> Node:
         """Deviates are named after their `owner`, so that their draws do not depend on the rest of the file."""
-        tag, place = element.tag, element.place
+        tag = element.tag
+        place = element.place
         if tag not in OPERATIONS and tag not in DEVIATES:
             return self._leaf(element, scope, in_event_tree)
         element.allow()
@@ -167,7 +169,8 @@ class Grammar:
         return Node(tag, args, f"{owner} #{self._deviates[owner]}", place=place)
 
     def _leaf(self, element: Element, scope: str, in_event_tree: bool) -> Node:
-        tag, place = element.tag, element.place
+        tag = element.tag
+        place = element.place
         if tag in ("float", "int", "bool"):
             element.allow("value")
             value = float(element.truth()) if tag == "bool" else element.number("value", whole=tag == "int")

@@ -34,14 +34,14 @@ def read_model(paths: Iterable[PathLike]) -> Model:
 
 def parse_model(documents: Sequence[Document]) -> Model:
     """The model in Open-PSA files that have been read already."""
-    reader = _Reader()
+    reader = _XmlReader()
     for document in documents:
         reader.declare(parse(document), "", private=False)
     reader.faults.stop()
     return reader.model(tuple(documents))
 
 
-class _Reader:
+class _XmlReader:
     def __init__(self) -> None:
         self.grammar = Grammar()
         self.containers = Names()
@@ -104,7 +104,8 @@ class _Reader:
             self.member_labels[declared.name] = labels.get(member.text("name"), "")
 
     def _body(self, declared: Declared) -> Node | None:
-        element, kind = declared.element, declared.kind
+        element = declared.element
+        kind = declared.kind
         parts = element.children(1 if kind in ("gate", "parameter") else 0, 1)
         if not parts:
             return Node("constant", numbers=(0.0,)) if kind == "house-event" else None
@@ -115,7 +116,8 @@ class _Reader:
         return self.grammar.expression(parts[0], declared.scope, f"{kind} {declared.name}")
 
     def _group(self, declared: Declared) -> FileGroup:
-        element, owner = declared.element, f"group {declared.name}"
+        element = declared.element
+        owner = f"group {declared.name}"
         model = element.choice("model", file_groups.MODELS)
         members = tuple(member.name for member in self.members[declared.name])
         _, distribution, holder = element
@@ -191,7 +193,8 @@ class _Reader:
         totals = {member: group.distribution for group in groups.values() for member in group.members}
         kinds: dict[str, dict[str, Definition]] = {"gate": {}, "basic-event": {}, "house-event": {}, "parameter": {}}
         for declared in (*self.grammar.events.by_name.values(), *self.grammar.parameters.by_name.values()):
-            name, element = declared.name, declared.element
+            name = declared.name
+            element = declared.element
             with self.faults.gathering():
                 if element.tag == "basic-event":
                     body = totals.get(name)
@@ -223,9 +226,11 @@ class _Reader:
         twice = self.grammar.events.defined_too
         differing = []
         for name, declared in twice.items():
-            ignored, total = self._body(declared), events[name].body
+            ignored = self._body(declared)
+            total = events[name].body
             if ignored and total:
-                ignored_value, value = expressions.at_means(ignored), expressions.at_means(total)
+                ignored_value = expressions.at_means(ignored)
+                value = expressions.at_means(total)
                 if abs(ignored_value - value) > 1e-3 * value:
                     differing.append(f"{name} is {value:.4g}, not {ignored_value:.4g}")
         if not twice:
