@@ -109,7 +109,7 @@ class Log:
             return texts
 
         multiple = [index for index, records in enumerate(self.joined) if len(records) > 1]
-        degradations = [(value,) for value in of_first("degradation")]
+        degradations: list[tuple[float, ...]] = [(value,) for value in of_first("degradation")]
         for index in multiple:
             degradations[index] = tuple(sorted(record.degradation for record in self.joined[index]))
         components = of_all("component")

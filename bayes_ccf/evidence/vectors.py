@@ -1,6 +1,6 @@
 """From an impact vector, or from degradation values, to the hypotheses of an event."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -20,7 +20,7 @@ def degradation_vector(values: tuple[float, ...]) -> Vector:
     return tuple((k, chance) for k, chance in enumerate(chances.tolist()) if chance)
 
 
-def degraded_events(degradations: list[tuple[float, ...]], columns: dict[str, Sequence[object]]) -> Events:
+def degraded_events(degradations: list[tuple[float, ...]], columns: Mapping[str, Sequence[object]]) -> Events:
     """Events in each of which components were degraded together, by a shock of unknown kind.
 
     `columns` describes the events. Each has a hypothesis for every number of components that may have failed.
