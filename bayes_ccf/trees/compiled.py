@@ -1,40 +1,79 @@
 """Top events as decision diagrams, built once for any number of quantifications."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 from bayes_ccf.errors import InputError, check_whole, listing
-from bayes_ccf.progress import track
-from bayes_ccf.trees import file_groups
-from bayes_ccf.trees.binding import Assessment, Binding, bind, left_in
-from bayes_ccf.trees.building import MAX_NODES, build
-from bayes_ccf.trees.circuit import Circuit
-from bayes_ccf.trees.diagram import Diagram
-from bayes_ccf.trees.expressions import DEFAULT_MISSION_TIME, MISSION_TIME, Expressions
+from bayes_ccf.trees import cautions, file_groups, left_in
+from bayes_ccf.trees.batches import Batch, Solver
+from bayes_ccf.trees.binding import Assessment, Binding, bind
+from bayes_ccf.trees.building import MAX_NODES
+from bayes_ccf.trees.ccf_events import Meaning
+from bayes_ccf.trees.expressions import DEFAULT_MISSION_TIME, MISSION_TIME, Expressions, instant_warnings
 from bayes_ccf.trees.groups import Group
+from bayes_ccf.trees.list_values import replaced_events
 from bayes_ccf.trees.model import Model, Node, Term
+from bayes_ccf.trees.options import Exclusive, Totals, check_options, exclusive_events, with_totals
+from bayes_ccf.trees.translation import Translation
+from bayes_ccf.trees.workers import Workers
+
+__all__ = [
+    "CompiledTree",
+    "Part",
+    "SolvedTerm",
+    "check_options",
+    "compile_tree",
+    "family_of",
+    "known_states",
+    "recompiled",
+]
 
 # The search for a smaller diagram pays only where there are draws to evaluate.
 _GOOD_ENOUGH_FOR_DRAWS = 4_000
-MANY_DIAGRAMS = 10
+MOST_TOPS_IN_DETAIL = 300
+
+
+class SolvedTerm(NamedTuple):
+    """A term, with the number of its batch and its place among that batch's roots."""
+
+    term: Term
+    batch: int
+    root: int
+
+
+class Part(NamedTuple):
+    """The terms of a top that share a batch and their factors, and the nodes of the diagram that add up to them."""
+
+    batch: int
+    factors: tuple[Node, ...]
+    nodes: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class CompiledTree:
-    """Each top is a sum of terms, and each term has a root: a gate of `circuit`, and a key of `diagrams`.
+    """Each top is a sum of terms, and each term is a root of the diagram of one of the `batches`.
 
-    `events` holds the expression of each basic event that the diagrams use, other than groups' members.
+    `detailed` are the tops that get tables, besides their values.
+    `events` holds the expression of each basic event that the diagrams use, unless a group gives its probability.
+    `evidence_in_logic` are the members seen failed that have several causes. Which of those it was is not known, so
+    the diagrams hold that evidence as logic. `listed_events` is for a cut-set list: what each group's events mean.
     `mission_time` is None if none was given and none is used.
     """
 
     model: Model
     binding: Binding
     assessment: Assessment
+    exclusive: tuple[tuple[str, ...], ...]
     expressions: Expressions
-    circuit: Circuit
-    tops: Mapping[str, tuple[tuple[Term, int], ...]]
-    diagrams: Mapping[int, Diagram]
+    tops: Mapping[str, tuple[SolvedTerm, ...]]
+    detailed: frozenset[str]
+    batches: Mapping[int, Batch]
     events: Mapping[str, Node]
+    evidence_in_logic: tuple[str, ...]
+    listed_events: Mapping[str, Mapping[str, Meaning]]
     mission_time: float | None
     max_nodes: int
     warnings: tuple[str, ...]
@@ -42,13 +81,59 @@ class CompiledTree:
     def only(self, tops: Sequence[str]) -> "CompiledTree":
         """The same diagrams, for fewer tops."""
         kept = {name: self.tops[name] for name in tops}
-        roots = {root for terms in kept.values() for _, root in terms}
-        return replace(self, tops=kept, diagrams={root: one for root, one in self.diagrams.items() if root in roots})
+        used = {solved.batch for terms in kept.values() for solved in terms}
+        batches = {number: batch for number, batch in self.batches.items() if number in used}
+        return replace(self, tops=kept, batches=batches, detailed=_detailed(self.model, list(kept)))
+
+    @cached_property
+    def parts(self) -> dict[str, list[Part]]:
+        parts = {}
+        for name, terms in self.tops.items():
+            nodes: dict[tuple[int, tuple[Node, ...]], list[int]] = {}
+            for term, batch, root in terms:
+                nodes.setdefault((batch, term.factors), []).append(self.batches[batch].diagram.roots[root])
+            parts[name] = [Part(batch, factors, tuple(sorted(roots))) for (batch, factors), roots in nodes.items()]
+        return parts
+
+    @property
+    def leading(self) -> str:
+        """The top that a reader wants first: a total, if there is one."""
+        return next((name for name in self.tops if self.model.kind(name) == "total"), next(iter(self.tops)))
+
+    @property
+    def replaced_for_no_group(self) -> list[str]:
+        """The events, and CCF groups of the files, that were replaced with no group named."""
+        replaced = self.binding.switched_off.union(self.model.groups.keys() - self.binding.file_groups.keys())
+        return sorted(replaced.difference(*self.binding.replaces.values()))
+
+    def causes_under(self, top: str) -> set[str]:
+        """The basic events, and members' parts in `common_only` groups, that a top's logic names."""
+        return set().union(*(self.batches[batch].causes_under(root) for _, batch, root in self.tops[top]))
 
     def groups_under(self, top: str) -> set[str]:
         """The groups that a top depends on."""
-        variables = (variable for _, root in self.tops[top] for variable in self.diagrams[root].variables)
-        return {variable.group for variable in variables if variable.group is not None}
+        return self._groups_among(self.causes_under(top))
+
+    @cached_property
+    def groups_used(self) -> set[str]:
+        causes = {
+            cause for batch in self.batches.values() for series in batch.names.events.values() for cause in series
+        }
+        of_evidence = [cause for member in self.evidence_in_logic for cause in self.binding.causes[member]]
+        return self._groups_among(causes.union(of_evidence))
+
+    def _groups_among(self, causes: set[str]) -> set[str]:
+        members = self.binding.members
+        listed = {
+            group for group, events in self.listed_events.items() if not causes.isdisjoint([*events, *members[group]])
+        }
+        return listed | {group for cause, group in self.binding.group_of.items() if cause in causes}
+
+    @cached_property
+    def ccf_events(self) -> list[str]:
+        """The model's own common-cause events that are still on."""
+        members = set().union(*self.binding.members.values())
+        return [name for name in self.events if name not in members and left_in.is_ccf_event(self.model, name)]
 
 
 def compile_tree(
@@ -58,76 +143,131 @@ def compile_tree(
     *,
     replaces: Sequence[str] = (),
     assessment: Assessment | None = None,
+    totals: Totals | None = None,
+    exclusive: Exclusive = (),
     mission_time: float | None = None,
     max_nodes: int | None = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> CompiledTree:
-    """Of the groups, only the names, the members and what they replace are used."""
+    """The diagrams of the totals and of the `tops`, or of the model's own tops. The groups' draws are not used."""
     max_nodes = MAX_NODES if max_nodes is None else check_whole("The node limit", max_nodes, 100, 1_000_000_000)
-    terms = {word: model.top(word) for word in tops or model.default_tops()}
-    if not terms:
+    names = [*(totals or ()), *(tops or model.default_tops())]
+    if not names:
         raise InputError(f"{listing(d.name for d in model.documents)}: no gate or sequence. Give the file with them.")
-    binding, assessment = bind(model, groups, replaces), (assessment or Assessment()).resolved(model)
+    model = with_totals(model, totals or {})
+    terms = {name: model.top(name) for name in names}
+    binding = bind(model, groups, replaces)
+    assessment = (assessment or Assessment()).resolved(model)
+    exclusive_sets = exclusive_events(model, exclusive)
     expressions = Expressions(model.parameters, mission_time)
-    grouped = {member for members in binding.members.values() for member in members}
-    circuit = Circuit(model, _fixed(model, binding, assessment, expressions, grouped))
-    roots = {word: tuple((term, circuit.term(term)) for term in own) for word, own in terms.items()}
-    owners = {root: term.sequence or word for word, own in roots.items() for term, root in own}
-    used = {event for root in owners for event in circuit.events(circuit.under(root))}
-    events = _expressions_of(model, used - grouped)
-    inputs = frozenset[str]().union(
-        *map(expressions.inputs, events.values()),
-        *(expressions.inputs(factor) for own in terms.values() for term in own for factor in term.factors),
-        *(file_groups.inputs(group, expressions) for group in binding.file_groups.values() if used & {*group.members}),
+    fixed = known_states(model, binding, assessment, exclusive_sets, expressions)
+    translation = Translation(model, fixed, binding.causes, exclusive_sets)
+    evidence_in_logic = tuple(name for name in assessment.failed if name in binding.causes)
+    roots = translation.roots(terms, evidence_in_logic)
+    used = translation.events_under(list(roots.values())).union(evidence_in_logic)
+    from_groups = {*binding.group_of, *binding.fitted_members, *binding.switched_off}
+    events = _expressions_of(model, used - from_groups)
+    inputs = _inputs(expressions, events, terms, binding, used)
+    solver = Solver(
+        translation.circuit,
+        binding.group_of,
+        kept_apart=binding.causes.keys(),
+        max_nodes=max_nodes,
+        good_enough=_GOOD_ENOUGH_FOR_DRAWS if groups or inputs - {MISSION_TIME} else max_nodes,
+        workers=Workers(executor, progress),
+        may_cut_up=binding.by_value,
     )
-    good_enough = _GOOD_ENOUGH_FOR_DRAWS if groups or inputs - {MISSION_TIME} else max_nodes
-    diagrams: dict[int, Diagram] = {}
-    by_diagram, by_gate = (progress, False) if len(owners) > MANY_DIAGRAMS else (False, progress)
-    for root, word in track(owners.items(), len(owners), "Building diagrams", by_diagram):
-        room = max_nodes - sum(diagram.size for diagram in diagrams.values()) // 2
-        if room < 100 or (diagram := build(circuit, root, binding.members, room, good_enough, by_gate)) is None:
-            raise InputError(
-                f"The decision diagram of '{word}' outgrows the limit of {max_nodes:,} nodes. Ask for fewer or lower "
-                "gates (`top=`), set to 0 the events that do not apply, or raise `max_nodes=`, "
-                "at about 130 bytes a node."
-            )
-        diagrams[root] = diagram
-    warnings = [*model.warnings, *left_in(model, binding, used), *_idle(model, binding, assessment, circuit)]
-    if mission_time is None and MISSION_TIME in inputs:
-        mission_time = DEFAULT_MISSION_TIME
-        warnings.append(
-            f"No `mission_time=` was given, so the tree's is {DEFAULT_MISSION_TIME:,.0f} hours, as in SCRAM."
-        )
-    elif mission_time is not None and MISSION_TIME not in inputs:
-        warnings.append("Nothing under these tops uses the tree's mission time, so it has no effect.")
+    listed_events = replaced_events(model, binding) if binding.by_value else {}
+    solver.solve(_families(terms, roots))
+    of_members = {name: g.distribution for g in binding.file_groups.values() for name in g.members if name in used}
+    warnings = [
+        *model.warnings,
+        *left_in.warnings(model, binding, used),
+        *cautions.of_states(model, binding, assessment, translation, listed_events),
+        *cautions.of_list(binding, assessment, listed_events, solver.was_cut_up),
+        *instant_warnings(events | of_members, expressions),
+        *cautions.of_mission_time(mission_time, MISSION_TIME in inputs),
+    ]
     return CompiledTree(
-        model,
-        binding,
-        assessment,
-        expressions,
-        circuit,
-        roots,
-        diagrams,
-        events,
-        mission_time,
-        max_nodes,
-        tuple(warnings),
+        model=model,
+        binding=binding,
+        assessment=assessment,
+        exclusive=exclusive_sets,
+        expressions=expressions,
+        tops={
+            name: tuple(SolvedTerm(term, *home) for term in of_top for home in solver.homes(roots[id(term)]))
+            for name, of_top in terms.items()
+        },
+        detailed=frozenset(terms) if tops else _detailed(model, list(terms)),
+        batches=dict(enumerate(solver.batches)),
+        events=events,
+        evidence_in_logic=evidence_in_logic,
+        listed_events=listed_events,
+        mission_time=DEFAULT_MISSION_TIME if mission_time is None and MISSION_TIME in inputs else mission_time,
+        max_nodes=max_nodes,
+        warnings=tuple(warnings),
     )
 
 
-def _fixed(
-    model: Model, binding: Binding, assessment: Assessment, expressions: Expressions, grouped: set[str]
+def recompiled(
+    tree: CompiledTree, groups: Sequence[Group] | None, assessment: Assessment, tops: Sequence[str], workers: Workers
+) -> CompiledTree:
+    """The tree under another assessment. With `groups` as None it is the files alone, with nothing replaced."""
+    return compile_tree(
+        tree.model,
+        tops,
+        groups or (),
+        replaces=() if groups is None else tree.replaced_for_no_group,
+        assessment=assessment,
+        exclusive=tree.exclusive,
+        mission_time=tree.mission_time,
+        max_nodes=tree.max_nodes,
+        executor=workers.executor,
+        progress=workers.progress,
+    )
+
+
+def known_states(
+    model: Model, binding: Binding, assessment: Assessment, exclusive: Exclusive, expressions: Expressions
 ) -> dict[str, bool]:
     """The events whose state is known. Many models use basic events of probability 0 or 1 as house events."""
     fixed = {name: bool(house.body and house.body.numbers[0]) for name, house in model.house_events.items()}
+    set_by_groups = binding.switched_off.union(binding.fitted_members, binding.causes)
     for name, event in model.basic_events.items():
-        if event.body and name not in grouped and name not in binding.switched_off:
+        if event.body and name not in set_by_groups:
             value = expressions.probability(event.body, f"the probability of '{name}'")
             if value in (0, 1) and not expressions.uncertain(event.body):
                 fixed[name] = bool(value)
-    if both := sorted(binding.switched_off & set(assessment.states())):
+    states = assessment.states()
+    if both := sorted(binding.switched_off & set(states)):
         raise InputError(f"'{model.shown(both[0])}' is replaced, so it has no state. Name the group's members instead.")
-    return fixed | dict.fromkeys(binding.switched_off, False) | assessment.states()
+    for names in exclusive:
+        others = [name for name in names if not states.get(name)]
+        if not others:
+            raise InputError(f"{listing(map(model.shown, names))} cannot all be down, as `exclusive=` says. Keep one.")
+        if len(others) == 1:  # The rest of its set is down, so this one is not.
+            fixed[others[0]] = False
+    return fixed | dict.fromkeys(() if binding.by_value else binding.switched_off, False) | states
+
+
+def _detailed(model: Model, tops: Sequence[str]) -> frozenset[str]:
+    """Tables for each of a plant's thousands of sequences would take longer than all else, and go unread."""
+    sums = frozenset(name for name in tops if model.kind(name) != "sequence")
+    return sums if sums and len(tops) > MOST_TOPS_IN_DETAIL else frozenset(tops)
+
+
+def family_of(term: Term, top: str) -> str:
+    """The terms of one event tree, or of one gate, share most of their logic, and are best solved together."""
+    return term.event_tree or term.sequence or top
+
+
+def _families(terms: Mapping[str, Sequence[Term]], roots: Mapping[int, int]) -> dict[str, list[int]]:
+    families: dict[str, list[int]] = {}
+    for name, of_top in terms.items():
+        for term in of_top:
+            families.setdefault(family_of(term, name), []).append(roots[id(term)])
+    return families
 
 
 def _expressions_of(model: Model, names: set[str]) -> dict[str, Node]:
@@ -141,13 +281,17 @@ def _expressions_of(model: Model, names: set[str]) -> dict[str, Node]:
     return {event.name: event.body for event in events if event.body}
 
 
-def _idle(model: Model, binding: Binding, assessment: Assessment, circuit: Circuit) -> list[str]:
-    """Warnings of what was asked for, and can change nothing."""
-    active = [members for members in binding.members.values() if circuit.mentioned & {*members}]
-    informing = {member for members in active for member in members} - {*assessment.out_of_service}
-    groups = [f"'{name}'" for name in binding.replaces if binding.members[name] not in active]
-    states = [name for name in assessment.states() if name not in circuit.mentioned | informing]
-    warnings = [f"These tops use no member of {listing(groups)}."] if groups else []
-    if states:
-        warnings.append(f"These tops do not use {listing(map(model.shown, states))}, so the state given has no effect.")
-    return warnings
+def _inputs(
+    expressions: Expressions,
+    events: Mapping[str, Node],
+    terms: Mapping[str, Sequence[Term]],
+    binding: Binding,
+    used: set[str],
+) -> frozenset[str]:
+    """The deviates that the tops depend on, and MISSION_TIME if they depend on that."""
+    factors = {factor for of_top in terms.values() for term in of_top for factor in term.factors}
+    in_file = [group for group in binding.file_groups.values() if used.intersection(group.members)]
+    return frozenset[str]().union(
+        *map(expressions.inputs, [*events.values(), *factors]),
+        *(file_groups.inputs(group, expressions) for group in in_file),
+    )

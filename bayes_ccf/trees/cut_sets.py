@@ -1,132 +1,127 @@
-"""The leading minimal cut sets, by component.
-
-A path to "true" gives a set of failures: those of its high edges. If the edge of a member that follows j failed
-partners weighs P(j + 1 named fail) / P(j named fail), the weights multiply to the set's probability from all causes.
-Paths are taken from the likeliest down, so a set is minimal unless it holds one that was found before it.
-"""
+"""The table of a top's leading minimal cut sets, by component."""
 
 import heapq
-import itertools
-import math
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_ccf.formulas.arrays import Array, ratio
-from bayes_ccf.trees.building import build_in_order
-from bayes_ccf.trees.compiled import CompiledTree
-from bayes_ccf.trees.diagram import Diagram
-from bayes_ccf.trees.groups import all_fail
-from bayes_ccf.trees.states import State
+from bayes_ccf.trees import joint
+from bayes_ccf.trees.chances import State
+from bayes_ccf.trees.compiled import CompiledTree, SolvedTerm
+from bayes_ccf.trees.cut_set_search import Components, Search
+from bayes_ccf.trees.model import Term
 
 MAX_CUT_SETS = 10_000
-COLUMNS = ["events", "labels", "order", "probability", "mean", "share"]
-_STEP_COST = 1e-9  # puts a set before those that add a certain failure to it
-SPARE_STEPS = 100_000
+COLUMNS = ["events", "labels", "order", "probability", "mean", "share", "common_cause"]
 
 CutSet = frozenset[str]
 
 
-def leading(tree: CompiledTree, root: int, point: State, count: int) -> tuple[list[CutSet], bool]:
-    """Up to `count` sets, and whether the search could finish.
+class _Listed(NamedTuple):
+    probability: float
+    events: CutSet
+    term: Term
 
-    When too many paths hold sets that are already known, those are taken out of the diagram, and the search restarts.
-    """
-    circuit, diagram = tree.circuit, tree.diagrams[root]
-    found: list[CutSet] = []
-    while not _search(diagram, _costs(diagram, point), found, count):
-        known = [circuit.all_of([circuit.event(name) for name in sorted(cut_set)]) for cut_set in found]
-        rest = circuit.all_of([root, *map(circuit.negated, known)])
-        smaller = build_in_order(circuit, rest, tree.binding.members, diagram.order, tree.max_nodes)
-        if smaller is None:
-            return found, False
-        diagram = smaller
-    return found, True
+    def rank(self) -> tuple[float, int, list[str]]:
+        """Sets that differ only by rounding go by their size and their names."""
+        return -float(f"{self.probability:.9g}"), len(self.events), sorted(self.events)
 
 
-def _costs(diagram: Diagram, point: State) -> list[float]:
-    together = {name: all_fail(exactly)[:, 0] for name, exactly in point.exactly.items()}
-    costs = []
-    for variable in diagram.variables:
-        if variable.group is None:
-            chance = point.events[variable.event][0]
-        else:
-            before, after = together[variable.group][variable.failed : variable.failed + 2]
-            chance = after / before if after else 0
-        costs.append(_STEP_COST - math.log(chance) if chance else math.inf)
-    return costs
+class CutSets:
+    """The searches of one quantification. `is_complete` is cleared if one of them met the node limit."""
 
+    def __init__(self, tree: CompiledTree, point: State, drawn: State, without_ccf: State, count: int) -> None:
+        self.tree = tree
+        self.point = point
+        self.drawn = drawn
+        self.without_ccf = without_ccf
+        self.count = count
+        self.is_complete = True
+        self._searches: dict[int, Search] = {}
 
-def _search(diagram: Diagram, costs: list[float], found: list[CutSet], count: int) -> bool:
-    """Adds to `found`. False if it gave up, which it does only after it has added a set."""
-    best, level_of = np.zeros(diagram.size), np.zeros(diagram.size, np.int32)
-    best[0] = math.inf
-    for level, cost in enumerate(costs):
-        rows = diagram.rows(level)
-        best[rows], level_of[rows] = np.minimum(best[diagram.high[rows]] + cost, best[diagram.low[rows]]), level
-    holding: dict[str, list[CutSet]] = {}
-    wasted, arrival = 0, itertools.count(0, -1)
-    waiting: list[tuple[float, int, float, int, CutSet]] = [(best[diagram.root], 0, 0.0, diagram.root, frozenset())]
-    while waiting and len(found) < count and waiting[0][0] < math.inf:
-        _, _, spent, node, failed = heapq.heappop(waiting)
-        minimal = not any(known <= failed for name in failed for known in holding.get(name, ()))
-        steps = 1
-        while minimal and node > 1:
-            level, high, low = level_of.item(node), diagram.high.item(node), diagram.low.item(node)
-            event, dearer = diagram.variables[level].event, spent + costs[level]
-            more = failed | {event}
-            ways = [(spent + best.item(low), spent, low, failed), (dearer + best.item(high), dearer, high, more)]
-            if ways[1][0] < ways[0][0]:
-                ways.reverse()
-                minimal = not any(known <= more for known in holding.get(event, ()))
-            if ways[1][0] < math.inf:
-                heapq.heappush(waiting, (ways[1][0], next(arrival), *ways[1][1:]))
-            _, spent, node, failed = ways[0]
-            steps += 1
-        if minimal:
-            found.append(failed)
-            for name in failed:
-                holding.setdefault(name, []).append(failed)
-            if not failed:
+    def table(self, top: str, value: float) -> pd.DataFrame:
+        """`probability` and `share`, its ratio to the top, are at the parameters' means; `mean` is over the draws.
+
+        `labels` has the events as an analyst knows them. `common_cause` is the share of the probability that is not
+        there with independent members and the model's own CCF events off.
+        """
+        rows = []
+        for probability, events, term in self._leading(self.tree.tops[top]) if self.count else ():
+            names = tuple(sorted(events, key=self.tree.model.shown))
+            independent_share = ratio(self._probability(events, term, self.without_ccf), probability).item()
+            rows.append(
+                {
+                    "events": names,
+                    "labels": tuple(map(self.tree.model.shown, names)),
+                    "order": len(names),
+                    "probability": probability,
+                    "mean": float(self._probability(events, term, self.drawn).mean()),
+                    "share": float(ratio(probability, value)),
+                    "common_cause": max(round(1 - independent_share, 12), 0.0),
+                    "sequence": term.sequence,
+                    "initiator": term.initiator,
+                }
+            )
+        terms = [solved.term for solved in self.tree.tops[top]]
+        columns = list(COLUMNS)
+        if len({term.sequence for term in terms}) > 1:
+            columns.append("sequence")
+        if any(term.initiator and not term.event_tree for term in terms):
+            columns.append("initiator")
+        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank"), columns)
+
+    def _probability(self, events: CutSet, term: Term, state: State) -> Array:
+        together = joint.all_fail(events.union(self.tree.evidence_in_logic), self.tree.binding, state)
+        return np.asarray(together * state.weight(term.factors))
+
+    def _search(self, batch: int) -> Search:
+        if batch not in self._searches:
+            self._searches[batch] = Search(self.tree.batches[batch], self.point)
+        return self._searches[batch]
+
+    def _leading(self, terms: Sequence[SolvedTerm]) -> list[_Listed]:
+        """The terms are searched from the likeliest down, each only for sets that could still make the list."""
+        # A set whose members have several causes is likelier than any one of its paths, so more are looked at.
+        has_overlaps = bool(self.tree.binding.causes)
+        wanted = 4 * self.count + 40 if has_overlaps else self.count
+        weights = [self.point.weight(solved.term.factors).item() for solved in terms]
+        best = [weight * self._search(batch).likeliest(root) for weight, (_, batch, root) in zip(weights, terms)]
+        listed: list[_Listed] = []
+        for index in np.argsort(np.negative(best), kind="stable"):
+            term, batch, root = terms[index]
+            to_beat = listed[-1].probability if len(listed) == wanted else 0.0
+            if best[index] <= to_beat * (1 - 1e-5):
                 break
-        elif (wasted := wasted + steps) > SPARE_STEPS + diagram.size:
-            return False
-    return True
+            search = self._search(batch)
+            sets, has_finished = search.leading(root, wanted, to_beat / weights[index], self.tree.max_nodes)
+            self.is_complete &= has_finished
+            named = [cut_set for components in sets for cut_set in self._spelled_out(search, components, wanted)]
+            likeliest = heapq.nlargest(2 * wanted, named, key=lambda pair: pair[0]) if len(sets) > 1 else named
+            cut_sets = [events for _, events in likeliest]
+            for events in self._by_component(cut_sets) if has_overlaps else cut_sets:
+                listed.append(_Listed(self._probability(events, term, self.point).item(), events, term))
+            listed = sorted(listed, key=_Listed.rank)[:wanted]
+        return listed[: self.count]
 
+    def _spelled_out(self, search: Search, components: Components, count: int) -> list[tuple[float, CutSet]]:
+        """The likeliest sets that take one event from each series, with their probabilities."""
+        series = [search.batch.names.events[component] for component in sorted(components)]
+        alone = frozenset(events[0] for events in series if len(events) == 1)
+        sets = [(joint.all_occur(alone, self.tree.binding, self.point).item(), alone)]
+        for events in series:
+            if len(events) > 1:
+                chances = sorted((-self.point.events[name].item(), name) for name in events)[:count]
+                longer = [(so_far * -chance, names | {name}) for so_far, names in sets for chance, name in chances]
+                sets = heapq.nlargest(count, longer, key=lambda pair: pair[0])
+        return [pair for pair in sets if pair[0] > 0]
 
-def cut_set_table(
-    tree: CompiledTree, top: str, sets: Mapping[int, list[CutSet]], point: State, drawn: State, value: float, count: int
-) -> pd.DataFrame:
-    """`probability` and `share`, its ratio to the top, are at the parameters' means; `mean` is over the draws.
-
-    `labels` has the events as an analyst knows them.
-    """
-    group_of = {member: name for name, members in tree.binding.members.items() for member in members}
-    together: dict[tuple[bool, str], Array] = {}
-
-    def chance(cut_set: CutSet, at_means: bool) -> Array:
-        state, product = point if at_means else drawn, np.ones(1)
-        for name in sorted(cut_set - group_of.keys()):
-            product = product * state.events[name]
-        for group, members in sorted(Counter(group_of[name] for name in cut_set & group_of.keys()).items()):
-            if (at_means, group) not in together:
-                together[at_means, group] = all_fail(state.exactly[group])
-            product = product * together[at_means, group][members]
-        return product
-
-    listed = [
-        (float((chance(cut_set, True) * point.factor(term.factors))[0]), cut_set, term)
-        for term, root in tree.tops[top]
-        for cut_set in sets[root]
-    ]
-    listed.sort(key=lambda row: (-float(f"{row[0]:.9g}"), len(row[1]), sorted(row[1])))
-    rows = []
-    for probability, cut_set, term in listed[:count]:
-        names = tuple(sorted(cut_set, key=tree.model.shown))
-        mean = float((chance(cut_set, False) * drawn.factor(term.factors)).mean())
-        numbers = len(names), probability, mean, float(ratio(probability, value))
-        rows.append((names, tuple(map(tree.model.shown, names)), *numbers, term.sequence))
-    table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank"), [*COLUMNS, "sequence"])
-    return table if len({term.sequence for term, _ in tree.tops[top]}) > 1 else table[COLUMNS]
+    def _by_component(self, sets_of_causes: Sequence[CutSet]) -> list[CutSet]:
+        """The minimal sets among the components that these causes fail, less those that were seen failed."""
+        component_of = self.tree.binding.component_of
+        sets = {
+            frozenset(map(component_of, causes)).difference(self.tree.evidence_in_logic) for causes in sets_of_causes
+        }
+        return [events for events in sets if not any(other < events for other in sets)]

@@ -1,63 +1,58 @@
 """The top events of a compiled tree, draw by draw, and what drives them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from bayes_ccf.errors import MAX_FAULTS_SHOWN, InputError, check_whole, listing
+from bayes_ccf.errors import MAX_FAULTS_SHOWN, InputError, Note, check_number, check_whole, listing
 from bayes_ccf.formulas.arrays import Array, ratio
 from bayes_ccf.limits import check_cells
 from bayes_ccf.progress import track
-from bayes_ccf.seeds import derived_seed
-from bayes_ccf.trees.compiled import MANY_DIAGRAMS, CompiledTree, compile_tree
-from bayes_ccf.trees.cut_sets import MAX_CUT_SETS, cut_set_table, leading
-from bayes_ccf.trees.diagram import Diagram, Evaluation
+from bayes_ccf.trees import cautions, increase, shares
+from bayes_ccf.trees.binding import Assessment
+from bayes_ccf.trees.bound import cut_set_bounds
+from bayes_ccf.trees.chances import State
+from bayes_ccf.trees.compiled import CompiledTree, recompiled
+from bayes_ccf.trees.cut_sets import MAX_CUT_SETS, CutSets
+from bayes_ccf.trees.draws import Change
 from bayes_ccf.trees.groups import Group
-from bayes_ccf.trees.importance import effects, importance
-from bayes_ccf.trees.states import Inputs, Levels, State
+from bayes_ccf.trees.importance import effects, importance_table
+from bayes_ccf.trees.model import CONDITIONAL
+from bayes_ccf.trees.results import Increase, Quantified, Top
+from bayes_ccf.trees.solution import Solution, at_points, outputs_of
+from bayes_ccf.trees.states import AtMeans, Inputs
+from bayes_ccf.trees.workers import MANY_TASKS, Workers
+
+__all__ = [
+    "DEFAULT_CUT_SETS",
+    "Increase",
+    "Quantified",
+    "Top",
+    "as_written",
+    "check_settings",
+    "point_values",
+    "quantify",
+]
 
 DEFAULT_CUT_SETS = 10
-_MANY_CHUNKS = 40
 _NOISY_MEAN = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class Top:
-    """`point` has every parameter at its mean. The `independent` figures have no common cause, at the same Q_total.
-
-    With nothing uncertain there is one draw. The tables are empty unless details were asked for.
-    """
-
-    name: str
-    point: float
-    point_independent: float
-    draws: Array
-    independent: Array
-    contributions: pd.DataFrame
-    variance_shares: pd.DataFrame
-    importance: pd.DataFrame
-    cut_sets: pd.DataFrame
-
-
-@dataclass(frozen=True, eq=False)
-class Quantified:
-    tops: Mapping[str, Top]
-    warnings: tuple[str, ...]
-
-    @property
-    def draws(self) -> int:
-        return len(next(iter(self.tops.values())).draws)
-
-
-class _Values(NamedTuple):
-    """One diagram in every draw: as it is, with independent members, and its gain from each change that it feels."""
-
-    top: Array
-    independent: Array
-    gains: dict[tuple[str, str], Array]
+def check_settings(
+    assessment: Assessment, cut_sets: int = 0, cut_off: float | None = None, duration: float | None = None
+) -> None:
+    """Refuse what `quantify` would, before any diagram is built."""
+    check_whole("The number of cut sets", cut_sets, 0, MAX_CUT_SETS)
+    if cut_off is not None:
+        check_number("The cut-off", cut_off, high=1, above=True)
+    if duration is not None:
+        check_number("The duration, in hours,", duration, high=100 * increase.HOURS_A_YEAR, above=True)
+        if not assessment.failed and not assessment.out_of_service:
+            raise InputError(
+                "`duration=` is how long a condition lasted. Name what was `failed=` or `out_of_service=`."
+            )
 
 
 def quantify(
@@ -68,160 +63,141 @@ def quantify(
     draws: int | None = None,
     details: bool = True,
     cut_sets: int = DEFAULT_CUT_SETS,
+    cut_off: float | None = None,
+    duration: float | None = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Quantified:
     """`groups` are those that the tree was compiled for, with these or other draws, already aligned.
 
     `draws` is needed only where no group is uncertain. `seed` draws the tree's own deviates.
     """
-    cut_sets = check_whole("The number of cut sets", cut_sets, 0, MAX_CUT_SETS) if details else 0
+    check_settings(tree.assessment, cut_sets, cut_off, duration)
+    workers = Workers(executor, progress)
     inputs = Inputs(tree, groups, draws, seed)
-    count, point, drawn = inputs.count, inputs.point, inputs.drawn
-    check_cells(count, 2 * (len(tree.tops) + len(tree.diagrams)), "The draws", "Ask for fewer draws or fewer tops.")
-    others = _other_rows(count, seed)
-    changes: dict[tuple[str, str], State] = {}
-    if details:
-        changes = {("group", name): State(exactly={name: alone}) for name, alone in inputs.independent.exactly.items()}
-        changes |= {("source", source): inputs.redrawn(source, others) for source in inputs.sources}
-    at_means = _evaluate(tree.diagrams, point, inputs.point_independent, {}, 1, False)
-    values = _evaluate(tree.diagrams, drawn, inputs.independent, changes, count, progress)
-    forcings, sets, warnings = {}, {}, list(inputs.warnings.values())
-    if len(warnings) > MAX_FAULTS_SHOWN:
-        warnings[MAX_FAULTS_SHOWN:] = [f"There are {len(warnings) - MAX_FAULTS_SHOWN:,} more such warnings."]
-    shown = details and len(tree.diagrams) > MANY_DIAGRAMS and progress
-    for root in track(tree.diagrams if details else (), len(tree.diagrams), "Importance and cut sets", shown):
-        forcings[root] = effects(tree.diagrams[root], point)
-        sets[root], finished = leading(tree, root, point, cut_sets) if cut_sets else ([], True)
-        if not finished:
-            warnings.append(f"The search for cut sets met the node limit after {len(sets[root])}, so some are missing.")
-    tops = {}
-    for name, terms in tree.tops.items():
-        value, alone, top, independent = (
-            sum((state.factor(term.factors) * found[root][column] for term, root in terms), np.zeros(1))
-            for state, found in ((point, at_means), (drawn, values))
-            for column in (0, 1)
+    check_cells(inputs.count, 2 * len(tree.tops), "The draws", "Ask for fewer draws or fewer tops.")
+    detailed = [name for name in tree.tops if details and name in tree.detailed]
+    others = shares.other_rows(inputs.count, seed)
+    solution = Solution(tree, inputs, _changes(inputs, others) if detailed else {}, detailed, workers)
+    point = inputs.point.state
+    points, independent = at_points(tree, [point, inputs.applied(point, inputs.point.all_independent())])
+    tops = {name: _top(tree, name, points[name], independent[name], solution) for name in tree.tops}
+    messages = [*tree.warnings, *cautions.of_moved_members(tree.model, tree.binding, tree.expressions, groups)]
+    messages += _first_few(list(inputs.warnings.values()))
+    if detailed:
+        finder = CutSets(tree, point, inputs.drawn.state, inputs.without_ccf(), int(cut_sets))
+        tops |= _with_details([tops[name] for name in detailed], inputs, solution, others, finder, workers)
+        if not finder.is_complete:
+            messages.append("The search for cut sets met the node limit, so some are missing.")
+    if cut_off is not None:
+        bounds = cut_set_bounds(tree, cut_off, workers)
+        tops = {name: replace(top, cut_set_bound=bounds[name]) for name, top in tops.items()}
+        messages.append(cautions.why_the_bound_differs(cut_off))
+    if duration is not None:
+        increases = increase.increases(tree, groups, tops, duration, draws, seed, workers)
+        tops |= {name: replace(tops[name], increase=of_top) for name, of_top in increases.items()}
+        messages += increase.cautions(tree, increases)
+    messages += cautions.of_conditional_tops(tree.model, list(tops))
+    messages += cautions.of_folding(solution.folding_error)
+    if noisy := [name for name in tree.detailed & tops.keys() if _is_noisy(tops[name].draws)]:
+        messages.append(
+            f"The mean of {listing(sorted(noisy), 6)} has a Monte Carlo error above 10%. Ask for more draws."
         )
-        gains = _gains(tree, name, drawn, changes, values)
-        top, independent = (np.broadcast_to(own, count).copy() for own in (top, independent))
-        tables = [_contributions(top, gains), _variance_shares(top, gains, others, inputs.sources)]
-        if details:
-            tables.append(importance(tree, name, point, value[0], forcings))
-            tables.append(cut_set_table(tree, name, sets, point, drawn, value[0], cut_sets))
-        else:
-            tables += [pd.DataFrame(), pd.DataFrame()]
-        tops[name] = Top(name, float(value[0]), float(alone[0]), top, independent, *tables)
-    if noisy := [name for name, top in tops.items() if top.draws.std() > _NOISY_MEAN * top.draws.mean() * count**0.5]:
-        warnings.append(f"The mean of {listing(noisy, 6)} has a Monte Carlo error above 10%. Ask for more draws.")
-    return Quantified(tops, (*tree.warnings, *warnings))
+    return Quantified(
+        tops=tops,
+        warnings=tuple(message for message in messages if not isinstance(message, Note)),
+        notes=tuple(message for message in messages if isinstance(message, Note)),
+        folding_error=solution.folding_error,
+        cut_off=cut_off,
+        duration=duration,
+    )
 
 
-def as_written(tree: CompiledTree) -> dict[str, float]:
+def point_values(
+    tree: CompiledTree,
+    groups: Sequence[Group] = (),
+    events: Mapping[str, float] | None = None,
+    independent: bool = False,
+) -> dict[str, float]:
+    """Each top with every parameter at its mean, but for these `events`, and with `independent` members if asked."""
+    at_means = AtMeans(tree, groups)
+    change = at_means.point.all_independent() if independent else State()
+    change = change.changed(State({name: np.array([value]) for name, value in (events or {}).items()}))
+    return at_points(tree, [at_means.applied(at_means.point.state, change)])[0]
+
+
+def as_written(tree: CompiledTree, executor: Executor | None = None, progress: bool | None = False) -> dict[str, float]:
     """Each top's point value in the files alone: with no group put on them, and nothing switched off.
 
     It is empty if the files alone give none, as when a member has no probability there.
     """
     try:
-        plain = compile_tree(
-            tree.model,
-            list(tree.tops),
-            assessment=tree.assessment,
-            mission_time=tree.mission_time,
-            max_nodes=tree.max_nodes,
-            progress=False,
-        )
-        return {name: top.point for name, top in quantify(plain, seed=0, draws=1, details=False).tops.items()}
+        if not tree.binding.replaces and not tree.binding.switched_off:
+            return point_values(tree)
+        return point_values(recompiled(tree, None, tree.assessment, list(tree.tops), Workers(executor, progress)))
     except InputError:
         return {}
 
 
-def _other_rows(count: int, seed: int) -> Array:
-    """For each draw, another at random, with each used once."""
-    cycle = np.random.default_rng(derived_seed(seed, "variance shares")).permutation(count)
-    rows = np.empty_like(cycle)
-    rows[cycle] = np.roll(cycle, 1)
-    return rows
+def _changes(inputs: Inputs, others: Array) -> dict[Change, State]:
+    state, independent = inputs.drawn
+    changes = {("group", name): inputs.given_evidence(state, change) for name, change in independent.items()}
+    return changes | {("source", source): inputs.redrawn(source, others) for source in inputs.sources}
 
 
-def _evaluate(
-    diagrams: Mapping[int, Diagram],
-    state: State,
-    independent: State,
-    changes: Mapping[tuple[str, str], State],
-    count: int,
-    progress: bool | None,
-) -> dict[int, _Values]:
-    found, levels, chunks = {}, {root: Levels(diagram) for root, diagram in diagrams.items()}, []
-    for root, diagram in diagrams.items():
-        events, groups = levels[root].events.keys(), levels[root].groups.keys()
-        felt = [key for key, change in changes.items() if events & change.events or groups & change.exactly]
-        varies = any(len(state.events[name]) > 1 for name in events) or any(
-            len(state.exactly[name]) > 1 or len(independent.exactly[name]) > 1 for name in groups
+def _top(tree: CompiledTree, name: str, point: float, independent: float, solution: Solution) -> Top:
+    terms = [solved.term for solved in tree.tops[name]]
+    kind = tree.model.kind(name)
+    unit = tree.model.unit(name)
+    if unit == CONDITIONAL:
+        unit = f"conditional on {listing(dict.fromkeys(term.initiator for term in terms), 3)}"
+    top = Top(name, kind, unit, point, independent, solution.draws(name), solution.independent(name))
+    if kind != "sequence":
+        return top
+    steps = terms[0].paths[0] if len(terms) == len(terms[0].paths) == 1 else ()
+    systems = [(step.name or step.system.name, step.success) for step in steps]
+    path = tuple(f"/{system}" if success else system for system, success in systems if system)
+    return replace(top, event_tree=terms[0].event_tree, path=path)
+
+
+def _with_details(
+    tops: Sequence[Top], inputs: Inputs, solution: Solution, others: Array, finder: CutSets, workers: Workers
+) -> dict[str, Top]:
+    tree = inputs.tree
+    binding = tree.binding
+    point = inputs.point.state
+    outputs = outputs_of(tree, [top.name for top in tops])
+    tasks = [(tree.batches[batch], outputs[batch], point, binding, tree.evidence_in_logic) for batch in outputs]
+    known = dict(zip(outputs, workers.run(effects, tasks, "Importance")))
+    without_ccf, of_point_values = at_points(tree, [finder.without_ccf, inputs.only_point_values()])
+    uncertain = inputs.drawn.state.varying()
+    uncertain_events = set(uncertain.events).union(*(binding.members[group] for group in uncertain.exactly))
+    detailed = {}
+    for top in track(tops, len(tops), "Cut sets", len(tree.batches) > MANY_TASKS and workers.progress):
+        # A shared diagram also gives gains, of 0, for what only the other tops depend on.
+        groups = tree.groups_under(top.name)
+        gains = {key: gain for key, gain in solution.gains(top.name).items() if key[1] in groups or gain.any()}
+        events = set(map(binding.component_of, tree.causes_under(top.name)))
+        detailed[top.name] = replace(
+            top,
+            has_details=True,
+            contributions=shares.contributions(top.draws, gains),
+            variance_shares=shares.variance_shares(top.draws, gains, others, inputs.sources),
+            importance=importance_table(tree, top.name, point, top.point, known),
+            cut_sets=finder.table(top.name, top.point),
+            point_without_ccf=without_ccf[top.name],
+            point_value_share=float(np.minimum(ratio(of_point_values[top.name], top.point), 1)),
+            events_used=len(events),
+            events_uncertain=len(events & uncertain_events),
         )
-        own, step = count if varies else 1, diagram.columns
-        found[root] = _Values(np.empty(own), np.empty(own), {key: np.empty(own) for key in felt})
-        chunks += [(root, slice(start, min(start + step, own))) for start in range(0, own, step)]
-    arrays = sum(len(values.gains) for values in found.values() if len(values.top) > 1)
-    check_cells(count, arrays // 4, "The groups' effects", "Ask for fewer draws or fewer tops.")
-    for root, rows in track(
-        chunks, len(chunks), "Evaluating draws", count > 1 and len(chunks) > _MANY_CHUNKS and progress
-    ):
-        own_levels, values = levels[root], found[root]
-        evaluation = Evaluation(diagrams[root], own_levels.chances(state, rows)[1])
-        values.top[rows] = values.independent[rows] = evaluation.top
-        for key, gain in values.gains.items():
-            gain[rows] = evaluation.change(*own_levels.chances(changes[key], rows))
-        if own_levels.groups:  # afresh, as it can be many orders of magnitude below the top
-            chances, (changed, alone) = evaluation.chances, own_levels.chances(independent, rows)
-            del evaluation
-            chances.fails[changed], chances.works[changed] = alone
-            values.independent[rows] = Evaluation(diagrams[root], chances).top
-    return found
+    return detailed
 
 
-def _gains(
-    tree: CompiledTree, top: str, drawn: State, changes: Mapping[tuple[str, str], State], values: Mapping[int, _Values]
-) -> dict[tuple[str, str], Array]:
-    """What one top gains in each draw, from each change that it feels."""
-    gains: dict[tuple[str, str], Array] = {}
-    for term, root in tree.tops[top]:
-        factor = drawn.factor(term.factors)
-        for key, change in changes.items():
-            gain = values[root].gains.get(key)
-            if change.factors.keys() & term.factors:
-                new = drawn.changed(change).factor(term.factors)
-                gains[key] = gains.get(key, 0) + (new - factor) * values[root].top + (0 if gain is None else new * gain)
-            elif gain is not None:
-                gains[key] = gains.get(key, 0) + factor * gain
-    return gains
+def _first_few(warnings: list[str]) -> list[str]:
+    if len(warnings) <= MAX_FAULTS_SHOWN:
+        return warnings
+    return [*warnings[:MAX_FAULTS_SHOWN], f"There are {len(warnings) - MAX_FAULTS_SHOWN:,} more such warnings."]
 
 
-def _contributions(top: Array, gains: Mapping[tuple[str, str], Array]) -> pd.DataFrame:
-    """The top's mean, less its mean with one group's members independent; and that as a share of the mean."""
-    found = {name: 0.0 - gain.mean() for (kind, name), gain in gains.items() if kind == "group"}
-    rows = [(name, value, float(ratio(value, top.mean()))) for name, value in found.items()]
-    rows.sort(key=lambda row: (-row[1], row[0]))
-    return pd.DataFrame(rows, columns=["group", "contribution", "share"]).set_index("group")
-
-
-def _variance_shares(
-    top: Array, gains: Mapping[tuple[str, str], Array], others: Array, sources: Mapping[str, Sequence[str]]
-) -> pd.DataFrame:
-    """First-order Sobol indices by pick and freeze, with their Monte Carlo standard errors.
-
-    A draw with one source taken from another draw has only that source in common with the other.
-    """
-    rows = []
-    if np.ptp(top) > 1e-12 * top.max():
-        scale = top.max()  # squares of tiny probabilities would underflow
-        other = (top[others] - top.mean()) / scale
-        variance = (other**2).mean()
-        for (kind, name), gain in gains.items():
-            if kind == "source":
-                products = other * gain / scale
-                share = products.mean() / variance
-                influence = products - share * other**2
-                # Each draw enters two neighbouring terms, so those are correlated.
-                spread = (influence**2).mean() + 2 * max((influence * influence[others]).mean(), 0)
-                rows.append((name, share, np.sqrt(spread / len(top)) / variance, tuple(sources[name])))
-    rows.sort(key=lambda row: (-row[1], row[0]))
-    return pd.DataFrame(rows, columns=["source", "share", "error", "groups"]).set_index("source")
+def _is_noisy(draws: Array) -> bool:
+    return bool(draws.std() > _NOISY_MEAN * draws.mean() * len(draws) ** 0.5)

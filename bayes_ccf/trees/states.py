@@ -1,19 +1,20 @@
 """What the diagrams are evaluated with: the probabilities of events and groups, at the means or draw by draw."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_ccf.errors import InputError, listing
 from bayes_ccf.formulas import factors, systems
-from bayes_ccf.formulas.arrays import Array
+from bayes_ccf.formulas.arrays import Array, ratio
 from bayes_ccf.limits import check_cells
-from bayes_ccf.trees import file_groups
+from bayes_ccf.trees import file_groups, joint
+from bayes_ccf.trees.chances import State
 from bayes_ccf.trees.compiled import CompiledTree
-from bayes_ccf.trees.diagram import Diagram
-from bayes_ccf.trees.groups import Chances, Group, chain, link
+from bayes_ccf.trees.groups import Group, none_fail, pattern, without_single_failures
+from bayes_ccf.trees.list_values import ListedGroup
 from bayes_ccf.trees.model import FileGroup, Node
 
 DEFAULT_DRAWS = 10_000
@@ -21,83 +22,135 @@ OTHER_EVENTS = "other events"
 _MOST_CLIPPED = 0.05
 
 
-@dataclass(frozen=True)
-class State:
-    """Each array has a row for each draw, or one row for all. As a change to another state, it holds only what differs.
+class Outcomes(NamedTuple):
+    """A group's draws of P_0..P_m, and of one member's chance of failing."""
 
-    A group's `exactly` is for those of its members that were not seen failed or working.
-    """
-
-    events: dict[str, Array] = field(default_factory=dict)
-    exactly: dict[str, Array] = field(default_factory=dict)
-    factors: dict[Node, Array] = field(default_factory=dict)
-
-    def factor(self, nodes: Sequence[Node]) -> Array:
-        product = np.ones(1)
-        for node in nodes:
-            product = product * self.factors[node]
-        return product
-
-    def changed(self, change: "State") -> "State":
-        return State(self.events | change.events, self.exactly | change.exactly, self.factors | change.factors)
+    exactly: Array
+    q_total: Array
 
 
-def part(values: Array, rows: slice) -> Array:
-    return values if len(values) == 1 else values[rows]
+class Scenario(NamedTuple):
+    """A state, and for each group the change to it that makes that group's members independent."""
+
+    state: State
+    independent: dict[str, State]
+
+    def all_independent(self) -> State:
+        """All those changes as one."""
+        change = State()
+        for of_group in self.independent.values():
+            change.events.update(of_group.events)
+            change.exactly.update(of_group.exactly)
+        return change
 
 
-class Levels:
-    """Which levels of one diagram belong to each event and group."""
+class AtMeans:
+    """The state of a tree and its groups, with every parameter at its mean."""
 
-    def __init__(self, diagram: Diagram) -> None:
-        self.count = len(diagram.variables)
-        self.events = {v.event: level for level, v in enumerate(diagram.variables) if v.group is None}
-        self.groups: dict[str, list[int]] = {}
-        self.links: dict[str, list[int]] = {}
-        self.positions: dict[str, dict[str, int]] = {}
-        for level, variable in enumerate(diagram.variables):
-            if variable.group is not None:
-                self.groups.setdefault(variable.group, []).append(level)
-                self.links.setdefault(variable.group, []).append(link(variable.seen, variable.failed))
-                self.positions.setdefault(variable.group, {})[variable.event] = variable.seen
+    def __init__(self, tree: CompiledTree, groups: Sequence[Group]) -> None:
+        self.tree = tree
+        self.expressions = tree.expressions
+        _check_same(tree, groups)
+        used = tree.groups_used | {name for name in tree.binding.members if any(self._seen(name))}
+        self.fitted = {group.name: group for group in groups if group.name in used}
+        self.in_file = {name: group for name, group in tree.binding.file_groups.items() if name in used}
+        self.factors = list(
+            dict.fromkeys(node for parts in tree.parts.values() for part in parts for node in part.factors)
+        )
+        events = {name: np.array([self.expressions.at_means(node)]) for name, node in tree.events.items()}
+        weights = {node: np.array([self.expressions.at_means(node)]) for node in self.factors}
+        for node, (value,) in weights.items():
+            if not 0 <= value < np.inf:
+                raise InputError(f"{node.place}: a sequence's factor is {value:g}, and must be at least 0.")
+        outcomes = {name: _from_basic(file_groups.at_means(g, self.expressions)) for name, g in self.in_file.items()}
+        for name, group in self.fitted.items():
+            outcomes[name] = Outcomes(group.exactly_at_means[None], group.q_total.mean(keepdims=True))
+        self.point = self._scenario(State(events, {}, weights), outcomes)
 
-    def length(self, group: str) -> int:
-        return max(self.positions[group].values()) + 1
+    def without_ccf(self) -> State:
+        """Every group's members are independent, and the model's own CCF events are off."""
+        change = self.point.all_independent().changed(State(dict.fromkeys(self.tree.ccf_events, np.zeros(1))))
+        return self.applied(self.point.state, change)
 
-    def chances(self, state: State, rows: slice) -> tuple[Array, Chances]:
-        """The levels that `state` holds values for, in rising order, and their chances in these draws."""
-        events = [name for name in state.events if name in self.events]
-        groups = [name for name in state.exactly if name in self.groups]
-        own = [self.events[name] for name in events]
-        levels = np.array(sorted([*own, *(level for name in groups for level in self.groups[name])]), dtype=int)
-        fails, works = np.empty((2, len(levels), rows.stop - rows.start))
-        places = np.searchsorted(levels, own)
-        for place, name in zip(places, events):
-            fails[place] = part(state.events[name], rows)
-        works[places] = 1 - fails[places]
-        for name in groups:
-            links = chain(part(state.exactly[name], rows), self.length(name))
-            places = np.searchsorted(levels, self.groups[name])
-            fails[places], works[places] = links.fails[self.links[name]], links.works[self.links[name]]
-        return levels, Chances(fails, works)
+    def applied(self, state: State, change: State) -> State:
+        """The state after a change, given the same evidence."""
+        return state.changed(self.given_evidence(state, change))
+
+    def given_evidence(self, state: State, change: State) -> State:
+        """The change, with what it does to the probability of the evidence that the diagrams hold."""
+        if not self.tree.evidence_in_logic:
+            return change
+        evidence = joint.all_fail(self.tree.evidence_in_logic, self.tree.binding, state.changed(change))
+        return replace(change, per_evidence=np.nan_to_num(ratio(1.0, evidence), posinf=0))
+
+    def _scenario(self, state: State, outcomes: Mapping[str, Outcomes]) -> Scenario:
+        change = State()
+        for name, of_group in outcomes.items():
+            part = self._of_group(name, of_group)
+            change.events.update(part.events)
+            change.exactly.update(part.exactly)
+        state = self.applied(state, change)
+        if state.per_evidence is not None and not state.per_evidence.all():
+            raise InputError(
+                f"The model gives no chance to the failure of {listing(self.tree.evidence_in_logic)}. "
+                "Use `out_of_service=` for what is down for another reason."
+            )
+        return Scenario(state, {name: self._independent(name, of_group.q_total) for name, of_group in outcomes.items()})
+
+    def _seen(self, group: str) -> tuple[int, int]:
+        """How many of a group's members are known to have been failed by it, and how many to be working."""
+        members = set(self.tree.binding.members[group])
+        failed = members.intersection(self.tree.assessment.failed).difference(self.tree.evidence_in_logic)
+        return len(failed), len(members.intersection(self.tree.assessment.working))
+
+    def _of_group(self, group: str, outcomes: Outcomes) -> State:
+        """What one group puts into a state, given what was seen, within each draw."""
+        binding = self.tree.binding
+        exactly = outcomes.exactly
+        if not (np.isfinite(exactly).all() and (exactly >= 0).all()):
+            raise InputError(f"Group '{group}': some of its draws are not probabilities. Check its fit.")
+        if group in binding.common_only:
+            exactly = without_single_failures(exactly)
+        if binding.by_value:
+            members = () if group in binding.common_only else binding.members[group]
+            return State(dict.fromkeys(members, _squeezed(outcomes.q_total)) | self._listed(group).values(exactly))
+        failed, working = self._seen(group)
+        if failed or working:
+            exactly = systems.given(exactly, failed, working)[:, failed : exactly.shape[1] - working]
+            if np.isnan(exactly).any():
+                raise InputError(
+                    f"Group '{group}': its model gives no chance to {failed} failed and {working} working. "
+                    "Use a model that allows it, or `out_of_service=` for what is down for another reason."
+                )
+        return State(exactly={group: exactly})
+
+    def _listed(self, group: str) -> ListedGroup:
+        tree = self.tree
+        members = tree.binding.members[group]
+        bodies = {name: tree.model.basic_events[name].body for name in members if group in tree.binding.common_only}
+        other_causes = {name: self.expressions.at_means(body) for name, body in bodies.items() if body}
+        return ListedGroup(self.fitted[group], members, tree.listed_events[group], tree.assessment, other_causes)
+
+    def _independent(self, group: str, q_total: Array) -> State:
+        binding = self.tree.binding
+        if binding.by_value:
+            return State(self._listed(group).without_common_cause())
+        unseen = binding.sizes[group] - sum(self._seen(group))
+        if group in binding.common_only:
+            return State(exactly={group: none_fail(unseen)})
+        return State(exactly={group: systems.independent(unseen, _squeezed(q_total))})
 
 
-class Inputs:
+class Inputs(AtMeans):
     """The states of one quantification. `sources` maps each source of uncertainty to the groups that it enters."""
 
     def __init__(self, tree: CompiledTree, groups: Sequence[Group], draws: int | None, seed: int) -> None:
-        self.tree, self.expressions = tree, tree.expressions
+        super().__init__(tree, groups)
         self.warnings: dict[str, str] = {}
-        _check_same(tree, groups)
-        used = {variable.group for diagram in tree.diagrams.values() for variable in diagram.variables}
-        used |= {name for name in tree.binding.members if any(self._seen(name))}  # what was seen may be impossible
-        self.given = {group.name: group for group in groups if group.name in used}
-        self.in_file = {name: group for name, group in tree.binding.file_groups.items() if name in used}
-        self.factors = list(dict.fromkeys(f for own in tree.tops.values() for term, _ in own for f in term.factors))
         self._event_deviates = {name: self.expressions.uncertain(node) for name, node in tree.events.items()}
         self.sources: dict[str, list[str]] = {}
         self._deviates_of = self._file_sources()
-        for group in self.given.values():
+        for group in self.fitted.values():
             for source in group.uncertain_in:
                 if source in self._deviates_of:
                     raise InputError(f"'{source}' also names a part of the tree's own uncertainty. Rename it.")
@@ -105,12 +158,39 @@ class Inputs:
         lengths = {len(group.exactly) for group in groups} - {1}
         if len(lengths | ({draws} if draws else set())) > 1:
             raise ValueError("The groups must all have the number of draws that is asked for.")
-        self.count = max(lengths) if lengths else draws or DEFAULT_DRAWS if self.sources else 1
-        self.point, self.point_independent = self._at_means()
+        self.count = max(lengths, default=(draws or DEFAULT_DRAWS) if self.sources else 1)
         deviates = [name for names in self._deviates_of.values() for name in names]
         check_cells(self.count, len(deviates), "The draws of the tree's deviates", "Ask for fewer draws.")
         self._draws = {name: self.expressions.draw(name, self.count, seed) for name in deviates}
-        self.drawn, self.independent = self._in_draws()
+        self.drawn = self._in_draws()
+
+    def only_point_values(self) -> State:
+        """The state at the means, but nothing that is uncertain ever fails."""
+        drawn = self.drawn.state
+        uncertain = drawn.varying()
+        change = State(
+            dict.fromkeys(uncertain.events, np.zeros(1)),
+            {name: none_fail(exactly.shape[1] - 1) for name, exactly in uncertain.exactly.items()},
+            {node: np.zeros(1) for node, values in drawn.factors.items() if len(values) > 1},
+        )
+        return self.applied(self.point.state, change)
+
+    def redrawn(self, source: str, rows: Array) -> State:
+        """The change when one source's draws are taken from other rows, and all else stays."""
+        change = State()
+        if source in self._deviates_of:
+            moved = set(self._deviates_of[source])
+            draws = self._draws | {name: self._draws[name][rows] for name in moved}
+            known: dict[str, Any] = {}
+            outcomes = {
+                name: _from_basic(self._basic(self.in_file[name], draws, known)) for name in self.sources[source]
+            }
+            change = self._outside_groups(moved, draws, known)
+        else:
+            outcomes = {name: _redrawn(self.fitted[name], source, rows) for name in self.sources[source]}
+        for name, of_group in outcomes.items():
+            change = change.changed(self._of_group(name, of_group))
+        return self.given_evidence(self.drawn.state, change)
 
     def _file_sources(self) -> dict[str, list[str]]:
         """The file's deviates, gathered by the CCF groups that they enter. Those that enter none are one source."""
@@ -120,59 +200,23 @@ class Inputs:
         for name, group in self.in_file.items():
             for deviate in set().union(*(self.expressions.uncertain(node) for node, _ in file_groups.parts(group))):
                 entering.setdefault(deviate, []).append(name)
-        found: dict[str, list[str]] = {}
+        deviates_of: dict[str, list[str]] = {}
         for deviate, names in sorted(entering.items()):
             source = " + ".join(names) or OTHER_EVENTS
-            found.setdefault(source, []).append(deviate)
+            deviates_of.setdefault(source, []).append(deviate)
             self.sources[source] = names
             node = self.expressions.deviates[deviate]
             if any(map(self.expressions.uncertain, node.args)):
                 note = f"{node.place}: uncertain arguments of a deviate are taken at their means, as in SCRAM."
                 self.warnings.setdefault("nested", note)
-        return found
+        return deviates_of
 
-    def _seen(self, group: str) -> tuple[int, int]:
-        members, assessment = set(self.tree.binding.members[group]), self.tree.assessment
-        return len(members & {*assessment.failed}), len(members & {*assessment.working})
-
-    def _unseen(self, group: str, exactly: Array) -> Array:
-        """P_0.. of the members that were not seen, given what was, within each draw."""
-        if not (np.isfinite(exactly).all() and (exactly >= 0).all()):
-            raise InputError(f"Group '{group}': some of its draws are not probabilities. Check its fit.")
-        failed, working = self._seen(group)
-        if failed or working:
-            exactly = systems.given(exactly, failed, working)[:, failed : exactly.shape[1] - working]
-            if np.isnan(exactly).any():
-                raise InputError(
-                    f"Group '{group}': its model gives no chance to {failed} failed and {working} working. "
-                    "Use a model that allows it, or `out_of_service=` for what is down for another reason."
-                )
-        return exactly
-
-    def _alone(self, group: str, q_total: Array) -> Array:
-        return systems.independent(len(self.tree.binding.members[group]) - sum(self._seen(group)), q_total)
-
-    def _with_groups(self, state: State, found: Mapping[str, tuple[Array, Array]]) -> tuple[State, State]:
-        """The state, and the change that makes the members of every group independent."""
-        exactly = {name: self._unseen(name, values) for name, (values, _) in found.items()}
-        alone = {name: self._alone(name, q_total) for name, (_, q_total) in found.items()}
-        return State(state.events, exactly, state.factors), State(exactly=alone)
-
-    def _at_means(self) -> tuple[State, State]:
-        events = {name: np.array([self.expressions.at_means(node)]) for name, node in self.tree.events.items()}
-        weights = {node: np.array([self.expressions.at_means(node)]) for node in self.factors}
-        for node, (value,) in weights.items():
-            if not 0 <= value < np.inf:
-                raise InputError(f"{node.place}: a sequence's factor is {value:g}, and must be at least 0.")
-        found = {name: _from_basic(file_groups.at_means(g, self.expressions)) for name, g in self.in_file.items()}
-        found |= {name: (g.exactly_at_means[None], g.q_total.mean(keepdims=True)) for name, g in self.given.items()}
-        return self._with_groups(State(events, {}, weights), found)
-
-    def _in_draws(self) -> tuple[State, State]:
+    def _in_draws(self) -> Scenario:
         known: dict[str, Any] = {}
-        found = {name: _from_basic(self._basic(group, self._draws, known)) for name, group in self.in_file.items()}
-        found |= {name: (group.exactly, group.q_total) for name, group in self.given.items()}
-        return self._with_groups(self.point.changed(self._outside_groups(set(self._draws), self._draws, known)), found)
+        outcomes = {name: _from_basic(self._basic(group, self._draws, known)) for name, group in self.in_file.items()}
+        outcomes |= {name: Outcomes(group.exactly, group.q_total) for name, group in self.fitted.items()}
+        outside = self._outside_groups(set(self._draws), self._draws, known)
+        return self._scenario(self.point.state.changed(outside), outcomes)
 
     def _outside_groups(self, moved: set[str], draws: Mapping[str, Array], known: dict[str, Any]) -> State:
         """The events and the factors that depend on the `moved` deviates."""
@@ -197,29 +241,32 @@ class Inputs:
             raise InputError(f"{node.place}: {what} is undefined in some draws. Check its deviates.")
         if outside := np.count_nonzero((values < 0) | (values > most)):
             bounds = "outside 0 to 1" if most == 1 else "below 0"
-            found = f"{node.place}: {what} is {bounds} in {outside:,} of {len(values):,} draws"
+            finding = f"{node.place}: {what} is {bounds} in {outside:,} of {len(values):,} draws"
             if outside > max(_MOST_CLIPPED * len(values), 5):
-                raise InputError(f"{found}. Use a narrower deviate, or cut it with <min> or <max>.")
-            self.warnings.setdefault(f"{node.place} {what}", f"{found}, which were moved to the bound.")
+                raise InputError(f"{finding}. Use a narrower deviate, or cut it with <min> or <max>.")
+            self.warnings.setdefault(f"{node.place} {what}", f"{finding}, which were moved to the bound.")
         return np.clip(values, 0, most)
 
-    def redrawn(self, source: str, rows: Array) -> State:
-        """The change when one source's draws are taken from other rows, and all else stays."""
-        names = self.sources[source]
-        if source not in self._deviates_of:
-            return State(exactly={name: self._unseen(name, self.given[name].redrawn(source, rows)) for name in names})
-        moved, known = set(self._deviates_of[source]), dict[str, Any]()
-        draws = self._draws | {name: self._draws[name][rows] for name in moved}
-        exactly = {name: systems.exactly_from_basic(self._basic(self.in_file[name], draws, known)) for name in names}
-        change = State(exactly={name: self._unseen(name, values) for name, values in exactly.items()})
-        return change.changed(self._outside_groups(moved, draws, known))
+
+def _squeezed(values: Array) -> Array:
+    """One row, if the draws differ only by rounding. That spares a plant's diagrams a whole pass."""
+    return values[:1] if np.ptp(values) <= 1e-13 * values.max() else values
 
 
-def _from_basic(q: Array) -> tuple[Array, Array]:
-    return systems.exactly_from_basic(q), (q * factors.sets_containing_one(q.shape[1])).sum(axis=1)
+def _from_basic(q: Array) -> Outcomes:
+    return Outcomes(systems.exactly_from_basic(q), (q * factors.sets_containing_one(q.shape[1])).sum(axis=1))
+
+
+def _redrawn(group: Group, source: str, rows: Array) -> Outcomes:
+    """A group redraws only P_0..P_m. Its Q_total moves in step with one member's chance of failing."""
+    if group.redraw is None:
+        return Outcomes(group.exactly[rows], np.broadcast_to(group.q_total, len(rows))[rows])
+    exactly = group.redrawn(source, rows)
+    return Outcomes(exactly, group.q_total * np.nan_to_num(ratio(pattern(exactly, 1, 1), pattern(group.exactly, 1, 1))))
 
 
 def _check_same(tree: CompiledTree, groups: Sequence[Group]) -> None:
-    sizes = {group.name: group.exactly.shape[1] - 1 for group in groups}
-    if sizes != {name: len(tree.binding.members[name]) for name in tree.binding.replaces}:
-        raise ValueError(f"The tree was compiled for other groups: {listing(tree.binding.replaces) or 'none'}.")
+    binding = tree.binding
+    compiled = {name: (binding.sizes[name], name in binding.common_only) for name in binding.replaces}
+    if {group.name: (group.size, group.common_only) for group in groups} != compiled:
+        raise ValueError(f"The tree was compiled for other groups: {listing(compiled) or 'none'}.")

@@ -128,6 +128,7 @@ def test_the_command_prints_and_writes(cli, pair, tmp_path):
     done = cli(f"{line} --replaces PUMP-CCF --cut-sets 3 --out run")
     assert done.status == 0 and "PUMP-A, PUMP-B" in done.out and "may be" not in done.err
     found = json.loads((tmp_path / "run/results.json").read_text())
+    assert "basic_events.BEI" in found.pop("import")["files"][0]
     assert found == cli(f"{line} --replaces PUMP-CCF --cut-sets 3 --json").json
     mean = found["parameters"]["top[NO-COOLING]"]["mean"]
     assert pd.read_csv("run/summary.csv")["mean"].item() == approx(mean, rel=1e-12)

@@ -9,7 +9,7 @@ from pytest import approx
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.formulas import systems
-from bayes_ccf.trees import cut_sets
+from bayes_ccf.trees import cut_set_search
 from bayes_ccf.trees.compiled import compile_tree
 from bayes_ccf.trees.groups import Group, shuffled
 from bayes_ccf.trees.quantify import quantify
@@ -83,10 +83,10 @@ def test_event_assessment_agrees_with_brute_force(seed):
     assert top.point == close(weights @ tree.top(states, **{out: True}) / weights.sum())
 
 
-@pytest.mark.parametrize("spare_steps", [cut_sets.SPARE_STEPS, -(10**9)], ids=["in one search", "with restarts"])
+@pytest.mark.parametrize("spare_steps", [cut_set_search.SPARE_STEPS, -(10**9)], ids=["in one search", "with restarts"])
 @pytest.mark.parametrize("seed", range(16))
 def test_cut_sets_agree_with_brute_force(seed, spare_steps, monkeypatch):
-    monkeypatch.setattr(cut_sets, "SPARE_STEPS", spare_steps)
+    monkeypatch.setattr(cut_set_search, "SPARE_STEPS", spare_steps)
     tree = random_tree(seed)
     states, weights = tree.states()
     minimal = []
@@ -281,7 +281,7 @@ def test_a_rolled_up_event_is_replaced_or_warned_of():
 @pytest.mark.parametrize(
     ("members", "replaces", "message"),
     [
-        (["BE0"], (), "a group of 2, but 1 members"),
+        (["BE0", "BE1", "TANK"], (), "a group of 2, but 3 members"),
         (["BE0", "P-FS-A"], (), "'P-FS-A' is named twice"),
         (["BE0", "P-FS-C"], (), "no basic event with the name or label 'P-FS-C'. Did you mean"),
         (["BE0", "TOP"], (), "'TOP' is a gate"),

@@ -1,0 +1,153 @@
+"""The diagrams of a plant. The sequences of one event tree share one, and equal logic is solved once."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from bayes_ccf.errors import InputError
+from bayes_ccf.trees.building import build
+from bayes_ccf.trees.chances import Levels
+from bayes_ccf.trees.circuit import Circuit, supports
+from bayes_ccf.trees.diagram import Diagram
+from bayes_ccf.trees.logic import Logic, Names, reduced
+from bayes_ccf.trees.workers import Workers
+
+_PARTS_OF_A_SPLIT = 4
+_CUT_SETS_IN_A_PIECE = 100
+_MOST_CUT_SETS_TRIED_WHOLE = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some roots of the circuit, with their diagram. Batches with equal logic hold the same diagram."""
+
+    logic: Logic
+    names: Names
+    diagram: Diagram
+
+    @cached_property
+    def levels(self) -> Levels:
+        return Levels(self.diagram, self.names)
+
+    @cached_property
+    def _supports(self) -> tuple[list[int], list[int]]:
+        components, masks = supports(self.logic.gates)
+        return components, [masks[root] for root in self.logic.roots]
+
+    def causes_under(self, root: int) -> list[str]:
+        """The events, and members' parts in groups, that the logic of one root names."""
+        components, masks = self._supports
+        used = (component for bit, component in enumerate(components) if masks[root] >> bit & 1)
+        return [event for component in used for event in self.names.events[component]]
+
+
+class Home(NamedTuple):
+    """Where a root of the circuit was solved: the number of its batch, and its place among that batch's roots."""
+
+    batch: int
+    root: int
+
+
+@dataclass
+class Solver:
+    """Builds the batches. Members of groups, and the events that are `kept_apart`, join no series.
+
+    The search for a small diagram ends at `good_enough` nodes. If `may_cut_up`, an "or" that outgrows the limit is
+    solved in pieces, whose probabilities are to be added. Then `was_cut_up` is set.
+    """
+
+    circuit: Circuit
+    group_of: Mapping[str, str]
+    kept_apart: Collection[str]
+    max_nodes: int
+    good_enough: int
+    workers: Workers
+    may_cut_up: bool = False
+    was_cut_up: bool = False
+    batches: list[Batch] = field(default_factory=list)
+    _homes: dict[int, Home] = field(default_factory=dict)
+    _pieces: dict[int, list[int]] = field(default_factory=dict)
+
+    def homes(self, root: int) -> list[Home]:
+        """One home, or one for each piece."""
+        if root in self._homes:
+            return [self._homes[root]]
+        return [home for piece in self._pieces[root] for home in self.homes(piece)]
+
+    def solve(self, families: Mapping[str, Sequence[int]]) -> None:
+        """Each family of roots, which is named for messages, gets one diagram if it fits into one."""
+        waiting = _without_repeats(families)
+        while waiting:
+            waiting = [part for name, roots in self._solve_once(waiting) for part in self._split(name, roots)]
+
+    def _solve_once(self, families: list[tuple[str, list[int]]]) -> list[tuple[str, list[int]]]:
+        """Returns the families that outgrew the limit."""
+        logics = [reduced(self.circuit, roots, self.group_of, self.kept_apart) for _, roots in families]
+        distinct = {logic: family for (logic, _), family in zip(logics, families)}
+        progress = self.workers.progress_within(len(distinct))
+        tasks = [
+            (name, logic, self.max_nodes, self.good_enough, len(roots) == 1 and not self._or_to_cut(roots[0]), progress)
+            for logic, (name, roots) in distinct.items()
+        ]
+        diagrams = dict(zip(distinct, self.workers.run(_built, tasks, "Building diagrams")))
+        outgrown = []
+        for (name, roots), (logic, names) in zip(families, logics):
+            if (diagram := diagrams[logic]) is None:
+                outgrown.append((name, roots))
+                continue
+            for place, root in enumerate(roots):
+                self._homes.setdefault(root, Home(len(self.batches), place))
+            self.batches.append(Batch(logic, names, diagram))
+        return outgrown
+
+    def _split(self, name: str, roots: list[int]) -> list[tuple[str, list[int]]]:
+        if len(roots) > 1:
+            step = math.ceil(len(roots) / _PARTS_OF_A_SPLIT)
+            return [(name, roots[start : start + step]) for start in range(0, len(roots), step)]
+        (root,) = roots
+        longest = self._or_to_cut(root)
+        cut_sets = self.circuit.gates[longest].args
+        conditions = [] if longest == root else [arg for arg in self.circuit.gates[root].args if arg != longest]
+        step = min(_CUT_SETS_IN_A_PIECE, math.ceil(len(cut_sets) / _PARTS_OF_A_SPLIT))
+        self._pieces[root] = [
+            self.circuit.all_of([*conditions, self.circuit.any_of(cut_sets[start : start + step])])
+            for start in range(0, len(cut_sets), step)
+        ]
+        self.was_cut_up = True
+        return [(name, [piece]) for piece in self._pieces[root]]
+
+    def _or_to_cut(self, root: int) -> int:
+        """The root if it is an "or", or the longest "or" that it requires. 0 if none may be cut up."""
+        gates = self.circuit.gates
+        is_and = gates[root].kind == "atleast" and gates[root].least == len(gates[root].args)
+        candidates = [number for number in (gates[root].args if is_and else [root]) if gates[number].is_or]
+        return max(candidates, key=lambda number: len(gates[number].args)) if self.may_cut_up and candidates else 0
+
+
+def _without_repeats(families: Mapping[str, Sequence[int]]) -> list[tuple[str, list[int]]]:
+    """A family whose roots are all in one earlier family needs no diagram of its own."""
+    kept: list[tuple[str, list[int]]] = []
+    holders: dict[int, list[set[int]]] = {}
+    for name, roots in families.items():
+        distinct = set(roots)
+        if not any(distinct <= earlier for earlier in holders.get(roots[0], ())):
+            kept.append((name, list(dict.fromkeys(roots))))
+            for root in distinct:
+                holders.setdefault(root, []).append(distinct)
+    return kept
+
+
+def _built(
+    name: str, logic: Logic, max_nodes: int, good_enough: int, must_fit: bool, progress: bool | None
+) -> Diagram | None:
+    if not must_fit and max(len(gate.args) for gate in logic.gates) > _MOST_CUT_SETS_TRIED_WHOLE:
+        return None
+    diagram = build(logic, max_nodes, good_enough, progress, insist=must_fit)
+    if diagram is None and must_fit:
+        raise InputError(
+            f"The decision diagram of '{name}' outgrows the limit of {max_nodes:,} nodes. Ask for fewer or lower "
+            "gates (`top=`), set to 0 the events that do not apply, or raise `max_nodes=`, at about 130 bytes a node."
+        )
+    return diagram

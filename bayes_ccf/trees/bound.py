@@ -1,0 +1,168 @@
+"""The bound over cut sets, as SAPHIRE and CAFTA report it, for the model as it came.
+
+For a sequence: take the minimal cut sets of its failed systems; delete those that would fail a system that succeeded;
+keep those whose frequency reaches the cut-off; and take 1 - prod(1 - p), times the initiator's frequency.
+A negated event counts as an event of its own, with the chance 1 - p.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ccf.errors import InputError
+from bayes_ccf.formulas.arrays import Array
+from bayes_ccf.trees import file_groups
+from bayes_ccf.trees.batches import Home, Solver
+from bayes_ccf.trees.binding import bind
+from bayes_ccf.trees.circuit import FALSE, TRUE, Circuit, under
+from bayes_ccf.trees.compiled import CompiledTree, family_of, known_states
+from bayes_ccf.trees.cut_set_listing import probabilities_above
+from bayes_ccf.trees.model import DELETE_TERMS, STAND_IN, Collected, Term
+from bayes_ccf.trees.translation import Translation
+from bayes_ccf.trees.workers import Workers
+
+_NOT = "\0not "
+_MOST_EVENTS_OF_A_GROUP = 1023
+
+
+class _Path(NamedTuple):
+    """The gate whose minimal true states are a path's cut sets, and the chance of its stand-in successes."""
+
+    root: int
+    successes: float
+
+
+def cut_set_bounds(tree: CompiledTree, cut_off: float, workers: Workers) -> dict[str, float]:
+    """Each top's bound: with no group put on the files, and nothing switched off."""
+    model = tree.model
+    causes, chances = _file_groups_as_events(tree)
+    fixed = known_states(model, bind(model, ()), tree.assessment, tree.exclusive, tree.expressions)
+    logic = _MonotoneLogic(Translation(model, fixed, causes))
+    terms = {id(solved.term): solved.term for of_top in tree.tops.values() for solved in of_top}
+    paths = {key: [logic.path(path) for path in term.paths] for key, term in terms.items()}
+    families: dict[str, list[int]] = {}
+    for name, of_top in tree.tops.items():
+        for term, _, _ in of_top:
+            families.setdefault(family_of(term, name), []).extend(path.root for path in paths[id(term)])
+    literals = logic.translation.events_under([root for roots in families.values() for root in roots])
+    chances |= _chances(tree, literals)
+    chances |= {name: 1 - chances[name.removeprefix(_NOT)] for name in literals if name.startswith(_NOT)}
+    impossible = [*tree.exclusive, *((name, name.removeprefix(_NOT)) for name in literals if name.startswith(_NOT))]
+    kept_apart = {name for names in impossible for name in names}
+    solver = Solver(logic.circuit, {}, kept_apart, tree.max_nodes, tree.max_nodes, workers, tree.binding.by_value)
+    solver.solve(families)
+
+    frequencies = {key: math.prod(map(tree.expressions.at_means, term.factors)) for key, term in terms.items()}
+    least = [np.full(len(batch.logic.roots), np.inf) for batch in solver.batches]
+    for key, frequency in frequencies.items():
+        for root, successes in paths[key] if frequency else ():
+            for home in solver.homes(root) if successes else ():
+                least[home.batch][home.root] = min(least[home.batch][home.root], cut_off / (frequency * successes))
+    tasks = [(batch, chances, impossible, of_batch) for batch, of_batch in zip(solver.batches, least)]
+    listed = workers.run(probabilities_above, tasks, "Listing cut sets")
+
+    def cut_sets(homes: Sequence[Home]) -> Array:
+        return np.concatenate([listed[home.batch][home.root] for home in homes])
+
+    bounds = {}
+    for key, frequency in frequencies.items():
+        sets = np.concatenate([cut_sets(solver.homes(root)) * successes for root, successes in paths[key]])
+        bounds[key] = frequency * _upper_bound(sets[sets * frequency >= cut_off * (1 - 1e-9)])
+    return {
+        name: sum(bounds[key] for key in _distinct([solved.term for solved in of_top]))
+        for name, of_top in tree.tops.items()
+    }
+
+
+def _distinct(terms: Sequence[Term]) -> list[int]:
+    """A term that was solved in pieces is in its top once for each."""
+    return list(dict.fromkeys(map(id, terms)))
+
+
+def _upper_bound(probabilities: Array) -> float:
+    with np.errstate(divide="ignore"):
+        return 0.0 - float(np.expm1(np.log1p(-probabilities).sum()))
+
+
+def _chances(tree: CompiledTree, literals: set[str]) -> dict[str, float]:
+    chances = {}
+    for name in sorted({literal.removeprefix(_NOT) for literal in literals} & tree.model.basic_events.keys()):
+        event = tree.model.basic_events[name]
+        if event.body is None:
+            raise InputError(
+                f"{event.place}: the basic event '{name}' has no probability, so the files alone have no cut sets "
+                "to cut off. Give it one, or leave out `cut_off=`."
+            )
+        chances[name] = tree.expressions.at_means(event.body)
+    return chances
+
+
+def _file_groups_as_events(tree: CompiledTree) -> tuple[dict[str, list[str]], dict[str, float]]:
+    """Other codes give each set of a group's members a basic event. Returns each member's events, and their chances."""
+    causes: dict[str, list[str]] = {}
+    chances = {}
+    for group in tree.model.groups.values():
+        by_order = {order: q for order, q in enumerate(file_groups.at_means(group, tree.expressions)[0], 1) if q}
+        if sum(math.comb(len(group.members), order) for order in by_order) > _MOST_EVENTS_OF_A_GROUP:
+            raise InputError(
+                f"{group.place}: the group '{group.name}' has over {_MOST_EVENTS_OF_A_GROUP:,} common-cause events, "
+                "which is too many for a bound over cut sets. Leave out `cut_off=`."
+            )
+        causes |= {member: [] for member in group.members}
+        for order, q in by_order.items():
+            for members in itertools.combinations(group.members, order):
+                name = "\0".join([group.name, *members])
+                chances[name] = float(q)
+                for member in members:
+                    causes[member].append(name)
+    return causes, chances
+
+
+class _MonotoneLogic:
+    """Formulas with their negations pushed down to the events, where each becomes an event of its own."""
+
+    def __init__(self, translation: Translation) -> None:
+        self.translation = translation
+        self.circuit: Circuit = translation.circuit
+        self._holds = {FALSE: FALSE, TRUE: TRUE}
+        self._does_not_hold = {FALSE: TRUE, TRUE: FALSE}
+
+    def path(self, steps: Sequence[Collected]) -> _Path:
+        root = TRUE
+        successes = 1.0
+        for step in steps:
+            if step.success == STAND_IN:
+                successes *= 1 - (step.stand_in or 0.0)
+            elif step.success == DELETE_TERMS:
+                system = self._monotone(self.translation.formula(step.system, step.houses))
+                root = self.circuit.all_of([root, self.circuit.negated(system)])
+            else:
+                root = self.circuit.all_of([root, self._monotone(self.translation.formula(step.formula, step.houses))])
+        return _Path(root, successes)
+
+    def _monotone(self, root: int) -> int:
+        for number in under(self.circuit.gates, [root], known=self._holds):
+            self._holds[number], self._does_not_hold[number] = self._both_ways(number)
+        return self._holds[root]
+
+    def _both_ways(self, number: int) -> tuple[int, int]:
+        circuit = self.circuit
+        gate = circuit.gates[number]
+        holding = [self._holds[arg] for arg in gate.args]
+        not_holding = [self._does_not_hold[arg] for arg in gate.args]
+        if gate.kind == "event":
+            return number, circuit.event(_NOT + gate.event)
+        if gate.kind == "not":
+            return not_holding[0], holding[0]
+        if gate.kind == "atleast":
+            return circuit.at_least(gate.least, holding), circuit.at_least(len(holding) - gate.least + 1, not_holding)
+        odd, even = FALSE, TRUE
+        for true, false in zip(holding, not_holding):
+            odd, even = (
+                circuit.any_of([circuit.all_of([odd, false]), circuit.all_of([even, true])]),
+                circuit.any_of([circuit.all_of([odd, true]), circuit.all_of([even, false])]),
+            )
+        return odd, even

@@ -1,0 +1,90 @@
+"""A part of the circuit, made as small as it can be and stripped of its names, and orders for its components.
+
+Events that only ever occur side by side in "or" gates are in series: the logic cannot tell them apart, so they
+become one component. Without the names, event trees that hold the same logic on other events are equal.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from bayes_ccf.trees.circuit import Circuit, Gate, supports, under
+
+
+class Logic(NamedTuple):
+    """A component goes by the number of its event gate. `groups` lists the components of each group."""
+
+    gates: tuple[Gate, ...]
+    roots: tuple[int, ...]
+    groups: tuple[tuple[int, ...], ...]
+
+
+class Names(NamedTuple):
+    """The events in series that each component of a logic stands for, and the name of each of its groups."""
+
+    events: Mapping[int, tuple[str, ...]]
+    groups: tuple[str, ...]
+
+
+def reduced(
+    circuit: Circuit, roots: Sequence[int], group_of: Mapping[str, str], kept_apart: Collection[str] = ()
+) -> tuple[Logic, Names]:
+    """The logic of these roots. Members of groups, and the events that are `kept_apart`, join no series."""
+    numbers = under(circuit.gates, roots)
+    places = _places_in_or_gates(circuit.gates, numbers, roots)
+    smaller = Circuit()
+    renumbered: dict[int, int] = {}
+    components: dict[int | str, int] = {}
+    series: dict[int, list[str]] = {}
+    groups: dict[str, list[int]] = {}
+    for number in numbers:
+        gate = circuit.gates[number]
+        if gate.kind != "event":
+            renumbered[number] = smaller.like(gate, [renumbered[arg] for arg in gate.args])
+            continue
+        stands_alone = gate.event in group_of or gate.event in kept_apart or number not in places
+        key = gate.event if stands_alone else places[number]
+        if key not in components:
+            components[key] = smaller.event(str(len(components)))
+        renumbered[number] = components[key]
+        series.setdefault(components[key], []).append(gate.event)
+        if gate.event in group_of:
+            groups.setdefault(group_of[gate.event], []).append(components[key])
+    logic = Logic(tuple(smaller.gates), tuple(renumbered[root] for root in roots), tuple(map(tuple, groups.values())))
+    return logic, Names({component: tuple(events) for component, events in series.items()}, tuple(groups))
+
+
+def _places_in_or_gates(gates: Sequence[Gate], numbers: Sequence[int], roots: Sequence[int]) -> dict[int, int]:
+    """For each event that only "or" gates use, a bit mask of the outermost ones that it is part of."""
+    used_otherwise = set(roots).union(*(gates[number].args for number in numbers if not gates[number].is_or))
+    places = dict.fromkeys(numbers, 0)
+    outermost = 0
+    for number in reversed(numbers):
+        if gates[number].is_or:
+            if number in used_otherwise:
+                places[number] |= 1 << outermost
+                outermost += 1
+            for arg in gates[number].args:
+                places[arg] |= places[number]
+    return {number: places[number] for number in numbers if not gates[number].args and number not in used_otherwise}
+
+
+def orders(logic: Logic) -> list[tuple[int, ...]]:
+    """Orders worth trying for the components, the likeliest first. No one rule suits every tree."""
+    parents = Counter(arg for gate in logic.gates for arg in gate.args)
+    sizes = [mask.bit_count() for mask in supports(logic.gates)[1]]
+    rules: list[Callable[[int], float]] = [
+        lambda gate: -sizes[gate],
+        lambda gate: 0,
+        lambda gate: sizes[gate],
+        lambda gate: -parents[gate],
+    ]
+    candidates = []
+    for rule in rules:
+        as_met = [number for number in under(logic.gates, logic.roots, rule) if logic.gates[number].kind == "event"]
+        place = {component: index for index, component in enumerate(as_met)}
+        for members in logic.groups:
+            place |= dict.fromkeys(members, min(place[member] for member in members))
+        groups_together = sorted(as_met, key=place.__getitem__)
+        candidates += [tuple(groups_together), tuple(as_met)]
+    return list(dict.fromkeys(candidates))
