@@ -132,10 +132,13 @@ def test_a_group_leads_with_its_own_criterion(opened, tmp_path):
 def test_the_basic_events_are_the_same_in_every_file(folder):
     in_json = pd.DataFrame(results(folder)["basic_events"])
     assert in_json.set_index("event").loc["B1", ["old", "new"]].tolist() == [0.01, 2e-5]
-    for table in (pd.read_csv(folder / "basic_events.csv"), pd.read_excel(folder / "summary.xlsx", "basic_events")):
+    for table in (
+        pd.read_csv(folder / "basic_events.csv"),
+        pd.read_excel(folder / "summary.xlsx", "basic_events", engine="openpyxl"),
+    ):
         assert list(table.columns) == list(in_json.columns)
         assert table["new"].tolist() == pytest.approx(in_json["new"].tolist(), rel=1e-12, abs=0, nan_ok=True)
-    for table in pd.read_excel(folder / "summary.xlsx", ["groups", "parameters"]).values():
+    for table in pd.read_excel(folder / "summary.xlsx", ["groups", "parameters"], engine="openpyxl").values():
         assert table.dropna(subset="mean")["unit"].notna().all()
 
 
@@ -187,7 +190,7 @@ def test_a_figure_can_be_traced_to_the_plants_records(opened, tmp_path):
 def test_a_command_spells_options_as_flags_in_what_it_writes(cli, table, tmp_path):
     path = table("group,group_size,n1,n2\npompé,2,30,2\n".encode("cp1252"))
     cli("fit --by group --draws 100 --out out", path)
-    about = pd.read_excel(tmp_path / "out/summary.xlsx", "about")["text"].str.cat()
+    about = pd.read_excel(tmp_path / "out/summary.xlsx", "about", engine="openpyxl")["text"].str.cat()
     assert "give --encoding" in text_of(tmp_path / "out/report.html") and "give --encoding" in about
     ccf.fit_by(path, "group", draws=100).report(tmp_path / "python.html")
     assert "give `encoding=`" in text_of(tmp_path / "python.html")
