@@ -9,7 +9,7 @@ from bayes_ccf.fitting.posterior import Posterior
 
 def paths_of(*fits: Posterior) -> dict[str, str]:
     """The name of each input file, by its path as the user gave it."""
-    priors = {fit.recipe.prior.name for fit in fits if fit.recipe.prior} | {fit.settings.q_total_name for fit in fits}
+    priors = {fit.spec.prior.name for fit in fits if fit.spec.prior} | {fit.settings.q_total_name for fit in fits}
     tables = {fit.evidence.source for fit in fits}
     return {path: entry_name(path) for path in priors} | {path: without_folders(path) for path in tables}
 

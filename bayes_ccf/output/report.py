@@ -12,14 +12,15 @@ from bayes_ccf.errors import CCFWarning, InputError
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike, write_text
 from bayes_ccf.fitting import questions
+from bayes_ccf.fitting.bound import fleet
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.exposure import DEMANDS, STAGGERED
-from bayes_ccf.modelling import fleet, names
 from bayes_ccf.output import folders, interval_plots, plots, units
 from bayes_ccf.output.canvas import as_image
 from bayes_ccf.output.html import render
 from bayes_ccf.output.text import without_blanks
 from bayes_ccf.priors.entries import members
+from bayes_ccf.results import names
 
 MOST_ROWS = 500
 _OF_THE_SYSTEM = ("at_least", "common_at_least", "average_", "meets_")
@@ -48,9 +49,9 @@ def _pooling(fit: Posterior) -> str:
 def _assumptions(fit: Posterior) -> list[tuple[str, str]]:
     evidence = fit.model.evidence
     settings = fit.settings
-    options = "".join(f", {name} = {value}" for name, value in fit.recipe.options.items())
+    options = "".join(f", {name} = {value}" for name, value in fit.spec.options.items())
     lines = [
-        ("Model", f"{fit.recipe.kind.title}{options}, for a group of {fit.size} like components."),
+        ("Model", f"{fit.spec.definition.title}{options}, for a group of {fit.size} like components."),
         ("Testing", evidence.testing or ("Running time." if evidence.unit else "Not stated.")),
         ("Exposure", _exposure(evidence)),
     ]
@@ -123,7 +124,7 @@ def _causes(fit: Posterior) -> pd.DataFrame | None:
 def _tables(fit: Posterior) -> dict[str, pd.DataFrame]:
     """The summary's rows, dealt out to the sections that show them."""
     labels = fit.table.index
-    shown_elsewhere = {"Q", "average_at_least", "meets_target"} - set(fit.recipe.kind.headline)
+    shown_elsewhere = {"Q", "average_at_least", "meets_target"} - set(fit.spec.definition.headline)
     rows = {
         "leading": [label for label in fit.leading() if names.base(label) not in shown_elsewhere],
         "posterior": [label for label in labels if not label.startswith(_OF_THE_SYSTEM)],

@@ -9,11 +9,11 @@ import pandas as pd
 from bayes_ccf.analyses import periodic
 from bayes_ccf.analyses.batch import Groups
 from bayes_ccf.fitting.posterior import Posterior
-from bayes_ccf.modelling import names
 from bayes_ccf.output import study_results, units
 from bayes_ccf.output.study_forest import Axis
 from bayes_ccf.output.text import shown
 from bayes_ccf.priors.entries import members
+from bayes_ccf.results import names
 from bayes_ccf.study import review
 from bayes_ccf.study.outcome import Run
 from bayes_ccf.study.plan import GroupLog
@@ -110,7 +110,7 @@ def card(number: int, name: str, fit: Posterior, run: Run | None) -> Card:
         "name": name,
         "size": fit.size,
         "fails": int(label.partition("[")[2].rstrip("]")),
-        "model": fit.recipe.kind.name,
+        "model": fit.spec.definition.name,
         "part": fit.diagnostics.prior_part.get(label),
         "flags": distinct(review.flags(fit, label)),
         "heading": fit.heading(),

@@ -23,27 +23,21 @@ _TITLES = {
 
 def _rows(tree: TreeRun) -> dict[str, Row]:
     """Each top's figures, by its name."""
-    summary = tree_tables.summary(tree.result, tree.original).to_dict("index")
+    summary = tree_tables.summary(tree.result, tree.original).to_dict("records")
     return {
-        name: summary[f"top[{name}]"]
-        | {
-            "name": name,
-            "kind": tree.compiled.model.kind(name),
-            "unit": getattr(top, "unit", "probability"),
-            "path": getattr(top, "path", ()),
-        }
-        for name, top in tree.result.tops.items()
+        top.name: figures | {"name": top.name, "kind": top.kind, "path": top.path}
+        for top, figures in zip(tree.result.tops.values(), summary)
     }
 
 
 def _increase(tree: TreeRun, name: str) -> Row | None:
-    increase = getattr(tree.result.tops[name], "increase", None)
+    increase = tree.result.tops[name].increase
     if increase is None:
         return None
     figures = dict(zip(COLUMNS, statistics(increase.draws)))
     return figures | {
         "common_cause": increase.common_cause_draws.mean(),
-        "hours": getattr(tree.result, "duration", None),
+        "hours": tree.result.duration,
     }
 
 
@@ -63,7 +57,7 @@ def _in_detail(tree: TreeRun, row: Row) -> Row:
         "highest_case": max(solved, key=lambda case: case["mean"], default=None),
         "axis": Axis.over(solved),
         "coverage": tree.coverage.get(name),
-        "bound": getattr(top, "cut_set_bound", None),
+        "bound": top.cut_set_bound,
         "increase": _increase(tree, name),
     }
 
@@ -113,5 +107,5 @@ def sections(tree: TreeRun | None, are_named: bool) -> dict[str, Any]:
         ],
         "conditions": tree_tables.conditions(tree.compiled),
         "is_sound": tree.ok,
-        "cut_off": getattr(tree.result, "cut_off", None),
+        "cut_off": tree.result.cut_off,
     }

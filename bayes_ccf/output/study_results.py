@@ -14,7 +14,7 @@ from bayes_ccf.output import basic_events, folders, tree_tables, units
 from bayes_ccf.output.basic_events import FittedGroup
 from bayes_ccf.spelling import throughout
 from bayes_ccf.study import review, sharing
-from bayes_ccf.study.outcome import Run
+from bayes_ccf.study.outcome import Run, TreeRun
 from bayes_ccf.study.plan import Plan
 from bayes_ccf.study.wording import all_for_study, for_study
 from bayes_ccf.version import __version__
@@ -126,7 +126,7 @@ def overview(groups: Groups, run: Run | None = None) -> pd.DataFrame:
         rows.append(
             {
                 "group": name,
-                "model": fit.recipe.kind.name,
+                "model": fit.spec.definition.name,
                 "group_size": fit.size,
                 "prior": fit.model.prior.label,
                 **answer(fit, label),
@@ -139,22 +139,17 @@ def overview(groups: Groups, run: Run | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).fillna(texts).astype({"prior_part": float})
 
 
+def _tops(tree: TreeRun) -> pd.DataFrame:
+    """A row for each top, and for each increase that an assessed condition brings."""
+    tops = tree_tables.summary(tree.result, tree.original)
+    if tree.result.duration is not None:
+        tops = pd.concat([tops, tree_tables.increases(tree.result)])
+    return tops.assign(ok=tree.ok).rename_axis("quantity").reset_index()
+
+
 def summary(run: Run) -> pd.DataFrame:
     """A row for each top, for each group that has no fit, and for each result of the others; each with its unit."""
-    rows = []
-    if run.tree:
-        statistics = tree_tables.summary(run.tree.result)[COLUMNS].to_dict("index")
-        for name, top in run.tree.result.tops.items():
-            label = f"top[{name}]"
-            rows.append(
-                {
-                    "group": "",
-                    "quantity": label,
-                    **statistics[label],
-                    "ok": run.tree.ok,
-                    "unit": getattr(top, "unit", "probability"),
-                }
-            )
+    rows = _tops(run.tree).assign(group="").to_dict("records") if run.tree else []
     rows += [{"group": name, "quantity": "not fitted", "ok": False, "unit": ""} for name in run.groups.errors]
     table = units.with_units(run.groups.summary(), run.groups.fits)
     parts = [part for part in (pd.DataFrame(rows), table) if len(part)]
@@ -222,12 +217,12 @@ def sheets(run: Run, changes: dict[str, Any] | None, export_notes: list[str]) ->
 
     tables = {}
     if run.tree:
-        tops = tree_tables.summary(run.tree.result, run.tree.original).assign(ok=run.tree.ok)
-        tables["tops"] = tops.rename_axis("quantity").reset_index()
+        tables["tops"] = _tops(run.tree)
     tables["basic_events"] = basic_event_table(run)
     tables["groups"] = overview(run.groups, run)
-    tables["parameters"] = units.with_units(parameter_table(run.groups.fits), run.groups.fits)
+    tables["parameters"] = parameter_table(run.groups.fits)
     if run.tree:
+        tables["sequences"] = tree_tables.sequences(run.tree.result).reset_index()
         for title in tree_tables.TABLES:
             tables[title] = tree_tables.flat(tree_tables.of_all_tops(run.tree.result, title)).reset_index()
         tables["sensitivity"] = run.tree.cases

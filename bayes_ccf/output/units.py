@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.exposure import DEMANDS
-from bayes_ccf.modelling import names
+from bayes_ccf.results import names
 
 _RATES = ("event_rate", "lambda", "mu", "mu_p", "omega")
 """These count events or shocks, for an hour or for a demand."""
