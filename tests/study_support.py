@@ -48,9 +48,10 @@ def write_tree(path, events, chance=0.01):
 
 
 def write_study(folder, groups, **head):
-    """`groups` are by name. If any has members, all those must fail for the top."""
+    """`groups` are by name. If any has members and there is no `tree`, all those must fail for the top."""
     content = {"format": 1, "defaults": {"testing": "staggered"}} | head
-    if events := [member for group in groups.values() for member in group.get("members", ())]:
+    events = dict.fromkeys(member for group in groups.values() for member in group.get("members", ()))
+    if events and "tree" not in content:
         write_tree(folder / "tree.xml", events)
         content["tree"] = {"files": ["tree.xml"]}
     content["group"] = [{"name": name} | group for name, group in groups.items()]

@@ -210,7 +210,7 @@ class StudyResult:
     --------
     >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
     >>> list(result.tops().index)
-    ['top[NO-COOLING]']
+    ['top[CORE-DAMAGE]', 'top[NO-COOLING]']
     >>> result.groups().loc["Diesels, start", "quantity"]
     'at_least[2]'
     """

@@ -13,7 +13,7 @@ from bayes_ccf.errors import InputError
 from bayes_ccf.files import PathLike
 from bayes_ccf.seeds import check_seed
 from bayes_ccf.study.outcome import Run
-from bayes_ccf.trees.quantify import quantify
+from bayes_ccf.trees.quantify import point_values
 
 Results = Mapping[str, Any]
 """The content of a results.json."""
@@ -158,5 +158,6 @@ def _effect(run: Run, name: str, earlier: Any) -> dict[str, float]:
         replace(groups[other], exactly=exactly[None], q_total=groups[other].q_total[:1], exactly_at_means=exactly)
         for other, exactly in at_means.items()
     ]
-    before = quantify(run.tree.compiled, points, seed=0, draws=1, details=False)
-    return {top: now.point - before.tops[top].point for top, now in run.tree.result.tops.items()}
+    tops = run.tree.result.tops
+    before = point_values(run.tree.compiled.only([top for top in tops if tops[top].has_details]), points)
+    return {top: tops[top].point - value for top, value in before.items()}

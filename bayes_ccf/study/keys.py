@@ -44,6 +44,7 @@ GROUP = {
     "group_size": values.whole(2, MAX_GROUP_SIZE),
     "fails": values.whole(1, MAX_GROUP_SIZE),
     "voting": values.VOTING,
+    "common_only": FLAG,
     "model": ValueKind(lambda value: kind_named(check_text(value)).name),
     "prior": values.PRIOR,
     "prior_weight": values.number(1e-6, 1e9, above=False),
@@ -82,6 +83,10 @@ TREE = {
     "max_nodes": values.whole(100, 1_000_000_000),
     "events": TEXT,
     "frequencies": values.by_name(values.number(above=False), "each initiator's frequency a year, as { TRIP = 0.7 }"),
+    "totals": values.by_name(NAMES, 'the tops that each total adds up, as { FIRE = ["FRI*"] }'),
+    "exclusive": values.NAME_LISTS,
+    "cut_off": values.number(1e-300, 1, above=False),
+    "duration": _HOURS,
 }
 RECORDS = {
     "failures": TEXT,

@@ -84,8 +84,17 @@ class GroupPlan:
     def stand_in(self) -> Group:
         """The group with arbitrary probabilities, for binding and compiling, which need no draws."""
         chance = np.array([0.5])
-        exactly = systems.independent(len(self.members), chance)
-        return Group(self.name, self.members, exactly, chance, exactly[0], self.replaces)
+        exactly = systems.independent(self.size or len(self.members), chance)
+        return Group(
+            name=self.name,
+            members=self.members,
+            exactly=exactly,
+            q_total=chance,
+            exactly_at_means=exactly[0],
+            replaces=self.replaces,
+            common_only=self.common_only,
+            fails=self.fails,
+        )
 
 
 @dataclass(frozen=True)

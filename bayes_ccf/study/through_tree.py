@@ -6,46 +6,52 @@ from concurrent.futures import Executor
 from bayes_ccf.errors import listing
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.study import sharing, variations
-from bayes_ccf.study.outcome import Run, TreeRun
+from bayes_ccf.study.outcome import Coverage, Run, TreeRun
 from bayes_ccf.study.plan import Plan, TreePlan
 from bayes_ccf.trees.compiled import CompiledTree, compile_tree
 from bayes_ccf.trees.groups import Group
-from bayes_ccf.trees.quantify import DEFAULT_CUT_SETS, Quantified, as_written, quantify
+from bayes_ccf.trees.quantify import DEFAULT_CUT_SETS, Quantified, Top, as_written, quantify
 
 
 def through_tree(run: Run, executor: Executor | None, progress: bool | None) -> tuple[TreeRun | None, list[str]]:
     """The tree's results, if any top can be given, and a fault for each top that cannot."""
     plan = run.plan
     assert plan.tree is not None
-    tree, faults = _without_unfitted(_compiled(plan, plan.tree, progress), run)
+    tree, faults = _without_unfitted(_compiled(plan, plan.tree, executor, progress), run)
     if not tree.tops:
         return None, faults
     fits = {group.name: run.groups.fits[group.name] for group in plan.bound if group.name in run.groups.fits}
     groups = _drawn_groups(run, fits)
+    options = plan.tree.options
     result = quantify(
         tree,
         groups,
         seed=run.groups.seed,
         draws=run.draws,
-        cut_sets=plan.tree.options.get("cut_sets", DEFAULT_CUT_SETS),
+        cut_sets=options.get("cut_sets", DEFAULT_CUT_SETS),
+        cut_off=options.get("cut_off"),
+        duration=options.get("duration"),
+        executor=executor,
         progress=progress,
     )
-    cases = variations.under_other_assumptions(run, tree, groups, result, executor, progress)
+    in_detail = [name for name, top in result.tops.items() if top.has_details]
+    cases = variations.under_other_assumptions(run, tree.only(in_detail), groups, result, executor, progress)
     tree_run = TreeRun(
         compiled=tree,
         groups=groups,
         result=result,
-        original=as_written(tree),
+        original=as_written(tree, executor, progress),
         cases=cases.table,
         ok=all(fit.diagnostics.ok for fit in fits.values()),
         leading=_leading(plan.tree, result),
+        coverage={name: _coverage(tree, result.tops[name]) for name in in_detail},
         warnings=(*result.warnings, *_other_missions(tree, fits), *_same_data(plan, fits), *cases.warnings),
-        notes=cases.notes,
+        notes=(*result.notes, *cases.notes),
     )
     return tree_run, faults
 
 
-def _compiled(plan: Plan, tree: TreePlan, progress: bool | None) -> CompiledTree:
+def _compiled(plan: Plan, tree: TreePlan, executor: Executor | None, progress: bool | None) -> CompiledTree:
     options = tree.options
     return compile_tree(
         tree.model,
@@ -54,7 +60,10 @@ def _compiled(plan: Plan, tree: TreePlan, progress: bool | None) -> CompiledTree
         replaces=options.get("replaces", ()),
         assessment=tree.assessment,
         mission_time=options.get("mission_time"),
+        totals=options.get("totals"),
+        exclusive=options.get("exclusive", ()),
         max_nodes=options.get("max_nodes"),
+        executor=executor,
         progress=progress,
     )
 
@@ -92,10 +101,24 @@ def _drawn_groups(run: Run, fits: Mapping[str, Posterior]) -> list[Group]:
 
 
 def _leading(tree: TreePlan, result: Quantified) -> str:
-    """The first top that the analyst named, or else the largest."""
-    if tree.options.get("top"):
-        return next(iter(result.tops))
-    return max(result.tops, key=lambda name: result.tops[name].draws.mean())
+    """The first top that the analyst named; or else the first total; or else the largest."""
+    named = [name for name in tree.options.get("top", ()) if name in result.tops]
+    totals = [name for name, top in result.tops.items() if top.kind == "total"]
+    in_detail = [top for top in result.tops.values() if top.has_details] or list(result.tops.values())
+    return next(iter([*named, *totals]), None) or max(in_detail, key=lambda top: top.draws.mean()).name
+
+
+def _coverage(tree: CompiledTree, top: Top) -> Coverage:
+    under = tree.causes_under(top.name)
+    other_ccf_events = tuple(tree.model.shown(name) for name in tree.ccf_events if name in under)
+    return Coverage(
+        groups=tuple(sorted(tree.groups_under(top.name))),
+        other_ccf_events=other_ccf_events,
+        without_any_ccf=top.point_without_ccf if other_ccf_events else None,
+        uncertain_events=top.events_uncertain,
+        point_events=top.events_used - top.events_uncertain,
+        uncertain_part=1 - top.point_value_share if top.point else 0.0,
+    )
 
 
 def _other_missions(tree: CompiledTree, fits: Mapping[str, Posterior]) -> list[str]:

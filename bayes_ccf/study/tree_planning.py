@@ -11,7 +11,9 @@ from bayes_ccf.study.inputs import InputCache
 from bayes_ccf.study.plan import Plan, TreePlan
 from bayes_ccf.trees.binding import Assessment
 from bayes_ccf.trees.formats.reading import read_model
+from bayes_ccf.trees.increase import check_duration
 from bayes_ccf.trees.model import Model
+from bayes_ccf.trees.options import check_options
 
 _STATES = ("failed", "working", "out_of_service")
 
@@ -32,9 +34,6 @@ def plan_tree(study: StudyFile, cache: InputCache) -> TreePlan | None:
         with study.checking(section, "frequencies"):
             model = model.with_frequencies(options["frequencies"])
     _check_names(study, section, model)
-    if section.refused.isdisjoint(_STATES):
-        with study.checking(section, "duration"):
-            _check_duration(options)
     return TreePlan(model, options, _assessment(options), files)
 
 
@@ -65,8 +64,8 @@ def _assessment(options: Mapping[str, Any]) -> Assessment:
 
 
 def _check_duration(options: Mapping[str, Any]) -> None:
-    if "duration" in options and not (options.get("failed") or options.get("out_of_service")):
-        raise InputError("`duration=` is how long a condition lasted. Give `failed=` or `out_of_service=` too.")
+    if "duration" in options:
+        check_duration(options["duration"], _assessment(options))
 
 
 def _read(study: StudyFile, section: Section, cache: InputCache) -> Model | None:
@@ -88,12 +87,23 @@ def _read(study: StudyFile, section: Section, cache: InputCache) -> Model | None
 
 
 def _check_names(study: StudyFile, section: Section, model: Model) -> None:
+    options = section.values
+    totals = options.get("totals", {})
+    with study.checking(section, "totals"):
+        check_options(model, totals=totals)
+    with study.checking(section, "exclusive"):
+        check_options(model, exclusive=options.get("exclusive", ()))
     finders: dict[str, Callable[[str], object]] = {
-        "top": model.top,
+        "top": lambda word: word in totals or model.top(word),
         **dict.fromkeys(_STATES, model.component),
         "replaces": lambda word: word in model.groups or model.basic_event(word),
     }
     for key, find in finders.items():
-        for word in section.values.get(key, ()):
+        for word in options.get(key, ()):
             with study.checking(section, key):
                 find(word)
+    if section.refused.isdisjoint(_STATES):
+        with study.checking(section):
+            _assessment(options).resolved(model)
+        with study.checking(section, "duration"):
+            _check_duration(options)

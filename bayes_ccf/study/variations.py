@@ -70,7 +70,7 @@ def under_other_assumptions(
         refitted = dict(zip(refits, run_all(_refit, tasks, executor, title, progress)))
         try:
             varied = [_checked(group.name, refitted.get(group.name, group)) for group in groups]
-            result = quantify(tree, varied, seed=seed, draws=run.draws, details=False)
+            result = quantify(tree, varied, seed=seed, draws=run.draws, details=False, executor=executor)
             rows += _rows(title, len(refits), result, stated, tree)
         except InputError as error:
             fault = for_study(error.faults[0])
