@@ -73,7 +73,12 @@ class Study:
         return cls(read_plan(path))
 
     @staticmethod
-    def new(folder: PathLike, tree: PathLike | Sequence[PathLike] = (), top: str | Sequence[str] = ()) -> Path:
+    def new(
+        folder: PathLike,
+        tree: PathLike | Sequence[PathLike] = (),
+        top: str | Sequence[str] = (),
+        events: PathLike | None = None,
+    ) -> Path:
         """Write a study to edit: a made-up example, or the groups that your model suggests.
 
         Parameters
@@ -84,6 +89,8 @@ class Study:
             The files of a logic model, to propose groups from.
         top : str or list of str, optional
             With `tree`: propose only the groups under these tops.
+        events : path, optional
+            With `tree`: the table of basic events of a cut-set list or an FTREX file.
 
         Returns
         -------
@@ -97,7 +104,7 @@ class Study:
         """
         trees = [tree] if isinstance(tree, str | os.PathLike) else list(tree)
         tops = [top] if isinstance(top, str) else top
-        return write_new(folder, trees, tops)[0]
+        return write_new(folder, trees, tops, events)[0]
 
     def run(
         self,

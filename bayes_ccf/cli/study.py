@@ -15,10 +15,11 @@ from bayes_ccf.errors import InputError
 if TYPE_CHECKING:
     from bayes_ccf.api.study import StudyResult
     from bayes_ccf.output.study_files import Saved
-    from bayes_ccf.study.outcome import TreeRun
+    from bayes_ccf.study.outcome import Coverage, TreeRun
 
 _MOST_THREADS = 4
 _MOST_PRINTED = 40
+_MOST_TOPS_PRINTED = 20
 
 
 def study(
@@ -35,8 +36,9 @@ def study(
     out_of_service: Annotated[list[str] | None, Option(metavar="EVENT", help="Assess: down for other reasons.")] = None,
     duration: Annotated[float | None, Option(metavar="HOURS", help="Assess: how long that condition lasted.")] = None,
     new: Annotated[Path | None, Option(metavar="DIR", help="Write a study to edit, and stop.")] = None,
-    tree: Annotated[list[str] | None, Option(help="With --new: propose groups from this Open-PSA file.")] = None,
+    tree: Annotated[list[str] | None, Option(help="With --new: propose groups from this file of your model.")] = None,
     top: Annotated[list[str] | None, Option(help="With --new and --tree: a top event. Repeatable.")] = None,
+    events: Annotated[str | None, Option(metavar="TABLE", help="With --tree: its table of basic events.")] = None,
     json: Json = False,
 ) -> None:
     """Many groups and their fault tree, with a report.
@@ -49,9 +51,9 @@ def study(
     """
     if new is not None:
         _check_new(file, out, against, save_fits, json, draws, seed, failed, working, out_of_service, duration)
-        return _new(new, tree or [], top or [])
-    if tree or top:
-        raise InputError("--tree and --top go with --new. A study names its own, under [tree].")
+        return _new(new, tree or [], top or [], events)
+    if tree or top or events:
+        raise InputError("--tree, --top and --events go with --new. A study names its own, under [tree].")
     if file is None:
         raise InputError("Missing argument FILE. Give a study file; 'bayes-ccf study --new DIR' writes one.")
     if save_fits and out is None:
@@ -90,13 +92,13 @@ def study(
 
 def _check_new(*others: object) -> None:
     if any(value is not None and value is not False for value in others):
-        raise InputError("--new only writes a study, and takes only --tree and --top. Run the study afterwards.")
+        raise InputError("--new only writes a study, and takes --tree, --top and --events. Run the study afterwards.")
 
 
-def _new(folder: Path, trees: list[str], tops: list[str]) -> None:
+def _new(folder: Path, trees: list[str], tops: list[str], events: str | None) -> None:
     from bayes_ccf.study.proposing import write_new
 
-    paths = write_new(folder, trees, tops)
+    paths = write_new(folder, trees, tops, events)
     printing.wrote(paths)
     first = "Confirm its groups and its testing scheme, then run" if trees else "Its data are made up. Run it with"
     printing.say(f"{first}: {shlex.join(['bayes-ccf', 'study', str(paths[0]), '--out', str(folder / 'results')])}")
@@ -124,21 +126,47 @@ def _print(result: "StudyResult") -> None:
     printing.say(f"{run.plan.title}: {len(result.fits)} of {len(groups)} groups fitted; seed {result.seed}")
     printing.table(groups.filter(["quantity", "mean", "p05", "p95", "unit", "flags"]))
     if run.tree:
-        _print_tree(result, run.tree)
+        _print_tree(run.tree)
     if result.changes:
         _print_changes(result.changes)
 
 
-def _print_tree(result: "StudyResult", tree: "TreeRun") -> None:
-    tops = result.tops()
-    if len(tops) > _MOST_PRINTED:
-        printing.say(f"The {_MOST_PRINTED} largest of {len(tops):,} tops; --out and --json have them all.")
-        tops = tops.nlargest(_MOST_PRINTED, "mean")
+def _print_tree(tree: "TreeRun") -> None:
+    from bayes_ccf.output import tree_tables
+
+    tops = tree_tables.summary(tree.result, tree.original, detailed_only=True)
+    if len(tops) > _MOST_TOPS_PRINTED:
+        tops = tops.nlargest(_MOST_TOPS_PRINTED, "mean")
+    if len(tops) < len(tree.result.tops):
+        printing.say(f"The {len(tops)} largest of {len(tree.result.tops):,} tops; --out and --json have them all.")
+    if conditions := tree_tables.conditions(tree.compiled):
+        printing.say(f"With {'; '.join(conditions)}:")
     printing.table(tops)
+    if len(increases := tree_tables.increases(tree.result)):
+        printing.say(f"What the condition adds in {tree.result.duration:g} hours, and the common-cause part of that")
+        of_leading = increases[increases.index.str.endswith(f"[{tree.leading}]")]
+        printing.table(of_leading if len(of_leading) else increases[:_MOST_PRINTED])
+    if coverage := tree.coverage.get(tree.leading):
+        printing.say(*_covered(tree.leading, coverage))
     contributions = tree.result.tops[tree.leading].contributions
     if len(contributions):
         printing.say(f"{tree.leading}: what common cause adds to the mean")
         printing.table(contributions[:_MOST_PRINTED])
+
+
+def _covered(top: str, coverage: "Coverage") -> list[str]:
+    """What the interval and the figure for independent members leave out."""
+    events = coverage.uncertain_events + coverage.point_events
+    lines = [
+        f"{top}: the interval covers only the {coverage.uncertain_events:,} of its {events:,} basic events that have a "
+        f"distribution; {1 - coverage.uncertain_part:.1%} of it rests on point values alone."
+    ]
+    if coverage.without_any_ccf is not None:
+        lines.append(
+            f"'independent' leaves on the model's other common-cause events ({len(coverage.other_ccf_events):,}). "
+            f"With those off too, the point value is {coverage.without_any_ccf:.3e}."
+        )
+    return [*lines, ""]
 
 
 def _print_changes(changes: dict[str, Any]) -> None:

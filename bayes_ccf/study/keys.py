@@ -85,7 +85,7 @@ TREE = {
     "frequencies": values.by_name(values.number(above=False), "each initiator's frequency a year, as { TRIP = 0.7 }"),
     "totals": values.by_name(NAMES, 'the tops that each total adds up, as { FIRE = ["FRI*"] }'),
     "exclusive": values.NAME_LISTS,
-    "cut_off": values.number(1e-300, 1, above=False),
+    "cut_off": values.number(high=1),
     "duration": _HOURS,
 }
 RECORDS = {

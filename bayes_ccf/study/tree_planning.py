@@ -11,9 +11,9 @@ from bayes_ccf.study.inputs import InputCache
 from bayes_ccf.study.plan import Plan, TreePlan
 from bayes_ccf.trees.binding import Assessment
 from bayes_ccf.trees.formats.reading import read_model
-from bayes_ccf.trees.increase import check_duration
 from bayes_ccf.trees.model import Model
 from bayes_ccf.trees.options import check_options
+from bayes_ccf.trees.quantify import check_settings
 
 _STATES = ("failed", "working", "out_of_service")
 
@@ -64,8 +64,7 @@ def _assessment(options: Mapping[str, Any]) -> Assessment:
 
 
 def _check_duration(options: Mapping[str, Any]) -> None:
-    if "duration" in options:
-        check_duration(options["duration"], _assessment(options))
+    check_settings(_assessment(options), duration=options.get("duration"))
 
 
 def _read(study: StudyFile, section: Section, cache: InputCache) -> Model | None:
