@@ -26,7 +26,7 @@ from bayes_ccf.trees.formats.mar_d import parts
 from bayes_ccf.trees.formats.mar_d.events import COLUMNS
 from bayes_ccf.trees.formats.reading import parse_documents
 from bayes_ccf.trees.model import CUT_SET_LIST, FTREX, SAPHSOLVE, Definition, Document, Model
-from bayes_ccf.trees.quantify import quantify
+from bayes_ccf.trees.quantify import point_values
 
 CHANGED_EVENTS = "basic_events.BEI"
 COPIES = "updated_model"
@@ -222,11 +222,12 @@ def check_import(tree: CompiledTree, files: Mapping[str, bytes], exact: Mapping[
         read_back(tree.model, files),
         list(exact),
         assessment=tree.assessment,
+        exclusive=tree.exclusive,
         mission_time=tree.mission_time,
         max_nodes=tree.max_nodes,
         progress=False,
     )
-    imported = {name: top.point for name, top in quantify(imported_tree, seed=0, draws=1, details=False).tops.items()}
+    imported = point_values(imported_tree)
     rows = [
         (name, value, imported[name], imported[name] / value if value else math.nan) for name, value in exact.items()
     ]

@@ -27,6 +27,14 @@ def test_the_files_give_the_model_with_the_new_values(form, tmp_path):
     assert import_files(model, pumps().chances) == {}
 
 
+def test_the_check_keeps_totals_and_exclusive_events(tmp_path):
+    model = read(tmp_path, pumps().saphsolve())
+    options = {"totals": {"SOME": ["FLOOD", "TRIP.1"]}, "exclusive": [["MDP-FS-A", "MDP-FS-B"]]}
+    wanted = points(read(tmp_path, replace(pumps(), chances=NEW).saphsolve()), ["FLOOD"], **options)
+    check = check_import(compile_tree(model, ["FLOOD"], **options), import_files(model, NEW), wanted)
+    assert check.imported.to_dict() == near(wanted, 1e-12) and wanted["FLOOD"] < UPDATED["FLOOD.1"]
+
+
 def test_a_copy_keeps_its_flags_and_all_else(tmp_path):
     flags = {"FLOOD": {"MDP-FS-A": 1.0}}
     originals = pumps().saphsolve(**flags)
