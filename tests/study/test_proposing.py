@@ -113,6 +113,7 @@ def test_a_study_from_a_list_keeps_its_table(tmp_path):
 
 def test_the_models_own_objects_come_first_and_may_overlap(tmp_path):
     rows = [bei_row(name, 0.01) for name in "ABC"] + [bei_row("ALL", 1e-3, "R"), bei_row("PAIR", 1e-4, "C")]
+    rows.append(bei_row("ALL-AB", 1e-4))
     files = {
         "M.BEI": BEI_HEAD + "".join(rows),
         "M.FTL": "PLANT, TOP =\nTOP OR VOTE ALL PAIR\nVOTE 2/3 A B C\n^EOS\n",

@@ -86,6 +86,7 @@ class _Proposer:
         self.logic = GateLogic(model)
         self.full_names = {model.shown(name): name for name in model.basic_events}
         self.chances = {model.shown(name): chance for name, chance in probabilities(model).items()}
+        self.in_logic = events_under(model, ())
         self.groups: list[ProposedGroup] = []
         self.group_of: dict[str, str] = {}
         self.untaken = {name: "no like events were found for it" for name in self.chances if self._is_ccf_event(name)}
@@ -146,11 +147,13 @@ class _Proposer:
         for name, events in sorted(by_group.items(), key=lambda item: -self.chances.get(item[1][0].name, 0)):
             members = list(dict.fromkeys(member for event in events for member in event.members))
             if len(members) < 2 or not all(0 < self.chances.get(member, 0) < 1 for member in members):
-                reason = "it does not have two members or more, each with a probability between 0 and 1"
+                reason = "a group needs two members or more, and each needs a probability above 0 and below 1"
                 self.untaken |= {event.name: reason for event in events}
                 continue
             fails = next((event.fails for event in events if not event.one_set), None)
-            self._add(name, members, STATED, [event.name for event in events], fails)
+            # SAPHIRE lists an object's sub-events too, even where no gate uses them.
+            replaces = [event.name for event in events if event.name in self.in_logic or not event.one_set]
+            self._add(name, members, STATED, replaces, fails)
 
     def add_matched(self) -> None:
         """A group for each other CCF event that has members. The best match has the first claim on them."""
