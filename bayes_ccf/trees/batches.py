@@ -67,18 +67,21 @@ class Solver:
     may_cut_up: bool = False
     was_cut_up: bool = False
     batches: list[Batch] = field(default_factory=list)
-    _homes: dict[int, Home] = field(default_factory=dict)
-    _pieces: dict[int, list[int]] = field(default_factory=dict)
+    _homes: dict[tuple[str, int], Home] = field(default_factory=dict)
+    _pieces: dict[tuple[str, int], list[int]] = field(default_factory=dict)
+    _solved_with: dict[str, str] = field(default_factory=dict)
 
-    def homes(self, root: int) -> list[Home]:
+    def homes(self, family: str, root: int) -> list[Home]:
         """One home, or one for each piece."""
-        if root in self._homes:
-            return [self._homes[root]]
-        return [home for piece in self._pieces[root] for home in self.homes(piece)]
+        key = (self._solved_with[family], root)
+        if key in self._homes:
+            return [self._homes[key]]
+        return [home for piece in self._pieces[key] for home in self.homes(family, piece)]
 
     def solve(self, families: Mapping[str, Sequence[int]]) -> None:
-        """Each family of roots, which is named for messages, gets one diagram if it fits into one."""
-        waiting = _without_repeats(families)
+        """Each family of roots gets one diagram, if it fits into one."""
+        self._solved_with = _first_holders(families)
+        waiting = [(name, list(dict.fromkeys(families[name]))) for name in dict.fromkeys(self._solved_with.values())]
         while waiting:
             waiting = [part for name, roots in self._solve_once(waiting) for part in self._split(name, roots)]
 
@@ -98,7 +101,7 @@ class Solver:
                 outgrown.append((name, roots))
                 continue
             for place, root in enumerate(roots):
-                self._homes.setdefault(root, Home(len(self.batches), place))
+                self._homes[name, root] = Home(len(self.batches), place)
             self.batches.append(Batch(logic, names, diagram))
         return outgrown
 
@@ -111,12 +114,12 @@ class Solver:
         cut_sets = self.circuit.gates[longest].args
         conditions = [] if longest == root else [arg for arg in self.circuit.gates[root].args if arg != longest]
         step = min(_CUT_SETS_IN_A_PIECE, math.ceil(len(cut_sets) / _PARTS_OF_A_SPLIT))
-        self._pieces[root] = [
+        self._pieces[name, root] = [
             self.circuit.all_of([*conditions, self.circuit.any_of(cut_sets[start : start + step])])
             for start in range(0, len(cut_sets), step)
         ]
         self.was_cut_up = True
-        return [(name, [piece]) for piece in self._pieces[root]]
+        return [(name, [piece]) for piece in self._pieces[name, root]]
 
     def _or_to_cut(self, root: int) -> int:
         """The root if it is an "or", or the longest "or" that it requires. 0 if none may be cut up."""
@@ -126,17 +129,17 @@ class Solver:
         return max(candidates, key=lambda number: len(gates[number].args)) if self.may_cut_up and candidates else 0
 
 
-def _without_repeats(families: Mapping[str, Sequence[int]]) -> list[tuple[str, list[int]]]:
-    """A family whose roots are all in one earlier family needs no diagram of its own."""
-    kept: list[tuple[str, list[int]]] = []
-    holders: dict[int, list[set[int]]] = {}
-    for name, roots in families.items():
-        distinct = set(roots)
-        if not any(distinct <= earlier for earlier in holders.get(roots[0], ())):
-            kept.append((name, list(dict.fromkeys(roots))))
-            for root in distinct:
-                holders.setdefault(root, []).append(distinct)
-    return kept
+def _first_holders(families: Mapping[str, Sequence[int]]) -> dict[str, str]:
+    """For each family, the first that has all its roots. Only those need a diagram."""
+    sets = {name: set(roots) for name, roots in families.items()}
+    holders_of_root: dict[int, list[str]] = {}
+    holders = {}
+    for name, roots in sets.items():
+        earlier = holders_of_root.get(max(roots), ())
+        holders[name] = next((other for other in earlier if roots <= sets[other]), name)
+        for root in roots if holders[name] == name else ():
+            holders_of_root.setdefault(root, []).append(name)
+    return holders
 
 
 def _built(

@@ -7,7 +7,7 @@ A negated event counts as an event of its own, with the chance 1 - p.
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +15,12 @@ import numpy as np
 from bayes_ccf.errors import InputError
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.trees import file_groups
-from bayes_ccf.trees.batches import Home, Solver
+from bayes_ccf.trees.batches import Solver
 from bayes_ccf.trees.binding import bind
 from bayes_ccf.trees.circuit import FALSE, TRUE, Circuit, under
 from bayes_ccf.trees.compiled import CompiledTree, family_of, known_states
 from bayes_ccf.trees.cut_set_listing import probabilities_above
-from bayes_ccf.trees.model import DELETE_TERMS, STAND_IN, Collected, Term
+from bayes_ccf.trees.model import DELETE_TERMS, STAND_IN, Collected
 from bayes_ccf.trees.translation import Translation
 from bayes_ccf.trees.workers import Workers
 
@@ -35,51 +35,61 @@ class _Path(NamedTuple):
     successes: float
 
 
+class _Sequence(NamedTuple):
+    """One term of a top, with the product of its factors."""
+
+    family: str
+    frequency: float
+    paths: list[_Path]
+
+
 def cut_set_bounds(tree: CompiledTree, cut_off: float, workers: Workers) -> dict[str, float]:
     """Each top's bound: with no group put on the files, and nothing switched off."""
     model = tree.model
     causes, chances = _file_groups_as_events(tree)
     fixed = known_states(model, bind(model, ()), tree.assessment, tree.exclusive, tree.expressions)
     logic = _MonotoneLogic(Translation(model, fixed, causes))
-    terms = {id(solved.term): solved.term for of_top in tree.tops.values() for solved in of_top}
-    paths = {key: [logic.path(path) for path in term.paths] for key, term in terms.items()}
+    sequences: dict[int, _Sequence] = {}
     families: dict[str, list[int]] = {}
-    for name, of_top in tree.tops.items():
-        for term, _, _ in of_top:
-            families.setdefault(family_of(term, name), []).extend(path.root for path in paths[id(term)])
+    for name, terms in tree.tops.items():
+        for term, _, _ in terms:
+            if id(term) not in sequences:
+                frequency = math.prod(map(tree.expressions.at_means, term.factors))
+                sequence = _Sequence(family_of(term, name), frequency, list(map(logic.path, term.paths)))
+                families.setdefault(sequence.family, []).extend(path.root for path in sequence.paths)
+                sequences[id(term)] = sequence
     literals = logic.translation.events_under([root for roots in families.values() for root in roots])
-    chances |= _chances(tree, literals)
-    chances |= {name: 1 - chances[name.removeprefix(_NOT)] for name in literals if name.startswith(_NOT)}
-    impossible = [*tree.exclusive, *((name, name.removeprefix(_NOT)) for name in literals if name.startswith(_NOT))]
+    negated = {name: name.removeprefix(_NOT) for name in literals if name.startswith(_NOT)}
+    chances |= _chances(tree, literals.union(negated.values()))
+    chances |= {name: 1 - chances[event] for name, event in negated.items()}
+    impossible = [*tree.exclusive, *negated.items()]
     kept_apart = {name for names in impossible for name in names}
     solver = Solver(logic.circuit, {}, kept_apart, tree.max_nodes, tree.max_nodes, workers, tree.binding.by_value)
     solver.solve(families)
-
-    frequencies = {key: math.prod(map(tree.expressions.at_means, term.factors)) for key, term in terms.items()}
-    least = [np.full(len(batch.logic.roots), np.inf) for batch in solver.batches]
-    for key, frequency in frequencies.items():
-        for root, successes in paths[key] if frequency else ():
-            for home in solver.homes(root) if successes else ():
-                least[home.batch][home.root] = min(least[home.batch][home.root], cut_off / (frequency * successes))
+    least = _least_probabilities(solver, sequences.values(), cut_off)
     tasks = [(batch, chances, impossible, of_batch) for batch, of_batch in zip(solver.batches, least)]
     listed = workers.run(probabilities_above, tasks, "Listing cut sets")
-
-    def cut_sets(homes: Sequence[Home]) -> Array:
-        return np.concatenate([listed[home.batch][home.root] for home in homes])
-
     bounds = {}
-    for key, frequency in frequencies.items():
-        sets = np.concatenate([cut_sets(solver.homes(root)) * successes for root, successes in paths[key]])
-        bounds[key] = frequency * _upper_bound(sets[sets * frequency >= cut_off * (1 - 1e-9)])
+    for key, (family, frequency, paths) in sequences.items():
+        by_home = [
+            listed[batch][place] * path.successes for path in paths for batch, place in solver.homes(family, path.root)
+        ]
+        cut_sets = np.concatenate(by_home)
+        bounds[key] = frequency * _upper_bound(cut_sets[cut_sets * frequency >= cut_off * (1 - 1e-9)])
+    # A term that was solved in pieces is in its top once for each.
     return {
-        name: sum(bounds[key] for key in _distinct([solved.term for solved in of_top]))
-        for name, of_top in tree.tops.items()
+        name: sum({id(term): bounds[id(term)] for term, _, _ in terms}.values()) for name, terms in tree.tops.items()
     }
 
 
-def _distinct(terms: Sequence[Term]) -> list[int]:
-    """A term that was solved in pieces is in its top once for each."""
-    return list(dict.fromkeys(map(id, terms)))
+def _least_probabilities(solver: Solver, sequences: Iterable[_Sequence], cut_off: float) -> list[Array]:
+    """For each root of each batch, the least probability of a cut set that one of its sequences keeps."""
+    least = [np.full(len(batch.logic.roots), np.inf) for batch in solver.batches]
+    for family, frequency, paths in sequences:
+        for root, successes in paths:
+            for batch, place in solver.homes(family, root) if frequency * successes else ():
+                least[batch][place] = min(least[batch][place], cut_off / (frequency * successes))
+    return least
 
 
 def _upper_bound(probabilities: Array) -> float:
@@ -89,7 +99,7 @@ def _upper_bound(probabilities: Array) -> float:
 
 def _chances(tree: CompiledTree, literals: set[str]) -> dict[str, float]:
     chances = {}
-    for name in sorted({literal.removeprefix(_NOT) for literal in literals} & tree.model.basic_events.keys()):
+    for name in sorted(literals & tree.model.basic_events.keys()):
         event = tree.model.basic_events[name]
         if event.body is None:
             raise InputError(

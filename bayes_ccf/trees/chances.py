@@ -71,6 +71,8 @@ class Levels:
 
     def __init__(self, diagram: Diagram, names: Names) -> None:
         self.count = len(diagram.variables)
+        self._group_names = names.groups
+        self._group_numbers = np.array([-1 if v.group is None else v.group for v in diagram.variables], int)
         self.series: dict[int, tuple[str, ...]] = {}
         """For each level that is in no group, the events in series that it stands for."""
         in_groups: dict[str, list[int]] = {}
@@ -106,15 +108,17 @@ class Levels:
         place = np.full(self.count, -1)
         place[levels] = np.arange(len(levels))
         fails, works = np.empty((2, len(levels), rows.stop - rows.start if isinstance(rows, slice) else len(rows)))
-        for level, events in self.series.items():
-            if place[level] >= 0:
-                fails[place[level]], works[place[level]] = _in_series([state.events[name] for name in events], rows)
-        for name, group in self.groups.items():
+        group_numbers = self._group_numbers[levels]
+        for level in levels[group_numbers < 0].tolist():
+            events = [state.events[name] for name in self.series[level]]
+            fails[place[level]], works[place[level]] = _in_series(events, rows)
+        for number in set(group_numbers.tolist()) - {-1}:
+            name = self._group_names[number]
+            group = self.groups[name]
             is_wanted = place[group.levels] >= 0
-            if is_wanted.any():
-                links = chain(_part(state.exactly[name], rows), group.length).rows(group.links[is_wanted])
-                fails[place[group.levels[is_wanted]]] = links.fails
-                works[place[group.levels[is_wanted]]] = links.works
+            links = chain(_part(state.exactly[name], rows), group.length).rows(group.links[is_wanted])
+            fails[place[group.levels[is_wanted]]] = links.fails
+            works[place[group.levels[is_wanted]]] = links.works
         return Chances(fails, works)
 
 

@@ -196,7 +196,11 @@ def compile_tree(
         exclusive=exclusive_sets,
         expressions=expressions,
         tops={
-            name: tuple(SolvedTerm(term, *home) for term in of_top for home in solver.homes(roots[id(term)]))
+            name: tuple(
+                SolvedTerm(term, *home)
+                for term in of_top
+                for home in solver.homes(family_of(term, name), roots[id(term)])
+            )
             for name, of_top in terms.items()
         },
         detailed=frozenset(terms) if tops else _detailed(model, list(terms)),

@@ -11,6 +11,8 @@ from bayes_ccf.trees.groups import Chances
 
 MOST_CELLS = 16_000_000
 """The most numbers that one evaluation may hold."""
+_CELLS_AT_A_TIME = 2_000_000
+_EFFICIENT_COLUMNS = 16
 
 
 class Variable(NamedTuple):
@@ -67,7 +69,7 @@ class Diagram:
 
     def at_nodes(self, chances: Chances, nodes: Sequence[int]) -> Array:
         """The probabilities of a few nodes, for any number of columns."""
-        step = max(MOST_CELLS // self.size, 1)
+        step = max(_CELLS_AT_A_TIME // self.size, min(_EFFICIENT_COLUMNS, MOST_CELLS // self.size), 1)
         chunks = [chances.columns(slice(start, start + step)) for start in range(0, chances.fails.shape[1], step)]
         return np.concatenate([self.probabilities(chunk)[list(nodes)] for chunk in chunks], axis=1)
 

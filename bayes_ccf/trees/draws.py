@@ -15,7 +15,7 @@ from bayes_ccf.trees.folding import Folder, exactly_folded
 
 _CACHED_CELLS = 1_500_000
 _EFFICIENT_COLUMNS = 64
-_MOST_COLUMNS = 2048
+_MOST_COLUMNS = 5000
 _MANY_CHUNKS = 40
 
 Change = tuple[str, str]

@@ -5,6 +5,7 @@ place, again and again, leaves each edge of the other nodes as a weighted sum of
 All the weights are positive, so small probabilities keep their digits.
 """
 
+import itertools
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,9 +17,10 @@ from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.trees.diagram import Diagram
 from bayes_ccf.trees.groups import Chances
 
-# Past this many products in one step, the sums would be longer than the diagram that they stand for.
-_MOST_PRODUCTS_PER_NODE = 300
-_LEAST_PRODUCTS_ALLOWED = 100_000
+# Past this many terms, the sums would be slower than the diagram that they stand for.
+_MOST_TERMS_PER_NODE = 40
+_LEAST_TERMS_ALLOWED = 10_000
+_STEPS_WORTH_A_SQUARING = 8
 
 Output = tuple[int, ...]
 """The nodes whose probabilities add up to one result."""
@@ -54,37 +56,41 @@ class Folded:
         high = _pointing_at(diagram.high[nodes], nodes, reference.values)
         low = _pointing_at(diagram.low[nodes], nodes, reference.values)
         mixes = high * reference.fails[level_of, None] + low * reference.works[level_of, None]
-        remains = moving[nodes]
-        if (in_terms_of_rest := _substitution(sparse.csr_array(mixes), remains)) is None:
-            remains = np.ones(len(nodes), bool)
-            in_terms_of_rest = sparse.eye_array(len(nodes) + 1, format="csr")
         roots = np.concatenate([np.array(output, int) for output in outputs])
         output_of_root = np.repeat(np.arange(len(outputs)), [len(output) for output in outputs])
         sums = sparse.csr_array((np.ones(len(roots)), (output_of_root, np.arange(len(roots)))))
-        self.outputs = sums @ _pointing_at(roots, nodes, reference.values) @ in_terms_of_rest
+        sums = sums @ _pointing_at(roots, nodes, reference.values)
+        remains = moving[nodes]
+        kept = np.flatnonzero(remains)
+        edges = _without_mixes(sparse.vstack([high[kept], low[kept], sums], format="csr"), mixes, remains)
+        if edges is None:
+            remains = np.ones(len(nodes), bool)
+            edges = sparse.vstack([high, low, sums], format="csr")
         self.levels, chance_rows = np.unique(level_of[remains], return_inverse=True)
         self.size = len(chance_rows) + 1
-        self._high = high[np.flatnonzero(remains)] @ in_terms_of_rest
-        self._low = low[np.flatnonzero(remains)] @ in_terms_of_rest
+        self.outputs = edges[2 * len(chance_rows) :]
+        self._edges = edges[: 2 * len(chance_rows)]
         components = np.array([diagram.variables[level].component for level in self.levels], int)[chance_rows]
-        self.layers = self._layers(components, chance_rows)
+        self.layers = self._layers(components, chance_rows) if len(components) else []
 
     def _layers(self, components: Array, chance_rows: Array) -> list[_Layer]:
-        starts = np.flatnonzero(np.diff(components, prepend=-1, append=-1)).tolist() if len(components) else []
-        spans = list(zip(starts, starts[1:]))
-        by_layer = [np.r_[start:stop, start + len(components) : stop + len(components)] for start, stop in spans]
-        edges = sparse.vstack([self._high, self._low], format="csr")[np.concatenate(by_layer)] if spans else None
+        starts = np.flatnonzero(np.diff(components, prepend=-1, append=-1)).tolist()
+        spans = list(itertools.pairwise(starts))
+        layer_of_node = np.repeat(np.arange(len(spans)), np.diff(starts))
+        by_layer = self._edges[np.argsort(np.tile(layer_of_node, 2), kind="stable")]
         layers = []
         for start, stop in spans:
             rows = chance_rows[start:stop]
-            of_layer = edges[2 * start : 2 * stop]  # type: ignore[index]
-            layers.append(_Layer(slice(start + 1, stop + 1), rows[:1] if rows[0] == rows[-1] else rows, of_layer))
+            shared_row = rows[0] == rows[-1]
+            layers.append(
+                _Layer(slice(start + 1, stop + 1), rows[:1] if shared_row else rows, by_layer[2 * start : 2 * stop])
+            )
         return layers
 
     @cached_property
     def incoming(self) -> list[Any]:
         """For each layer, the matrix that sums what flows into its nodes along all high edges and all low ones."""
-        by_target = sparse.csr_array(sparse.vstack([self._high, self._low]).T)
+        by_target = sparse.csr_array(self._edges.T)
         return [by_target[layer.nodes] for layer in self.layers]
 
 
@@ -96,19 +102,22 @@ def _pointing_at(targets: Array, live_nodes: Array, values: Array) -> Any:
     return sparse.csr_array(entries, shape=(len(targets), len(live_nodes) + 1))
 
 
-def _substitution(mixes: Any, remains: Array) -> Any:
-    """The constant and each live node, as a sum of the constant and the nodes that remain. None if it is too long."""
+def _without_mixes(edges: Any, mixes: Any, remains: Array) -> Any:
+    """The edges as sums of the constant and the nodes that remain. None if those sums would be too long."""
     stays = np.append(True, remains)
     of_constant = sparse.csr_array((1, len(stays)))
     step = sparse.vstack([of_constant, mixes * ~remains[:, None]]) + sparse.diags_array(stays.astype(float))
     step = sparse.csr_array(step)
     step.eliminate_zeros()
-    while not stays[step.indices].all():  # Each squaring doubles the length of the paths that are done.
-        products = np.diff(step.indptr)[step.indices].sum()
-        if products > max(_MOST_PRODUCTS_PER_NODE * len(stays), _LEAST_PRODUCTS_ALLOWED):
+    while not stays[edges.indices].all():
+        lengths = np.diff(step.indptr)
+        if edges.nnz > max(_MOST_TERMS_PER_NODE * len(stays), _LEAST_TERMS_ALLOWED):
             return None
-        step = step @ step
-    return step[:, np.flatnonzero(stays)]
+        # Squaring the step doubles its stride, and is worth it while that costs less than a few steps do.
+        if lengths[step.indices].sum() < _STEPS_WORTH_A_SQUARING * max(lengths[edges.indices].sum(), len(stays)):
+            step = step @ step
+        edges = edges @ step
+    return edges[:, np.flatnonzero(stays)]
 
 
 class Evaluation:

@@ -127,9 +127,9 @@ def test_groups_of_every_kind_agree_with_scram(seed, tmp_path):
 
 def test_every_draw_is_exact_across_chunks():
     tree, rng = random_tree(3), np.random.default_rng(0)
-    draws = {name: q * rng.lognormal(0, 1, (5000, len(q))) for name, (_, q) in tree.groups.items()}
+    draws = {name: q * rng.lognormal(0, 1, (12_000, len(q))) for name, (_, q) in tree.groups.items()}
     top = only(run(tree.text(), [group_of(name, tree.groups[name][0], q) for name, q in draws.items()]))
-    for row in (0, 2047, 2048, 4999):
+    for row in (0, 4999, 5000, 11_999):
         groups = {name: (members, draws[name][row]) for name, (members, _) in tree.groups.items()}
         states, weights = replace(tree, groups=groups).states()
         assert top.draws[row] == close(weights @ tree.top(states))
