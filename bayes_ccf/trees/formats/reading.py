@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from bayes_ccf.errors import InputError, listing
 from bayes_ccf.files import PathLike, decode, read_bytes
+from bayes_ccf.tables.names import squeeze
 from bayes_ccf.tables.workbook import is_workbook
 from bayes_ccf.trees.formats import cut_set_rows, event_table
 from bayes_ccf.trees.formats.cut_set_list import read_cut_set_lists
@@ -109,7 +110,7 @@ def _text_format(document: Document) -> str | None:
 
 
 def _is_event_table(document: Document) -> bool:
-    """A list of one-event cut sets looks the same, so only a column of names tells a table of events."""
+    """A list may have a column 'event' too, but it starts with a set's number or value."""
     headers = read_grid(document, event_table.RULE).headers
-    name_header = headers[event_table.columns_of(headers)["name"]]
-    return not cut_set_rows.RULE.score(headers) or (len(headers) == 2 and name_header.strip().lower() == "event")
+    starts_with_event = squeeze(headers[0]) in ("event", "basicevent", "eventname")
+    return starts_with_event or not cut_set_rows.RULE.score(headers)

@@ -67,6 +67,11 @@ def test_a_name_in_the_table_may_hold_any_character(tmp_path):
     assert points(model) == near({"T": 0.08}, 1e-12)
 
 
+def test_a_table_among_the_files_is_known_as_such(tmp_path):
+    model = read(tmp_path, {"table.csv": TABLE.replace("probability", "probability,label"), "sets.txt": SAPHIRE})
+    assert model.event_table.name.endswith("table.csv") and "FAN-A" in model.basic_events
+
+
 def test_workbooks_and_a_bei_file_as_the_table(tmp_path):
     book = io.BytesIO()
     pd.DataFrame({"Probability": [6e-4, 1e-4], "Cut set": ["FAN-A FAN-B", "FAN-CF"]}).to_excel(book, index=False)
