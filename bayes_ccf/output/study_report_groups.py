@@ -161,6 +161,7 @@ def attention(groups: Groups, cards: Sequence[Card], run: Run | None) -> dict[st
         "grave": by_flag((review.FAILED, review.UNSOUND), concerns),
         "ranked": [one for one in in_tree if one.matters],
         "minor": [one for one in in_tree if not one.matters],
+        "flags_in_tree": {flag for one in in_tree for flag in distinct(one.flags)},
         "outside": by_flag(list(review.FLAGS), [one for one in sound if one.effect is None]),
         "meanings": review.FLAGS,
         "least_effect": review.LEAST_EFFECT,
@@ -177,9 +178,11 @@ def new_values(table: pd.DataFrame, effects: Mapping[str, float]) -> dict[str, A
     alike: dict[tuple[str, str], dict[str, Any]] = {}
     for row in changed:
         alike.setdefault((row["group"], repr(row["old"])), row | {"events": []})["events"].append(row["event"])
+    units_used = set(table["unit"]) - {""}
     return {
         "common": [row | {"events": [row["event"]]} for row in rows if row["role"] != "member"],
         "members": list(alike.values()),
         "unchanged": len(of_members) - len(changed),
+        "unit": units_used.pop() if len(units_used) == 1 else None,
         "has_old": bool(table["old"].notna().any()),
     }

@@ -74,11 +74,11 @@ def test_the_headline_says_what_each_figure_covers(folder):
 def test_the_report_lists_event_trees_sequences_and_the_common_cause_of_cut_sets(folder):
     page = page_of(folder)
     assert [row[:2] for row in rows_under(page, "Event trees: frequency a year")] == [["TRIP", "95%"], ["LEAK", "4.8%"]]
-    assert rows_under(page, "Leading sequences")[0][0] == "TRIP.1 /SCRAM COOLING"
+    assert [row[0] for row in rows_under(page, "Leading sequences")][:2] == ["TRIP.1", "/SCRAM COOLING"]
     common_cause = {row[0]: row[-1] for row in rows_under(page, "leading minimal cut sets")}
     both_fail = 1 - (1 - BETA * PUMP) * (1 - ((1 - BETA) * PUMP) ** 2)
     assert common_cause["P-A, P-B"] == f"{1 - PUMP**2 / both_fail:.0%}"
-    assert (common_cause["V-CF"], common_cause["TANK"]) == ("100%", "0.0%")
+    assert (common_cause["V-CF"], common_cause["TANK"]) == ("100%", "0%")
 
 
 def test_the_files_to_import_give_what_the_report_says(folder, tmp_path):
