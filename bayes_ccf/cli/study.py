@@ -10,7 +10,7 @@ from typer import Argument, Context, Exit, Option
 
 from bayes_ccf.cli import printing
 from bayes_ccf.cli.options import Json, Seed
-from bayes_ccf.errors import InputError
+from bayes_ccf.errors import InputError, listing
 
 if TYPE_CHECKING:
     from bayes_ccf.api.study import StudyResult
@@ -24,7 +24,7 @@ _MOST_TOPS_PRINTED = 20
 
 def study(
     context: Context,
-    file: Annotated[str | None, Argument(metavar="[FILE]", help="A study: TOML, or a sheet of groups.")] = None,
+    files: Annotated[list[str] | None, Argument(metavar="[FILE]", help="A study: TOML, or a sheet of groups.")] = None,
     *,
     out: Annotated[Path | None, Option(help="A folder for the report, the tables and the model.")] = None,
     against: Annotated[Path | None, Option(help="An earlier run's folder: list what changed.")] = None,
@@ -50,12 +50,14 @@ def study(
       bayes-ccf study demo/study.toml --failed DIESEL-FS-A --duration 240
     """
     if new is not None:
-        _check_new(file, out, against, save_fits, json, draws, seed, failed, working, out_of_service, duration)
+        if tree and files:  # The shell has made several words of a pattern such as --tree model/*.JSInp.
+            tree = [*tree, *files]
+            files = None
+        _check_new(files or None, out, against, save_fits, json, draws, seed, failed, working, out_of_service, duration)
         return _new(new, tree or [], top or [], events)
     if tree or top or events:
         raise InputError("--tree, --top and --events go with --new. A study names its own, under [tree].")
-    if file is None:
-        raise InputError("Missing argument FILE. Give a study file; 'bayes-ccf study --new DIR' writes one.")
+    file = _one_file(files or [])
     if save_fits and out is None:
         raise InputError("--save-fits needs a folder. Give --out.")
     from bayes_ccf.api.study import Study
@@ -88,6 +90,16 @@ def study(
         _print(result)
     printing.wrote(saved.paths, quietly=json)
     _finish(result, saved, has_report=out is not None)
+
+
+def _one_file(files: list[str]) -> str:
+    if not files:
+        raise InputError("Missing argument FILE. Give a study file; 'bayes-ccf study --new DIR' writes one.")
+    if len(files) > 1:
+        raise InputError(
+            f"A study is one file; got {len(files)}: {listing(files, 4)}. It names its data and its model."
+        )
+    return files[0]
 
 
 def _check_new(*others: object) -> None:

@@ -156,3 +156,10 @@ def test_the_manual_names_every_key_and_its_study_is_sound(tmp_path):
     path = Study.new(tmp_path)
     path.write_text(re.search(r"^```toml study.toml\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[1])
     assert len(Study.read(path).groups) == 2
+
+
+def test_new_takes_the_files_of_a_pattern_that_the_shell_expanded(cli, tmp_path):
+    cli("study --new demo")
+    assert cli("study --new mine --tree demo/plant.xml demo/sequences.xml").status == 0
+    assert len(Study.read(tmp_path / "mine/study.toml").record.tree.files) == 2
+    assert "A study is one file" in cli("study demo/study.toml demo/plant.xml").err

@@ -1,5 +1,7 @@
 """One failure log and one exposure table for a whole study."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ import bayes_ccf as ccf
 from bayes_ccf import Study
 from bayes_ccf.study import variations
 from tests.study_support import edit, faults, results, run_study, write_study
-from tests.support import near
+from tests.support import ROOT, near
 
 LOG = """id,date,component,failure_mode
 1,2019-01-07,EDG-A,FTS
@@ -135,3 +137,21 @@ def test_the_example_goes_from_its_log_to_new_values_with_few_warnings(cli, tmp_
     edit(tmp_path / "demo/failures.csv", "2024-01-22,EDG-A", "2024-01-22,AC-1")
     changes = cli("study demo/study.toml --against out --draws 2000 --json").json["changes"]
     assert [row["group"] for row in changes["groups"]] == ["Diesels, start"]
+
+
+def test_the_walkthrough_s_figures_are_the_example_s(tmp_path):
+    page = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
+    study = Study.read(Study.new(tmp_path))
+    result = study.run(seed=1)
+    assessed = study.run(seed=1, failed="DIESEL-FS-A", duration=240).to_dict()["parameters"]
+    figures = {
+        "top[CORE-DAMAGE]": result.tops().loc[
+            "top[CORE-DAMAGE]", ["mean", "p05", "p95", "point", "independent", "original"]
+        ],
+        "increase[CORE-DAMAGE]": [assessed["increase[CORE-DAMAGE]"][column] for column in ("mean", "p05", "p95")],
+    }
+    events = result.basic_events().set_index("event")
+    figures |= {f"| {name} |": events.loc[name, ["old", "new"]] for name in ("PUMP-FS-CCF", "DIESEL-FR-CCF")}
+    for start, values in figures.items():
+        line = next(line for line in page.splitlines() if line.startswith(start))
+        assert list(map(float, re.findall(r"[\d.]+e-\d+", line))) == near(list(values), 0.06)

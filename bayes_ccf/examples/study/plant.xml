@@ -76,6 +76,7 @@
         <basic-event name="DIESEL-FS-A"/>
         <basic-event name="DIESEL-FR-A"/>
         <basic-event name="DIESEL-FS-CCF"/>
+        <basic-event name="DIESEL-FR-CCF"/>
       </or>
     </define-gate>
     <define-gate name="POWER-B">
@@ -84,6 +85,7 @@
         <basic-event name="DIESEL-FS-B"/>
         <basic-event name="DIESEL-FR-B"/>
         <basic-event name="DIESEL-FS-CCF"/>
+        <basic-event name="DIESEL-FR-CCF"/>
       </or>
     </define-gate>
   </define-fault-tree>
@@ -92,6 +94,7 @@
     <define-basic-event name="GRID"><float value="0.02"/></define-basic-event>
     <define-basic-event name="PUMP-FS-CCF"><float value="1e-5"/></define-basic-event>
     <define-basic-event name="DIESEL-FS-CCF"><float value="5e-5"/></define-basic-event>
+    <define-basic-event name="DIESEL-FR-CCF"><float value="3e-4"/></define-basic-event>
     <define-basic-event name="PUMP-FS-A"><float value="1e-3"/></define-basic-event>
     <define-basic-event name="PUMP-FS-B"><float value="1e-3"/></define-basic-event>
     <define-basic-event name="PUMP-FS-C"><float value="1e-3"/></define-basic-event>
