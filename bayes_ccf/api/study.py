@@ -102,7 +102,7 @@ class Study:
         >>> ccf.Study.new("demo").name
         'study.toml'
         """
-        trees = [tree] if isinstance(tree, str | os.PathLike) else list(tree)
+        trees = list(tree) if isinstance(tree, Sequence) and not isinstance(tree, str) else [tree]
         tops = [top] if isinstance(top, str) else top
         return write_new(folder, trees, tops, events)[0]
 

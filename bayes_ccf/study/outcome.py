@@ -8,19 +8,17 @@ from itertools import filterfalse
 import pandas as pd
 
 from bayes_ccf.analyses.batch import Groups
-from bayes_ccf.errors import Note, listing
+from bayes_ccf.errors import Note
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.study import review
 from bayes_ccf.study.group_fits import fit_group
 from bayes_ccf.study.hand_figure import HandFigure, hand_figure
 from bayes_ccf.study.plan import Plan
 from bayes_ccf.study.sharing import SharedEntry
-from bayes_ccf.study.wording import all_for_study
+from bayes_ccf.study.wording import all_for_study, named_groups
 from bayes_ccf.trees.compiled import CompiledTree
 from bayes_ccf.trees.groups import Group
 from bayes_ccf.trees.quantify import Quantified
-
-_MOST_GROUPS_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -160,7 +158,7 @@ class Run:
         if not named:
             return []
         return [
-            f"In spite of the plant's data, most of the answer comes from the prior for {listing(named, 6)}. "
+            f"In spite of the plant's data, most of the answer comes from the prior for {named_groups(named, 6)}. "
             "Check that each prior suits its equipment."
         ]
 
@@ -171,4 +169,4 @@ class Run:
         for name in sorted(fits, key=lambda name: (fits[name].diagnostics.ok, -(self.effect(name) or 0))):
             for message in messages_of(name):
                 groups_by_message.setdefault(message, []).append(name)
-        return [f"{listing(names, _MOST_GROUPS_NAMED)}: {message}" for message, names in groups_by_message.items()]
+        return [f"{named_groups(names)}: {message}" for message, names in groups_by_message.items()]

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 
-from bayes_ccf.errors import listing
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.study import sharing, variations
 from bayes_ccf.study.outcome import Coverage, Run, TreeRun
 from bayes_ccf.study.plan import Plan, TreePlan
+from bayes_ccf.study.wording import named_groups
 from bayes_ccf.trees.compiled import CompiledTree, compile_tree
 from bayes_ccf.trees.groups import Group
 from bayes_ccf.trees.quantify import DEFAULT_CUT_SETS, Quantified, Top, as_written, quantify
@@ -76,7 +76,7 @@ def _without_unfitted(tree: CompiledTree, run: Run) -> tuple[CompiledTree, list[
     faults = []
     for name in tree.tops:
         if lacking := sorted(tree.groups_under(name).intersection(run.groups.errors)):
-            faults.append(f"The top '{name}' is not given, as it needs a fit for {listing(lacking, 8)}.")
+            faults.append(f"The top '{name}' is not given, as it needs a fit for {named_groups(lacking)}.")
         else:
             kept.append(name)
     return tree.only(kept), faults
@@ -137,7 +137,7 @@ def _same_data(plan: Plan, fits: Mapping[str, Posterior]) -> list[str]:
             part = [options.get(key) for key in ("sheet", "failure_mode")], sorted(options.get("components", ()))
             groups_by_data.setdefault(f"{fit.evidence.checksum} {fit.settings.plant} {part}", []).append(name)
     return [
-        f"{listing(names, 8)} rest on the same data, but what those leave uncertain is drawn apart for each. "
+        f"{named_groups(names)} rest on the same data, but what those leave uncertain is drawn apart for each. "
         "If they must fail together, the top is understated."
         for names in groups_by_data.values()
         if len(names) > 1

@@ -1,9 +1,15 @@
 """Messages as the reader of a study file should see them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.spelling import as_study_keys
+
+
+def named_groups(names: Sequence[str], most: int = 8) -> str:
+    """The first few of some groups. Their names often hold commas, so semicolons part them."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return "; ".join(names[:most]) + more
 
 
 def for_study(message: str) -> str:

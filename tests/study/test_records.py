@@ -141,7 +141,7 @@ def test_the_example_goes_from_its_log_to_new_values_with_few_warnings(cli, tmp_
 
 def test_the_walkthrough_s_figures_are_the_example_s(tmp_path):
     page = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
-    study = Study.read(Study.new(tmp_path))
+    study = Study.read(Study.new(tmp_path / "demo"))
     result = study.run(seed=1)
     assessed = study.run(seed=1, failed="DIESEL-FS-A", duration=240).to_dict()["parameters"]
     figures = {
