@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from bayes_ccf.output import folders, units
-from bayes_ccf.output.text import printable, shown, spelt
+from bayes_ccf.output.text import printable, shown, spelt, told_apart
 
 
 @jinja2.pass_eval_context
@@ -27,7 +27,7 @@ def _environment() -> jinja2.Environment:
         finalize=_with_options_spelt,
     )
     environment.filters["shown"] = shown
-    environment.globals["units"] = units
+    environment.globals.update(units=units, told_apart=told_apart)
     return environment
 
 

@@ -51,3 +51,12 @@ def shown(value: Any) -> str:
     if 0.01 <= abs(number) < 1e4 or math.isinf(number):
         return f"{number:.5g}" if 0.9 < number < 1 else f"{number:.4g}"
     return f"{number:.3e}"
+
+
+def told_apart(low: float, high: float) -> tuple[str, str]:
+    """The ends of a range with three significant digits, or with up to six where fewer would make them equal."""
+    for decimals in range(2, 6):
+        ends = f"{low:.{decimals}e}", f"{high:.{decimals}e}"
+        if ends[0] != ends[1]:
+            break
+    return ends

@@ -9,6 +9,7 @@ import tomli_w
 import bayes_ccf as ccf
 from bayes_ccf.errors import Note
 from bayes_ccf.output import model_updates, study_files
+from bayes_ccf.output.text import told_apart
 from tests.study_support import results
 from tests.support import near
 from tests.trees.formats.plants import Plant, points, read, write
@@ -69,6 +70,11 @@ def test_the_headline_says_what_each_figure_covers(folder):
     assert f"{total(1 - (1 - PUMP**2) * (1 - 1e-3)):.2e} in the model as it came" in answer
     assert "covers the uncertainty of 2 of the 5 basic events" in answer
     assert "jeffreys" not in answer.lower()
+
+
+def test_a_narrow_interval_keeps_its_ends_apart():
+    assert told_apart(5.9412e-6, 5.9437e-6) == ("5.941e-06", "5.944e-06")
+    assert told_apart(1e-5, 3e-5) == ("1.00e-05", "3.00e-05")
 
 
 def test_the_report_lists_event_trees_sequences_and_the_common_cause_of_cut_sets(folder):
