@@ -83,6 +83,7 @@ class GroupPlanner:
         if has_records and "components" in options:
             options.drop_defaults("data")
         is_selected = not options.stated.isdisjoint(("components", "failure_mode"))
+        unsuited: tuple[str, ...]
         if "data" in options:
             unsuited = ("by",) if "components" in options else ()
             fault = "A group with components takes its rows by those. Leave it out."

@@ -138,6 +138,7 @@ class Scale:
         stated = self.options.get("q_total")
         if isinstance(stated, float):
             return stated
+        distribution: object
         if isinstance(stated, dict):
             distribution = entry_from("Q_total", stated)
         else:
