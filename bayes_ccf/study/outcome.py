@@ -64,7 +64,15 @@ class TreeRun:
         importance = self.result.tops[self.leading].importance
         if not len(importance):
             return {}
-        return importance.loc[importance["kind"] == "group", "fussell_vesely"].abs().fillna(0).to_dict()
+        shares = importance["fussell_vesely"].abs().fillna(0)
+        is_group = importance["kind"] == "group"
+        effects = shares[is_group].to_dict()
+        of_events = shares[~is_group].to_dict()
+        for group in self.groups:
+            # A cut-set list has no groups, but only events with new values. Their shares add up to an upper bound.
+            of_its_events = sum(of_events.get(event, 0.0) for event in (*group.members, *group.replaces))
+            effects.setdefault(group.name, min(of_its_events, 1.0))
+        return effects
 
 
 @dataclass(frozen=True, eq=False)

@@ -163,3 +163,13 @@ def test_a_study_and_its_result_have_a_short_view(plant):
     study = Study.read(plant({"<pair>": PAIR}))
     for view in (study._repr_html_(), study.run(seed=1, draws=100)._repr_html_()):
         assert "&lt;pair&gt;" in view and "<table" in view and len(view) < 5000
+
+
+def test_a_group_goes_through_a_list_of_cut_sets(tmp_path, table):
+    table("probability,events\n4e-5,A B X\n1e-5,AB-CCF X\n1e-3,Y\n", "sets.csv")
+    table(f"name,probability\nA,{Q}\nB,{Q}\nAB-CCF,1e-4\nX,0.1\nY,1e-3\n", "events.csv")
+    tree = {"files": "sets.csv", "events": "events.csv"}
+    result = run_study(tmp_path, {"pair": PAIR | {"replaces": "AB-CCF"}}, draws=100, tree=tree)
+    top = result.tops()["point"].item()
+    assert top == near(1e-3 + 0.1 * (Q**2 + 0.1 * Q), 0.01)
+    assert 1 - 1e-3 / top <= result.record.effect("pair") < 0.3 and "events.csv" in result.record.plan.files
