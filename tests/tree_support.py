@@ -147,13 +147,17 @@ class RandomTree:
     def bound(self):
         return [group_of(name, members, q) for name, (members, q) in self.groups.items()]
 
-    def states(self):
-        """Every state of the components, and its probability, from the 2^m - 1 events of each group in turn."""
+    def states(self, groups=None):
+        """Every state of the components, and its probability, from the 2^m - 1 events of each group in turn.
+
+        Other `groups` may stand in for the tree's. A member that is None is outside the tree.
+        """
         bit = {name: 1 << index for index, name in enumerate(self.components)}
         causes = [(bit[name], chance) for name, chance in self.chances.items()]
-        for members, q in self.groups.values():
+        for members, q in (groups or self.groups).values():
             for size, chance in enumerate(q, 1):
-                causes += [(sum(map(bit.get, hit)), chance) for hit in itertools.combinations(members, size)]
+                hits = itertools.combinations(members, size)
+                causes += [(sum(bit.get(member, 0) for member in hit), chance) for hit in hits]
         numbers = np.arange(1 << len(bit))
         weights = (numbers == 0).astype(float)
         for hit, chance in causes:
