@@ -67,6 +67,9 @@ class Solver:
     may_cut_up: bool = False
     was_cut_up: bool = False
     batches: list[Batch] = field(default_factory=list)
+    places: list[dict[int, int]] = field(default_factory=list)
+    """For each batch, the place of each of its roots."""
+    _alongside: Mapping[str, Sequence[int]] = field(default_factory=dict)
     _homes: dict[tuple[str, int], Home] = field(default_factory=dict)
     _pieces: dict[tuple[str, int], list[int]] = field(default_factory=dict)
     _solved_with: dict[str, str] = field(default_factory=dict)
@@ -78,16 +81,20 @@ class Solver:
             return [self._homes[key]]
         return [home for piece in self._pieces[key] for home in self.homes(family, piece)]
 
-    def solve(self, families: Mapping[str, Sequence[int]]) -> None:
-        """Each family of roots gets one diagram, if it fits into one."""
-        self._solved_with = _first_holders(families)
+    def solve(
+        self, families: Mapping[str, Sequence[int]], alongside: Mapping[str, Sequence[int]] | None = None
+    ) -> None:
+        """Each family of roots gets one diagram, if it fits into one. Each of those also has the roots `alongside`."""
+        self._alongside = alongside or {}
+        self._solved_with = {name: name for name in families} if alongside else _first_holders(families)
         waiting = [(name, list(dict.fromkeys(families[name]))) for name in dict.fromkeys(self._solved_with.values())]
         while waiting:
             waiting = [part for name, roots in self._solve_once(waiting) for part in self._split(name, roots)]
 
     def _solve_once(self, families: list[tuple[str, list[int]]]) -> list[tuple[str, list[int]]]:
         """Returns the families that outgrew the limit."""
-        logics = [reduced(self.circuit, roots, self.group_of, self.kept_apart) for _, roots in families]
+        all_roots = [list(dict.fromkeys([*roots, *self._alongside.get(name, ())])) for name, roots in families]
+        logics = [reduced(self.circuit, roots, self.group_of, self.kept_apart) for roots in all_roots]
         distinct = {logic: family for (logic, _), family in zip(logics, families)}
         progress = self.workers.progress_within(len(distinct))
         tasks = [
@@ -96,12 +103,13 @@ class Solver:
         ]
         diagrams = dict(zip(distinct, self.workers.run(_built, tasks, "Building diagrams")))
         outgrown = []
-        for (name, roots), (logic, names) in zip(families, logics):
+        for (name, roots), (logic, names), in_batch in zip(families, logics, all_roots):
             if (diagram := diagrams[logic]) is None:
                 outgrown.append((name, roots))
                 continue
             for place, root in enumerate(roots):
                 self._homes[name, root] = Home(len(self.batches), place)
+            self.places.append({root: place for place, root in enumerate(in_batch)})
             self.batches.append(Batch(logic, names, diagram))
         return outgrown
 

@@ -7,19 +7,18 @@ A negated event counts as an event of its own, with the chance 1 - p.
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_ccf.errors import InputError
-from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.trees import file_groups
 from bayes_ccf.trees.batches import Solver
 from bayes_ccf.trees.binding import bind
 from bayes_ccf.trees.circuit import FALSE, TRUE, Circuit, under
 from bayes_ccf.trees.compiled import CompiledTree, family_of, known_states
-from bayes_ccf.trees.cut_set_listing import probabilities_above
+from bayes_ccf.trees.cut_set_listing import Wanted, probabilities_above
 from bayes_ccf.trees.model import DELETE_TERMS, STAND_IN, Collected
 from bayes_ccf.trees.translation import Translation
 from bayes_ccf.trees.workers import Workers
@@ -29,9 +28,10 @@ _MOST_EVENTS_OF_A_GROUP = 1023
 
 
 class _Path(NamedTuple):
-    """The gate whose minimal true states are a path's cut sets, and the chance of its stand-in successes."""
+    """The gate of all that failed, those of the successes that delete terms, and the chance of the other successes."""
 
     root: int
+    deleting: tuple[int, ...]
     successes: float
 
 
@@ -51,50 +51,55 @@ def cut_set_bounds(tree: CompiledTree, cut_off: float, workers: Workers) -> dict
     logic = _MonotoneLogic(Translation(model, fixed, causes))
     sequences: dict[int, _Sequence] = {}
     families: dict[str, list[int]] = {}
+    deleting: dict[str, list[int]] = {}
     for name, terms in tree.tops.items():
         for term, _, _ in terms:
             if id(term) not in sequences:
                 frequency = math.prod(map(tree.expressions.at_means, term.factors))
                 sequence = _Sequence(family_of(term, name), frequency, list(map(logic.path, term.paths)))
                 families.setdefault(sequence.family, []).extend(path.root for path in sequence.paths)
+                deleting.setdefault(sequence.family, []).extend(
+                    root for path in sequence.paths for root in path.deleting
+                )
                 sequences[id(term)] = sequence
-    literals = logic.translation.events_under([root for roots in families.values() for root in roots])
+    roots = [root for by_family in (families, deleting) for roots in by_family.values() for root in roots]
+    literals = logic.translation.events_under(roots)
     negated = {name: name.removeprefix(_NOT) for name in literals if name.startswith(_NOT)}
     chances |= _chances(tree, literals.union(negated.values()))
     chances |= {name: 1 - chances[event] for name, event in negated.items()}
-    impossible = [*tree.exclusive, *negated.items()]
+    impossible = [*tree.exclusive, *((name, event) for name, event in negated.items() if event in literals)]
     kept_apart = {name for names in impossible for name in names}
     solver = Solver(logic.circuit, {}, kept_apart, tree.max_nodes, tree.max_nodes, workers, tree.binding.by_value)
-    solver.solve(families)
-    least = _least_probabilities(solver, sequences.values(), cut_off)
-    tasks = [(batch, chances, impossible, of_batch) for batch, of_batch in zip(solver.batches, least)]
-    listed = workers.run(probabilities_above, tasks, "Listing cut sets")
-    bounds = {}
-    for key, (family, frequency, paths) in sequences.items():
-        by_home = [
-            listed[batch][place] * path.successes for path in paths for batch, place in solver.homes(family, path.root)
-        ]
-        cut_sets = np.concatenate(by_home)
-        bounds[key] = frequency * _upper_bound(cut_sets[cut_sets * frequency >= cut_off * (1 - 1e-9)])
+    solver.solve(families, alongside=deleting)
+    bounds = _bounds(sequences, solver, chances, impossible, cut_off)
     # A term that was solved in pieces is in its top once for each.
     return {
         name: sum({id(term): bounds[id(term)] for term, _, _ in terms}.values()) for name, terms in tree.tops.items()
     }
 
 
-def _least_probabilities(solver: Solver, sequences: Iterable[_Sequence], cut_off: float) -> list[Array]:
-    """For each root of each batch, the least probability of a cut set that one of its sequences keeps."""
-    least = [np.full(len(batch.logic.roots), np.inf) for batch in solver.batches]
-    for family, frequency, paths in sequences:
-        for root, successes in paths:
+def _bounds(
+    sequences: Mapping[int, _Sequence],
+    solver: Solver,
+    chances: Mapping[str, float],
+    impossible: Sequence[Sequence[str]],
+    cut_off: float,
+) -> dict[int, float]:
+    wanted: list[list[Wanted]] = [[] for _ in solver.batches]
+    owners: list[list[tuple[int, float]]] = [[] for _ in solver.batches]
+    for key, (family, frequency, paths) in sequences.items():
+        for root, deleting, successes in paths:
             for batch, place in solver.homes(family, root) if frequency * successes else ():
-                least[batch][place] = min(least[batch][place], cut_off / (frequency * successes))
-    return least
-
-
-def _upper_bound(probabilities: Array) -> float:
-    with np.errstate(divide="ignore"):
-        return 0.0 - float(np.expm1(np.log1p(-probabilities).sum()))
+                places = [solver.places[batch][system] for system in deleting]
+                wanted[batch].append(Wanted(place, places, cut_off / (frequency * successes)))
+                owners[batch].append((key, successes))
+    tasks = [(batch, of_batch, chances, impossible) for batch, of_batch in zip(solver.batches, wanted)]
+    log_of_none = dict.fromkeys(sequences, 0.0)
+    for of_batch, listed in zip(owners, solver.workers.run(probabilities_above, tasks, "Listing cut sets")):
+        for (key, successes), probabilities in zip(of_batch, listed):
+            with np.errstate(divide="ignore"):
+                log_of_none[key] += float(np.log1p(-probabilities * successes).sum())
+    return {key: 0.0 - sequences[key].frequency * math.expm1(log) for key, log in log_of_none.items()}
 
 
 def _chances(tree: CompiledTree, literals: set[str]) -> dict[str, float]:
@@ -142,16 +147,16 @@ class _MonotoneLogic:
 
     def path(self, steps: Sequence[Collected]) -> _Path:
         root = TRUE
+        deleting = []
         successes = 1.0
         for step in steps:
             if step.success == STAND_IN:
                 successes *= 1 - (step.stand_in or 0.0)
             elif step.success == DELETE_TERMS:
-                system = self._monotone(self.translation.formula(step.system, step.houses))
-                root = self.circuit.all_of([root, self.circuit.negated(system)])
+                deleting.append(self._monotone(self.translation.formula(step.system, step.houses)))
             else:
                 root = self.circuit.all_of([root, self._monotone(self.translation.formula(step.formula, step.houses))])
-        return _Path(root, successes)
+        return _Path(root, tuple(deleting), successes)
 
     def _monotone(self, root: int) -> int:
         for number in under(self.circuit.gates, [root], known=self._holds):
