@@ -157,6 +157,7 @@ class FileSet:
         self._tidied: set[Path] = set()
 
     def new_scratch(self, path: PathLike, target: Path) -> Path:
+        """A hidden path beside `target`, which is `path` with its links followed, if that may be replaced."""
         _keep_input(path)
         if target in self.changes:
             raise InputError(f"{path}: two results would be written to this file. Give one of them another name.")
@@ -180,6 +181,7 @@ class FileSet:
         }
 
     def put_in_place(self) -> None:
+        """Rename all the files, unless one could not be written or would replace an input."""
         if self.failure is not None:
             raise self.failure
         for change in self.changes.values():
@@ -190,6 +192,7 @@ class FileSet:
                 self.discard()
 
     def discard(self) -> None:
+        """Remove the files that have not taken their places."""
         for change in self.changes.values():
             if change.scratch is not None:
                 _remove_scratch(change.scratch)
@@ -353,11 +356,13 @@ def remove(path: PathLike) -> None:
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:
+    """Write a file, whole or not at all."""
     with atomic(path) as scratch:
         scratch.write_bytes(content)
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write a file as UTF-8, whole or not at all."""
     write_bytes(path, text.encode())
 
 

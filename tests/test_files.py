@@ -150,6 +150,16 @@ def test_a_full_disk_stops_a_fit_with_one_line_and_keeps_the_earlier_one(tmp_pat
     assert content(tmp_path) == {"fit.nc": b"earlier"}
 
 
+@posix_only
+def test_results_are_kept_when_the_reader_of_the_output_has_left(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "bayes_ccf", "make-prior", "--means", "0.9,0.1", "--out", tmp_path / "p.toml"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True, timeout=120)
+    os.close(writing)
+    assert (done.returncode, done.stderr, list(content(tmp_path))) == (1, "", ["p.toml"])
+
+
 def test_a_failed_write_stops_the_others_though_its_error_is_caught(tmp_path):
     write_all(tmp_path, "old")
     with pytest.raises(ccf.InputError, match="b: cannot be written"), files.together():

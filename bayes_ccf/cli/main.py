@@ -83,7 +83,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         with files.one_command(), options_spelt(as_flags):
             status = _invoke(arguments)
-            sys.stdout.flush()
+        sys.stdout.flush()
         return status
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -91,6 +91,9 @@ def run(arguments: Sequence[str]) -> int:
         faults = error.faults
     except MemoryError:
         faults = ("Out of memory. Ask for fewer draws, or split the table.",)
+    except BrokenPipeError:  # the reader has left, as `head` does
+        _drop_unwritten_output()
+        return 1
     except OSError as error:
         if error.errno not in _NO_ROOM:
             raise
@@ -101,7 +104,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _drop_unwritten_output() -> None:
-    """If standard output is on the full disk, Python would fail on it once more at the exit."""
+    """If standard output cannot be written, Python would fail on it once more at the exit."""
     try:
         sys.stdout.flush()
     except OSError:
@@ -128,6 +131,14 @@ def _stop_at_signals() -> None:
                 continue
             stop(number)
 
+    def leave_to_parent() -> None:
+        """A worker that is told to stop must not stop the command, or remove its files."""
+        signal.set_wakeup_fd(-1)
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=leave_to_parent)
     for number in numbers:
         signal.signal(number, stop)
     signal.set_wakeup_fd(sender.fileno())
