@@ -63,10 +63,16 @@ class Scale:
             self._take_from_tree(self.tree)
         elif not units and any(key in options for key in _TIMES):
             self._check_taken_as_rate()
-        if not self.evidence.exposure:
-            options.drop_defaults("update_q_total")
         if not isinstance(options.get("q_total"), float):
             options.drop_defaults("q_error_factor")
+        if not (self.evidence.exposure and self._has_distribution()):
+            options.drop_defaults("update_q_total")
+
+    def _has_distribution(self) -> bool:
+        """Whether the study gives Q_total a distribution, which an exposure could update."""
+        if "q_total" in self.options:
+            return not isinstance(self.options.get("q_total"), float) or "q_error_factor" in self.options
+        return self.prior is not None and "Q_total" in self.prior.parameters
 
     def _is_stated(self) -> bool:
         """Whether the study or the data say how often the components fail."""

@@ -69,3 +69,17 @@ def test_a_default_criterion_applies_where_it_can(tmp_path):
     groups = {"two": {"group_size": 2}, "three": {"group_size": 3}, "own": {"group_size": 3, "fails": 3}}
     plan = Study.read(write_study(tmp_path, groups, defaults={"testing": "staggered", "voting": "2oo3"})).record
     assert [group.fails for group in plan.groups.values()] == [None, 2, 3]
+
+
+def test_a_default_update_applies_where_there_is_a_distribution_and_an_exposure(tmp_path, table):
+    table("group_size,n1,n2,demands\n2,3,0,400\n")
+    data = {"data": "table.csv"}
+    groups = {
+        "updated": data | {"q_total": 1e-3, "q_error_factor": 3},
+        "fixed": data | {"q_total": 1e-3},
+        "data alone": data,
+        "generic": {"group_size": 2, "q_total": "nrc-2020/EDG-FTS"},
+    }
+    path = write_study(tmp_path, groups, defaults={"testing": "staggered", "update_q_total": True})
+    updates = [group.job[2].update_q_total for group in Study.read(path).record.groups.values()]
+    assert updates == [True, False, False, False]
