@@ -9,7 +9,7 @@ from bayes_ccf import InputError, Study
 from bayes_ccf.study import variations
 from bayes_ccf.trees import batches
 from tests.study_support import faults, run_study, write_study, write_tree
-from tests.support import near
+from tests.support import near, scram
 
 Q = 0.02
 """Each group's Q_total. With staggered tests, a pair's Q_2 is alpha_2 times that."""
@@ -115,7 +115,7 @@ def test_a_vague_prior_is_tried_only_where_the_data_could_carry_it(tmp_path, tab
     assert (changed["Prior jeffreys"], changed["Prior nrc-2015"]) == (1, 2)
 
 
-def test_an_oversized_group_and_a_shared_part_agree_with_brute_force(tmp_path):
+def test_an_oversized_group_and_a_shared_part_agree_with_brute_force_and_scram(tmp_path):
     def dirichlet(*concentration):
         return {"alpha": {"distribution": "dirichlet", "concentration": list(concentration)}}
 
@@ -139,6 +139,8 @@ def test_an_oversized_group_and_a_shared_part_agree_with_brute_force(tmp_path):
     result = Study.read(path).run(seed=1, draws=100)
     assert result.tops()["point"].item() == near(top, 1e-10)
     assert list(result.groups()["quantity"]) == ["at_least[4]", "common_at_least[3]"]
+    result.save(tmp_path / "out")
+    assert scram(tmp_path / "out/model.xml")[0] == near(top, 1e-5)
 
 
 def test_what_needs_an_eye_is_ranked_by_its_effect_on_the_top(tmp_path, table):
