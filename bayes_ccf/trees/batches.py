@@ -12,6 +12,7 @@ from bayes_ccf.trees.chances import Levels
 from bayes_ccf.trees.circuit import Circuit, supports
 from bayes_ccf.trees.diagram import Diagram
 from bayes_ccf.trees.logic import Logic, Names, reduced
+from bayes_ccf.trees.model import Model
 from bayes_ccf.trees.workers import Workers
 
 _PARTS_OF_A_SPLIT = 4
@@ -61,6 +62,7 @@ class Solver:
     circuit: Circuit
     group_of: Mapping[str, str]
     kept_apart: Collection[str]
+    cluster_of: Mapping[str, str]
     max_nodes: int
     good_enough: int
     workers: Workers
@@ -94,7 +96,7 @@ class Solver:
     def _solve_once(self, families: list[tuple[str, list[int]]]) -> list[tuple[str, list[int]]]:
         """Returns the families that outgrew the limit."""
         all_roots = [list(dict.fromkeys([*roots, *self._alongside.get(name, ())])) for name, roots in families]
-        logics = [reduced(self.circuit, roots, self.group_of, self.kept_apart) for roots in all_roots]
+        logics = [reduced(self.circuit, roots, self.group_of, self.kept_apart, self.cluster_of) for roots in all_roots]
         distinct = {logic: family for (logic, _), family in zip(logics, families)}
         progress = self.workers.progress_within(len(distinct))
         tasks = [
@@ -135,6 +137,12 @@ class Solver:
         is_and = gates[root].kind == "atleast" and gates[root].least == len(gates[root].args)
         candidates = [number for number in (gates[root].args if is_and else [root]) if gates[number].is_or]
         return max(candidates, key=lambda number: len(gates[number].args)) if self.may_cut_up and candidates else 0
+
+
+def clusters(model: Model) -> dict[str, str]:
+    """The group of each event, where a model has a basic event for each set of a group's members, as CAFTA's do."""
+    one_sets = [event for event in model.common_cause.values() if event.one_set]
+    return {name: event.group for event in one_sets for name in (event.name, *event.members)}
 
 
 def _first_holders(families: Mapping[str, Sequence[int]]) -> dict[str, str]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.trees import file_groups
-from bayes_ccf.trees.batches import Solver
+from bayes_ccf.trees.batches import Solver, clusters
 from bayes_ccf.trees.binding import bind
 from bayes_ccf.trees.circuit import FALSE, TRUE, Circuit, under
 from bayes_ccf.trees.compiled import CompiledTree, family_of, known_states
@@ -69,7 +69,9 @@ def cut_set_bounds(tree: CompiledTree, cut_off: float, workers: Workers) -> dict
     chances |= {name: 1 - chances[event] for name, event in negated.items()}
     impossible = [*tree.exclusive, *((name, event) for name, event in negated.items() if event in literals)]
     kept_apart = {name for names in impossible for name in names}
-    solver = Solver(logic.circuit, {}, kept_apart, tree.max_nodes, tree.max_nodes, workers, tree.binding.by_value)
+    solver = Solver(
+        logic.circuit, {}, kept_apart, clusters(model), tree.max_nodes, tree.max_nodes, workers, tree.binding.by_value
+    )
     solver.solve(families, alongside=deleting)
     bounds = _bounds(sequences, solver, chances, impossible, cut_off)
     # A term that was solved in pieces is in its top once for each.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bayes_ccf.errors import InputError, check_whole, listing
 from bayes_ccf.trees import cautions, file_groups, left_in
-from bayes_ccf.trees.batches import Batch, Solver
+from bayes_ccf.trees.batches import Batch, Solver, clusters
 from bayes_ccf.trees.binding import Assessment, Binding, bind
 from bayes_ccf.trees.building import MAX_NODES
 from bayes_ccf.trees.ccf_events import Meaning
@@ -173,6 +173,7 @@ def compile_tree(
         translation.circuit,
         binding.group_of,
         kept_apart=binding.causes.keys(),
+        cluster_of=clusters(model),
         max_nodes=max_nodes,
         good_enough=_GOOD_ENOUGH_FOR_DRAWS if groups or inputs - {MISSION_TIME} else max_nodes,
         workers=Workers(executor, progress),

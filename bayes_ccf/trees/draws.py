@@ -85,7 +85,7 @@ class _Run:
 
     def _folded(self, outputs: Sequence[Output]) -> Folded:
         if self.folder is None:
-            return exactly_folded(self.batch, outputs, self.state, self.moving)
+            return exactly_folded(self.batch, outputs, self.state, self.moving, self.count)
         folded, error = self.folder.folded(outputs)
         self.error = max(self.error, error)
         return folded

@@ -104,6 +104,8 @@ def _pointing_at(targets: Array, live_nodes: Array, values: Array) -> Any:
 
 def _without_mixes(edges: Any, mixes: Any, remains: Array) -> Any:
     """The edges as sums of the constant and the nodes that remain. None if those sums would be too long."""
+    if remains.all():
+        return edges
     stays = np.append(True, remains)
     of_constant = sparse.csr_array((1, len(stays)))
     step = sparse.vstack([of_constant, mixes * ~remains[:, None]]) + sparse.diags_array(stays.astype(float))

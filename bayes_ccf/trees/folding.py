@@ -27,15 +27,18 @@ _STRESS = (0.01, 0.99)
 _DRAWS_FOR_STRESS = 2000
 _EXTREME_LEVELS = 24
 _EXTREME_DRAWS = 4
+# Putting the mix of its children in a node's place costs as much as evaluating it in so many draws.
+_DRAWS_WORTH_MIXING = 1000
 
 
-def exactly_folded(batch: Batch, outputs: Sequence[Output], state: State, moving_levels: Array) -> Folded:
+def exactly_folded(batch: Batch, outputs: Sequence[Output], state: State, moving_levels: Array, count: int) -> Folded:
     """Only what is the same in every draw is folded, so there is no error."""
     diagram = batch.diagram
     first_draw = batch.levels.chances(state)
     reference = Reference(first_draw.fails[:, 0], first_draw.works[:, 0], diagram.probabilities(first_draw)[:, 0])
     live = diagram.above(moving_levels) & diagram.below([node for output in outputs for node in output])
-    return Folded(diagram, outputs, reference, live, diagram.by_node(moving_levels))
+    remaining = diagram.by_node(moving_levels) if count >= _DRAWS_WORTH_MIXING else live
+    return Folded(diagram, outputs, reference, live, remaining)
 
 
 class Folder:
@@ -44,6 +47,7 @@ class Folder:
     def __init__(self, batch: Batch, state: State, count: int, moving_levels: Array, other: State | None) -> None:
         self._batch = batch
         self._state = state
+        self._count = count
         self._moving_levels = moving_levels
         sample = slice(0, min(count, _DRAWS_FOR_STRESS, max(MOST_CELLS // (4 * batch.levels.count + 1), 2)))
         drawn = batch.levels.chances(state, sample)
@@ -86,7 +90,7 @@ class Folder:
             error = float((difference / np.maximum(in_full, np.finfo(float).tiny)).max())
             if error <= _TOLERANCE:
                 return folded, error
-        return exactly_folded(self._batch, outputs, self._state, self._moving_levels), 0.0
+        return exactly_folded(self._batch, outputs, self._state, self._moving_levels, self._count), 0.0
 
     def _movements(self, outputs: Sequence[Output]) -> tuple[Array, Array]:
         """The share of the outputs that is lost by holding each node at its mean, and by holding just its variable."""

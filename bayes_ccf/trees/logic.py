@@ -12,11 +12,15 @@ from bayes_ccf.trees.circuit import Circuit, Gate, supports, under
 
 
 class Logic(NamedTuple):
-    """A component goes by the number of its event gate. `groups` lists the components of each group."""
+    """A component goes by the number of its event gate. `groups` lists the components of each group.
+
+    `clusters` are components that are best kept together in the order, as a group's are.
+    """
 
     gates: tuple[Gate, ...]
     roots: tuple[int, ...]
     groups: tuple[tuple[int, ...], ...]
+    clusters: tuple[tuple[int, ...], ...] = ()
 
 
 class Names(NamedTuple):
@@ -27,7 +31,11 @@ class Names(NamedTuple):
 
 
 def reduced(
-    circuit: Circuit, roots: Sequence[int], group_of: Mapping[str, str], kept_apart: Collection[str] = ()
+    circuit: Circuit,
+    roots: Sequence[int],
+    group_of: Mapping[str, str],
+    kept_apart: Collection[str],
+    cluster_of: Mapping[str, str],
 ) -> tuple[Logic, Names]:
     """The logic of these roots. Members of groups, and the events that are `kept_apart`, join no series."""
     numbers = under(circuit.gates, roots)
@@ -37,6 +45,7 @@ def reduced(
     components: dict[int | str, int] = {}
     series: dict[int, list[str]] = {}
     groups: dict[str, list[int]] = {}
+    clusters: dict[str, list[int]] = {}
     for number in numbers:
         gate = circuit.gates[number]
         if gate.kind != "event":
@@ -50,7 +59,14 @@ def reduced(
         series.setdefault(components[key], []).append(gate.event)
         if gate.event in group_of:
             groups.setdefault(group_of[gate.event], []).append(components[key])
-    logic = Logic(tuple(smaller.gates), tuple(renumbered[root] for root in roots), tuple(map(tuple, groups.values())))
+        elif gate.event in cluster_of:
+            clusters.setdefault(cluster_of[gate.event], []).append(components[key])
+    logic = Logic(
+        tuple(smaller.gates),
+        tuple(renumbered[root] for root in roots),
+        tuple(map(tuple, groups.values())),
+        tuple(map(tuple, clusters.values())),
+    )
     return logic, Names({component: tuple(events) for component, events in series.items()}, tuple(groups))
 
 
@@ -83,7 +99,7 @@ def orders(logic: Logic) -> list[tuple[int, ...]]:
     for rule in rules:
         as_met = [number for number in under(logic.gates, logic.roots, rule) if logic.gates[number].kind == "event"]
         place = {component: index for index, component in enumerate(as_met)}
-        for members in logic.groups:
+        for members in (*logic.groups, *logic.clusters):
             place |= dict.fromkeys(members, min(place[member] for member in members))
         groups_together = sorted(as_met, key=place.__getitem__)
         candidates += [tuple(groups_together), tuple(as_met)]

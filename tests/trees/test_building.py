@@ -1,14 +1,19 @@
 """Trees that once stalled the building of their diagram."""
 
+import itertools
 import math
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from pytest import approx
 from scipy.stats import binom
 
-from tests.tree_support import ccf_group, event, gate, run, tag, xml
+from bayes_ccf.errors import InputError
+from bayes_ccf.trees.compiled import compile_tree
+from bayes_ccf.trees.model import CommonCauseEvent
+from tests.tree_support import ccf_group, event, gate, model_of, run, tag, xml
 
 
 def test_pairs_beside_two_large_votes():
@@ -47,3 +52,23 @@ def test_a_limited_address_space_is_enough(tmp_path):
         ["sh", "-c", script, sys.executable], cwd=tmp_path, capture_output=True, text=True, timeout=120
     )
     assert done.returncode == 0 and "0.3679" in done.stdout
+
+
+def test_groups_that_are_written_out_as_events_stay_together_in_the_order():
+    """As in CAFTA's files. Twelve groups have two members in each of three trains, and an event for each pair."""
+    marked = {}
+    trains = [[], [], []]
+    for group in range(12):
+        members = [f"G{group}-{number}" for number in range(6)]
+        pairs = {f"{a}-{b}": (a, b) for a, b in itertools.combinations(members, 2)}
+        marked |= {name: CommonCauseEvent(name, pair, 2, f"G{group}", True) for name, pair in pairs.items()}
+        failures = [tag("or", member, *(name for name in pairs if member in pairs[name])) for member in members]
+        for number, train in enumerate(trains):
+            train.append(tag("and", *failures[2 * number : 2 * number + 2]))
+    names = {name for pair in marked.values() for name in (pair.name, *pair.members)}
+    top = gate("TOP", tag("and", *(tag("or", *train) for train in trains)))
+    model = model_of(xml(top, *(event(name, 0.01) for name in sorted(names))))
+    (batch,) = compile_tree(replace(model, common_cause=marked), max_nodes=50_000).batches.values()
+    assert batch.diagram.size < 50_000
+    with pytest.raises(InputError, match="outgrows"):
+        compile_tree(model, max_nodes=50_000)
