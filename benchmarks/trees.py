@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from lxml import etree
 
 import bayes_ccf as ccf
-from bayes_ccf.trees.formats.open_psa.reader import read_model
+from bayes_ccf.trees.formats.reading import read_model
 from benchmarks.tables import print_machine, print_table
 
 DRAWS = 10_000

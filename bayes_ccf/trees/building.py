@@ -13,7 +13,8 @@ from bayes_ccf.progress import track
 from bayes_ccf.trees.circuit import Gate, under
 from bayes_ccf.trees.diagram import Diagram, Variable
 from bayes_ccf.trees.flattening import exported, flattened
-from bayes_ccf.trees.logic import Logic, orders
+from bayes_ccf.trees.logic import Logic
+from bayes_ccf.trees.orders import orders
 
 MAX_NODES = 10_000_000
 MAX_VARIABLES = 200_000
@@ -24,10 +25,10 @@ os.environ.setdefault("OXIDD_STACK_SIZE", str(64 << 20))
 
 
 class _Trial(NamedTuple):
-    """A limit on the nodes in use, and how many of the best orders so far are tried under it."""
+    """A limit on the nodes in use, and how many of the best orders so far are tried under it, if not all."""
 
     nodes: int
-    orders: int = 8
+    orders: int | None = None
 
 
 _QUICK_TRIAL = _Trial(2_000)

@@ -131,7 +131,7 @@ def of_folding(error: float) -> list[str]:
 
 def why_the_bound_differs(cut_off: float) -> str:
     return Note(
-        f"The cut-set bound is what SAPHIRE or CAFTA would report for the model as it came, at a cut-off of "
-        f"{cut_off:g}. It exceeds the exact value where failures are not rare, as it takes overlapping cut sets for "
-        "independent and most successes for certain. It falls short by whatever lies below the cut-off."
+        f"The cut-set bound is for the model as it came, by SAPHIRE's method, at a cut-off of {cut_off:g}. It exceeds "
+        "the exact value where failures are not rare, as it takes overlapping cut sets for independent and most "
+        "successes for certain. It falls short by whatever lies below the cut-off."
     )

@@ -1,14 +1,13 @@
-"""A part of the circuit, made as small as it can be and stripped of its names, and orders for its components.
+"""A part of the circuit, made as small as it can be and stripped of its names.
 
 Events that only ever occur side by side in "or" gates are in series: the logic cannot tell them apart, so they
 become one component. Without the names, event trees that hold the same logic on other events are equal.
 """
 
-from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from bayes_ccf.trees.circuit import Circuit, Gate, supports, under
+from bayes_ccf.trees.circuit import Circuit, Gate, under
 
 
 class Logic(NamedTuple):
@@ -83,24 +82,3 @@ def _places_in_or_gates(gates: Sequence[Gate], numbers: Sequence[int], roots: Se
             for arg in gates[number].args:
                 places[arg] |= places[number]
     return {number: places[number] for number in numbers if not gates[number].args and number not in used_otherwise}
-
-
-def orders(logic: Logic) -> list[tuple[int, ...]]:
-    """Orders worth trying for the components, the likeliest first. No one rule suits every tree."""
-    parents = Counter(arg for gate in logic.gates for arg in gate.args)
-    sizes = [mask.bit_count() for mask in supports(logic.gates)[1]]
-    rules: list[Callable[[int], float]] = [
-        lambda gate: -sizes[gate],
-        lambda gate: 0,
-        lambda gate: sizes[gate],
-        lambda gate: -parents[gate],
-    ]
-    candidates = []
-    for rule in rules:
-        as_met = [number for number in under(logic.gates, logic.roots, rule) if logic.gates[number].kind == "event"]
-        place = {component: index for index, component in enumerate(as_met)}
-        for members in (*logic.groups, *logic.clusters):
-            place |= dict.fromkeys(members, min(place[member] for member in members))
-        groups_together = sorted(as_met, key=place.__getitem__)
-        candidates += [tuple(groups_together), tuple(as_met)]
-    return list(dict.fromkeys(candidates))
