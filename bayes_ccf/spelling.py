@@ -10,6 +10,14 @@ from collections.abc import Callable
 from typing import Any
 
 _OPTION = re.compile(r"`([a-z][a-z0-9_]*)=([^`]*)`")
+_REPEATED_FLAGS = {
+    "frequencies": "frequency",
+    "totals": "total",
+    "priors": "prior",
+    "models": "model",
+    "sweeps": "sweep",
+}
+"""An argument that takes many values, and the flag that is given once for each."""
 
 
 def as_flags(message: str) -> str:
@@ -34,7 +42,7 @@ def throughout(content: Any, spell: Callable[[str], str]) -> Any:
 
 
 def _flag(option: re.Match[str]) -> str:
-    name = option[1].rstrip("_").replace("_", "-")
+    name = _REPEATED_FLAGS.get(option[1], option[1]).rstrip("_").replace("_", "-")
     value = option[2].strip('"')
     if value == "False":
         return f"--no-{name}"

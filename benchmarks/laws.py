@@ -142,7 +142,9 @@ def differences(
 
 
 def no_data_gives_the_priors(case: Combination) -> Iterator[str]:
-    if case.scale == "exposure" and case.model in MAP_EVENTS:
+    if case.scale == "exposure" and (
+        case.model in MAP_EVENTS or (case.model, case.prior) == (ccf.BasicParameter, "generic")
+    ):
         return
     try:
         summary = case.fit(None, seed=2).summary()
@@ -164,7 +166,8 @@ def no_data_gives_the_priors(case: Combination) -> Iterator[str]:
 
 
 def steps_equal_one_fit(case: Combination) -> Iterator[str]:
-    if case.model is ccf.CommonLoad and case.scale == "updated" and case.steps != "same keywords":
+    needs_exposure = case.model is ccf.CommonLoad or (case.model, case.pooling) == (ccf.BinomialFailureRate, "partial")
+    if needs_exposure and case.scale == "updated" and case.steps != "same keywords":
         return  # It takes no Q_total that is not updated.
     prior = None
     if case.steps == "generic first" and case.scale != "exposure":

@@ -11,11 +11,11 @@ from bayes_ccf.errors import InputError, listing, unknown
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.reader import ReadOptions, Source, read_groups
 from bayes_ccf.fitting import posterior
-from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.settings import OPTIONS, Settings
 from bayes_ccf.inference.summary import COLUMNS
 from bayes_ccf.seeds import derived_seed
+from bayes_ccf.specification import Specification
 from bayes_ccf.tasks import run_all
 
 

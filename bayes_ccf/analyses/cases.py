@@ -12,7 +12,6 @@ from bayes_ccf.errors import InputError, check_choice, check_number, unknown
 from bayes_ccf.evidence.events import Cause
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.words import scheme_named
-from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior, sampled
 from bayes_ccf.fitting.settings import IMPACTS, Settings
 from bayes_ccf.fitting.setup import resolve
@@ -21,6 +20,7 @@ from bayes_ccf.formulas.exposure import HOURS, NON_STAGGERED, STAGGERED
 from bayes_ccf.priors.distributions import Dirichlet, LogNormal, Scalar
 from bayes_ccf.priors.entries import members
 from bayes_ccf.priors.prior import Prior, as_prior
+from bayes_ccf.specification import Specification
 
 _SCALE_KEYS = ("Q_total", "event_rate")
 _FLEET_AND_CAUSE_KEYS = ("kappa", "heterogeneity", "cause")
@@ -187,8 +187,8 @@ def run_case(case: Case) -> pd.DataFrame | InputError:
 
 def rivals(base: Case, fit: Posterior) -> list[Case]:
     """The other priors that a sensitivity study tries, unless it is told which."""
-    cases = [base.with_rival(prior) for prior in fit.model.rival_priors()]
-    for entries in fit.model.rival_entries():
+    cases = [base.with_rival(prior) for prior in fit.bound.rival_priors()]
+    for entries in fit.bound.rival_entries():
         name = ", ".join(f"{key} ~ {entry}" for key, entry in entries.items())
         cases.append(base.with_entries("prior", name, entries))
     return cases

@@ -34,7 +34,7 @@ def check(fit: Posterior) -> Check:
     if not cells.can_be_checked:
         raise InputError("These records have no failures, or too many kinds of record, to check by multiplicity.")
     observed = cells.by_order(cells.seen)
-    expected, trials, _ = fit.model.expected(fit.sample.thinned(4000))
+    expected, trials, _ = fit.bound.expected(fit.sample.thinned(4000))
     expected = np.ascontiguousarray(expected)  # so that a loaded fit's sums round as the original's do
     rng = fit.settings.rng("check")
     if np.isinf(trials):

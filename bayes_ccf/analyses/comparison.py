@@ -18,10 +18,10 @@ from bayes_ccf.errors import InputError, listing
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.fitting import posterior
-from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior, sampled
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas.arrays import TINY, Array, normalise
+from bayes_ccf.specification import Specification
 from bayes_ccf.tasks import run_all
 
 RELIABLE_PARETO_K = 0.7
@@ -61,7 +61,7 @@ class _Scored:
 
 def _chances(fit: Posterior) -> tuple[Array, Array]:
     """For each draw, an event's chance of each multiplicity, and the expected number of events."""
-    expected, _, total = fit.model.expected(fit.sample)
+    expected, _, total = fit.bound.expected(fit.sample)
     return normalise(expected), expected.sum(axis=1) if total is None else total
 
 
@@ -135,7 +135,7 @@ def compare(
     warnings = [f"{name}: {note}" for name, result in results.items() for note in result.notes]
     if not fits:
         raise InputError(*warnings)
-    warnings += dict.fromkeys(note for fit in fits.values() for note in fit.model.notes)
+    warnings += dict.fromkeys(note for fit in fits.values() for note in fit.model.messages)
     table = _table(results, counts)
     ok = all(fit.diagnostics.ok for fit in fits.values()) and not table["status"].str.contains("unreliable").any()
     return Comparison(table, _verdict(table, counts), fits, tuple(warnings), ok)

@@ -9,17 +9,21 @@ import numpy as np
 import pandas as pd
 
 from bayes_ccf.errors import InputError, check_choice, check_whole, unknown
+from bayes_ccf.estimators.simulated import estimate_many
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import sampled
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import classical
+from bayes_ccf.fitting.setup import estimators as classical_estimators
 from bayes_ccf.formulas import factors, mapping
 from bayes_ccf.formulas.arrays import Array, Draws, ratio
 from bayes_ccf.limits import MAX_ROWS
 from bayes_ccf.results import names
 from bayes_ccf.seeds import derived_seed
+from bayes_ccf.simulation.counts import simulate
 from bayes_ccf.simulation.design import SimulationDesign
+from bayes_ccf.simulation.stated import state
+from bayes_ccf.specification import Specification
 from bayes_ccf.tasks import run_all
 
 POSTERIOR, BETA_FACTOR = "posterior", "beta-factor"
@@ -82,13 +86,11 @@ def estimator_study(
     kind = spec.definition
     fitted = min(check_whole("fitted_data_sets", fitted_data_sets, 0, MAX_ROWS), data_sets)
     for estimator in estimators:
-        check_choice("estimator", estimator, (*kind.estimators, BETA_FACTOR, POSTERIOR))
-    by_cause = design.repeat(
-        kind.simulate, kind.point(spec, parameters, design), data_sets, np.random.default_rng(seed)
-    )
+        check_choice("estimator", estimator, (*classical_estimators(spec), BETA_FACTOR, POSTERIOR))
+    by_cause = simulate(state(spec, parameters, design), design, data_sets, np.random.default_rng(seed))
     size = report_size or by_cause.shape[-1]
     reporter = replace(spec, group_size=size)
-    point = kind.point(reporter, parameters, design)
+    point = state(reporter, parameters, design)
     truth = names.of_point(point.values, point.coords)
     labels = list(quantities or [label for label in truth if names.base(label) in kind.headline])
     if lacking := [label for label in labels if label not in truth]:
@@ -100,7 +102,7 @@ def estimator_study(
         if estimator == BETA_FACTOR:
             quick = _beta_factor(by_cause.sum(axis=1), design, size), np.ones(data_sets, dtype=bool)
         elif estimator != POSTERIOR:
-            quick = kind.estimate_many(reporter, estimator, by_cause, design, causes, shrinkage)
+            quick = estimate_many(reporter, estimator, by_cause, design, causes, shrinkage)
         slow, converged = np.zeros((0, len(labels), 3)), np.zeros(0, dtype=bool)
         if fitted and (quick is None or estimator == "ml"):
             distinct, index = np.unique(by_cause[:fitted], axis=0, return_inverse=True)

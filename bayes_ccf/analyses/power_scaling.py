@@ -37,7 +37,7 @@ def power_scaling(fit: Posterior, quantity: str) -> tuple[list[pd.DataFrame], pd
 
     roots, base = fit.sample.parameters, fit.statistics
     kernels = [law.log_kernel(roots[name]) for name, law in fit.model.variables.items()]
-    logs = {"prior": np.sum(kernels, axis=0), "likelihood": fit.model.log_likelihood(roots)}
+    logs = {"prior": np.sum(kernels, axis=0), "likelihood": fit.bound.log_likelihood(roots)}
     weights = {(part, power): _smoothed(logs[part], power) for part in logs for power in POWERS}
     rows: dict[tuple[str, float], dict[str, list[float]]] = {key: {} for key in weights}
     varying = {label: draws for label, draws in fit.labelled().items() if base["sd"][label] > 0}

@@ -11,20 +11,21 @@ from bayes_ccf.errors import InputError, check_choice, check_numbers, check_whol
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.words import scheme_named
 from bayes_ccf.fitting import outcomes
-from bayes_ccf.fitting.sample import Point
 from bayes_ccf.fitting.scale import checked_entry, generic_q_total
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import CREDITED_TWICE
 from bayes_ccf.formulas import factors, pds, shells, systems
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.formulas.exposure import HOURS, STAGGERED
-from bayes_ccf.models.common_load import PARAMETERS
-from bayes_ccf.models.table import specify
+from bayes_ccf.models.common_load import STATED_BY
 from bayes_ccf.results import names
 from bayes_ccf.simulation.design import SimulationDesign
+from bayes_ccf.simulation.stated import StatedModel, state
+from bayes_ccf.specification import specify
 
 CONVERSIONS = ("cumulants", "exact")
 _MOST_CONVERTED = 12
+_MODEL_OF_FORM = {"alpha": "alpha", "mgl": "mgl", "beta": "beta", "rho": "rho", "Q": "basic-parameter"}
 
 
 def quantify(
@@ -79,8 +80,11 @@ def quantify(
         raise InputError(
             "Give the parameters of one model: alpha, mgl, beta, rho, Q, the BFR's, the shells' or the common load's."
         )
-    spec = specify(stated[0], group_size)
-    point = spec.definition.point(spec, {"Q_total": q_total} | forms[stated[0]], design)
+    model = stated[0]
+    if model == "alpha":  # Each form of the factors goes through its own model's formula.
+        model = next(_MODEL_OF_FORM[form] for form, value in forms[model].items() if value is not None)
+    spec = specify(model, group_size)
+    point = state(spec, {"Q_total": q_total} | forms[stated[0]], design)
     if settings.is_timed and (point.exactly is not None or conversion is not None):
         raise InputError("This model is per demand, so it takes no mission time and has no time average. Leave it out.")
     credited = alpha is not None and design.testing == STAGGERED
@@ -107,15 +111,15 @@ class PointValues(Estimate):
 
 
 def common_load_parameters(values: Sequence[float], q_total: Any = None) -> dict[str, Any]:
-    if len(numbers := check_numbers("the common load parameters", values)) != len(PARAMETERS) or q_total is not None:
+    if len(numbers := check_numbers("the common load parameters", values)) != len(STATED_BY) or q_total is not None:
         raise InputError(
             "The common load model takes four numbers, PT,PX,CCO,CX, of which PT is Q_total. Give only those."
         )
-    return dict(zip(PARAMETERS, numbers))
+    return dict(zip(STATED_BY, numbers))
 
 
 def _with_system(
-    point: Point,
+    point: StatedModel,
     settings: Settings,
     design: SimulationDesign,
     conversion: str | None,
@@ -137,7 +141,7 @@ def _with_system(
             found |= factors.factors_from_basic(_to_basic(found, size, conversion)[None], design.weights(size))
         else:
             found |= _to_shells(found["Q"][0], exactly[0], conversion, warnings)
-    system = outcomes.of(found, exactly, settings)
+    system = outcomes.system_results(found, exactly, settings)
     if point.exactly is None and not settings.is_timed:
         warnings += outcomes.not_rare(point.values | system)
     if not (failed or working):

@@ -19,15 +19,13 @@ def stages(fit: Posterior) -> pd.DataFrame:
 
     The plant's data alone have the model's vague prior, and their own exposure for a scale if they have one.
     """
-    model, table = fit.model, fit.statistics
-    vague = fit.spec.definition.vague_prior(model.spec)
+    model, table = fit.bound, fit.statistics
+    vague = model.vague_prior(model.spec)
     if is_absent(model.evidence) or model.prior.parameters == vague.parameters or fit.settings.pooling == "partial":
         raise InputError("A picture of the update needs plant data, an informative prior, and no partial pooling.")
     labels = [label for label in dict.fromkeys(("Q_total", "beta", fit.quantity())) if label in table.index]
     with np.errstate(all="ignore"):
-        before = dict(
-            names.labelled(model.quantities(model.prior_draws(20_000, np.random.default_rng(0))), model.coords)
-        )
+        before = dict(names.labelled(model.results(model.prior_draws(20_000, np.random.default_rng(0))), model.coords))
     found = {GENERIC: summarise((label, before[label]) for label in labels).dropna()}
     settings = replace(fit.settings, update_q_total=False, method="auto", draws=None)
     settings = replace(settings, q_total=None) if model.evidence.exposure else settings

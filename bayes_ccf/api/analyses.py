@@ -14,7 +14,6 @@ from bayes_ccf.api.fit import Fit
 from bayes_ccf.api.models import Model, as_specification
 from bayes_ccf.errors import InputError, warn_all
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.models.table import COMPARED
@@ -22,6 +21,7 @@ from bayes_ccf.priors.distributions import Scalar
 from bayes_ccf.priors.prior import PriorLike
 from bayes_ccf.seeds import check_seed
 from bayes_ccf.simulation.design import SimulationDesign
+from bayes_ccf.specification import Specification
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -138,7 +138,7 @@ def estimator_study(
     return estimator_studies.estimator_study(
         as_specification(model),
         parameters,
-        SimulationDesign.checked(demands, hours, events, testing),
+        SimulationDesign.checked(demands=demands, hours=hours, events=events, testing=testing),
         estimators=estimators,
         quantities=quantities,
         report_size=report_size,

@@ -13,7 +13,6 @@ from bayes_ccf.errors import InputError, warn_all
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike
 from bayes_ccf.fitting import questions
-from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.updating import posterior_as_prior
@@ -32,48 +31,24 @@ class Check(checks.Check):
         return plot_check(self.table, self.sampled_well)
 
 
-_BY_NAME: dict[str, type["Choices"]] = {}
-
-
-class Choices:
-    """What a model's public class holds. Each subclass that has a `name` stands for that model."""
-
-    name: str
-    group_size: int | None
-    prior: Prior | None
-    prior_weight: float
-
-    def __init_subclass__(cls) -> None:
-        if "name" in vars(cls):
-            _BY_NAME.setdefault(cls.name, cls)
-
-
-def hold(model: Choices, spec: Specification) -> Any:
-    """`model`, with the spec's choices as its attributes."""
-    model.name, model.group_size, model.prior = (
-        spec.definition.name,
-        spec.group_size,
-        spec.prior,
-    )
-    model.prior_weight = spec.prior_weight
-    vars(model).update(spec.options)
-    return model
-
-
-def model_of(spec: Specification) -> Any:
-    return hold(object.__new__(_BY_NAME.get(spec.definition.name, Choices)), spec)
-
-
 class Fit:
     """The posterior, with the evidence, prior, settings and seed behind it. Made by a model's `fit`, or by `load`."""
 
     def __init__(self, record: Posterior, model: Any = None) -> None:
-        self.record, self.model = record, model or model_of(record.spec)
+        self.record = record
+        self._model = model
         self.evidence: Evidence = record.evidence
         self.diagnostics: Diagnostics = record.diagnostics
         self.group_size, self.seed, self.versions = record.size, record.settings.seed, record.versions
         given = record.spec.prior
         self.prior = given.weighted(record.spec.prior_weight) if given and given.carried else record.model.prior
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        from bayes_ccf.api.models import model_of
+
+        return self._model or model_of(self.record.spec)
 
     @classmethod
     def from_pymc(

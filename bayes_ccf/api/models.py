@@ -6,26 +6,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ccf.api.fit import Choices, Fit, hold
+from bayes_ccf.api.fit import Fit
 from bayes_ccf.errors import InputError, warn_all
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.merging import no_evidence
+from bayes_ccf.evidence.reader import as_evidence
 from bayes_ccf.fitting import posterior, setup
-from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.graph import Graph
 from bayes_ccf.fitting.settings import Settings
-from bayes_ccf.models.table import definition_named, specify
+from bayes_ccf.models.table import MODELS
 from bayes_ccf.priors.distributions import Scalar
 from bayes_ccf.priors.prior import PriorLike
 from bayes_ccf.seeds import check_seed
+from bayes_ccf.simulation.counts import simulate
 from bayes_ccf.simulation.design import SimulationDesign
+from bayes_ccf.simulation.stated import state
+from bayes_ccf.specification import Specification, specify
 
 
 def _tested(evidence: Evidence | None, testing: str | None) -> Evidence:
     if evidence is None:
         return no_evidence(testing)
-    if testing is None or not isinstance(evidence, Evidence):
+    if testing is None:
         return evidence
     found = evidence.assuming(testing=testing)
     if evidence.testing not in (None, found.testing):
@@ -35,25 +38,32 @@ def _tested(evidence: Evidence | None, testing: str | None) -> Evidence:
     return found
 
 
-class Model(Choices):
+class Model:
     """`group_size` is the target, and may be left out when the data have one size.
 
     `prior` is a catalogue name, a TOML path, a `Prior`, or distributions by parameter. `prior_weight`
     scales how much evidence it is worth, and keeps its means.
     """
 
+    name: str
+
     def __init__(
         self, group_size: int | None = None, prior: PriorLike | None = None, *, prior_weight: float = 1
     ) -> None:
-        hold(self, specify(self.name, group_size, prior, prior_weight))
+        spec = specify(self.name, group_size, prior, prior_weight)
+        self.group_size = spec.group_size
+        self.prior = spec.prior
+        self.prior_weight = spec.prior_weight
 
     @property
     def spec(self) -> Specification:
-        options = {name: getattr(self, name) for name in definition_named(self.name).options}
+        """From the attributes as they are now, which a program may have changed."""
+        options = {option: getattr(self, option) for option in MODELS[self.name].options}
         return specify(self.name, self.group_size, self.prior, self.prior_weight, **options)
 
     def __repr__(self) -> str:
-        return str(self.spec)
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self.spec.arguments.items())
+        return f"{type(self).__name__}({arguments})"
 
     def fit(
         self,
@@ -82,8 +92,22 @@ class Model(Choices):
         `update_q_total`. `pooling` is "complete" or "partial"; `plant` chooses whom the result is for.
         `test_interval`, `schedule` ("together" or "staggered") and `target` are for periodically tested groups.
         """
-        tests = (test_interval, schedule, target)
-        settings = Settings(impact, method, draws, seed, q_total, mission_time, pooling, plant, update_q_total, *tests)
+        settings = Settings(
+            impact=impact,
+            method=method,
+            draws=draws,
+            seed=seed,
+            q_total=q_total,
+            mission_time=mission_time,
+            pooling=pooling,
+            plant=plant,
+            update_q_total=update_q_total,
+            test_interval=test_interval,
+            schedule=schedule,
+            target=target,
+        )
+        if evidence is not None:
+            evidence = as_evidence(evidence, self.group_size)
         fit = Fit(posterior.fit(self.spec, _tested(evidence, testing), settings, progress), self)
         warn_all(fit.warnings)
         return fit
@@ -102,8 +126,10 @@ class Model(Choices):
             raise InputError(
                 "'hypotheses' mixes the posteriors of many data sets, so it is no single PyMC model. Use fit()."
             )
-        model = setup.bind(self.spec, evidence, Settings(impact=impact, q_total=q_total, pooling=pooling))
-        warn_all(model.notes)
+        model = setup.bind(
+            self.spec, as_evidence(evidence, self.group_size), Settings(impact=impact, q_total=q_total, pooling=pooling)
+        )
+        warn_all(model.messages)
         return Graph(model).for_user(name)
 
     def mle(
@@ -122,7 +148,9 @@ class Model(Choices):
         The BFR model also has the "em" and "moments" estimators; `shrinkage` scales EM's unseen shocks.
         """
         settings = Settings(q_total=q_total, mission_time=mission_time, plant=plant)
-        estimate = setup.classical(self.spec, evidence, settings, estimator, level, shrinkage)
+        estimate = setup.classical(
+            self.spec, as_evidence(evidence, self.group_size), settings, estimator, level, shrinkage
+        )
         warn_all(estimate.warnings)
         return estimate
 
@@ -143,13 +171,10 @@ class Model(Choices):
         Give `demands`, `hours`, or a number of `events`. With `causes`, it is an event table that
         names each event's cause, to be read with its exposure.
         """
-        design, spec, seed = (
-            SimulationDesign.checked(demands, hours, events, testing),
-            self.spec,
-            check_seed(seed),
-        )
-        point = spec.definition.point(spec, parameters, design)
-        by_cause = design.repeat(spec.definition.simulate, point, plants, np.random.default_rng(seed))
+        design = SimulationDesign.checked(demands=demands, hours=hours, events=events, testing=testing)
+        seed = check_seed(seed)
+        point = state(self.spec, parameters, design)
+        by_cause = simulate(point, design, plants, np.random.default_rng(seed))
         named = point.coords.get("cause", ())
         return design.table(
             by_cause, causes or bool(named), f"simulated from the {self.name} model, seed {seed}", named
@@ -216,7 +241,8 @@ class BinomialFailureRate(Model):
         prior_weight: float = 1,
         lethal: bool = True,
     ) -> None:
-        hold(self, specify(self.name, group_size, prior, prior_weight, lethal=bool(lethal)))
+        super().__init__(group_size, prior, prior_weight=prior_weight)
+        self.lethal = bool(lethal)
 
 
 class GeneralizedBinomial(Model):
@@ -239,7 +265,9 @@ class GeneralizedBinomial(Model):
         shells: int = 3,
         lethal: bool = True,
     ) -> None:
-        hold(self, specify(self.name, group_size, prior, prior_weight, shells=shells, lethal=bool(lethal)))
+        super().__init__(group_size, prior, prior_weight=prior_weight)
+        self.lethal = bool(lethal)
+        self.shells = specify(self.name, shells=shells).options["shells"]
 
 
 class CommonLoad(Model):
@@ -264,7 +292,16 @@ class CauseAlpha(Model):
         prior_weight: float = 1,
         defence: Mapping[str, float] | None = None,
     ) -> None:
-        hold(self, specify(self.name, group_size, prior, prior_weight, defence=defence))
+        super().__init__(group_size, prior, prior_weight=prior_weight)
+        self.defence = specify(self.name, defence=defence).options["defence"]
+
+
+def model_of(spec: Specification) -> Any:
+    """The public model with this specification. For a fit that is known only by its draws, the specification itself."""
+    public = {subclass.name: subclass for subclass in reversed(Model.__subclasses__()) if hasattr(subclass, "name")}
+    if spec.definition.name not in public:
+        return spec
+    return public[spec.definition.name](spec.group_size, spec.prior, prior_weight=spec.prior_weight, **spec.options)
 
 
 def as_specification(model: Model | str) -> Specification:

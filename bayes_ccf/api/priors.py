@@ -34,7 +34,7 @@ def _model_class(prior: Prior, model: Any) -> Any:
     classes = {vars(kind)["name"]: kind for kind in public}
     if model is None:
         parameters = set(prior.parameters) - {"Q_total"}
-        model = max(MODELS, key=lambda name: len(parameters.intersection(MODELS[name].kind.prior_keys)))
+        model = max(MODELS, key=lambda name: len(parameters.intersection(MODELS[name].prior_keys)))
     if isinstance(model, str):
         return classes[check_choice("model", model.lower(), list(MODELS))]
     if model not in public:

@@ -137,8 +137,9 @@ def compare(
 ) -> None:
     """Rank models by leave-one-out. Each takes the first --prior that is on its parameters."""
     from bayes_ccf.api.analyses import compare as ranked
-    from bayes_ccf.api.fit import model_of
-    from bayes_ccf.models.table import COMPARED, specify_each
+    from bayes_ccf.api.models import model_of
+    from bayes_ccf.models.table import COMPARED
+    from bayes_ccf.specification import specify_each
 
     chosen = list(map(model_of, specify_each(models or COMPARED, shape.group_size, priors or [], **shape.options)))
     found = ranked(

@@ -128,10 +128,10 @@ class Shape:
         return {"lethal": False if self.no_lethal else None, "shells": self.shells, "defence": removed or None}
 
     def model(self, name: str, prior: Any = None, prior_weight: float = 1) -> Any:
-        from bayes_ccf.api.fit import model_of
-        from bayes_ccf.models.table import recipe_for
+        from bayes_ccf.api.models import model_of
+        from bayes_ccf.specification import specify
 
-        return model_of(recipe_for(name, self.group_size, prior, prior_weight, **self.options))
+        return model_of(specify(name, self.group_size, prior, prior_weight, **self.options))
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,15 @@ from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.formulas import factors, intervals
 from bayes_ccf.formulas.arrays import Array, Draws, orders, ratio
 from bayes_ccf.likelihoods.mapped import MappedCounts
+from bayes_ccf.models.base import ModelDefinition
 from bayes_ccf.priors.distributions import Scalar
+from bayes_ccf.results.formula import factor_results
 
 
 def estimate(
+    definition: ModelDefinition,
     cells: MappedCounts,
     q_total: float | Scalar | None,
-    collapsed: bool,
     labelled: Callable[[Draws], dict[str, float]],
     level: float | None,
 ) -> Estimate:
@@ -22,9 +24,9 @@ def estimate(
     counts, total = cells.n, cells.n.sum()
     scale = None if q_total is None else np.array([q_total if isinstance(q_total, float) else q_total.mean])
     rate = np.array([total * _rate_per_event(cells)]) if q_total is None and cells.amount else None
-    found = factors.factors_from_alpha(
-        ratio(counts, total)[None], cells.weights_after(total, False), rate, scale, collapsed
-    )
+    weights = cells.weights_after(total, False)
+    found = factor_results(definition, ratio(counts, total)[None], weights, event_rate=rate, q_total=scale)
+    collapsed = definition.lumps_multiple_failures
     values = labelled({"n": counts[None]} | found)
     warnings = ("There are no events, so the factors have no maximum-likelihood value.",) * (not counts.any())
     zeros = tuple(f"alpha[{k}]" for k in range(1, len(counts) + 1) if values[f"alpha[{k}]"] == 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_ccf.errors import listing
 from bayes_ccf.estimators.estimate import Estimate
-from bayes_ccf.estimators.maxima import Likelihood, Simplest, simplest
+from bayes_ccf.estimators.maxima import CountLikelihood, Simplest, simplest
 from bayes_ccf.estimators.region import Quantity, Region
 from bayes_ccf.estimators.search import Optimum
 from bayes_ccf.formulas.arrays import Array
@@ -19,7 +19,7 @@ _RIVAL_DEVIANCE = 40.0
 
 @dataclass(frozen=True)
 class Problem:
-    likelihood: Likelihood
+    likelihood: CountLikelihood
     starts: list[Array]
     weights: int
     """How many of the first coordinates are a mixture's weights."""

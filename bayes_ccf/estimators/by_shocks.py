@@ -8,17 +8,16 @@ from bayes_ccf.errors import InputError, listing
 from bayes_ccf.estimators import shocks
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.estimators.shock_likelihood import ShockLikelihood
-from bayes_ccf.estimators.shocks import MOMENTS_NEED, SMALLEST_P, Shocks
+from bayes_ccf.estimators.shocks import MOMENTS_NEED, NAMES, SMALLEST_P, Shocks, expected
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.formulas.exposure import STAGGERED
-from bayes_ccf.formulas.shocks import NAMES
-from bayes_ccf.likelihoods.by_size import CountsBySize, Streams
+from bayes_ccf.likelihoods.by_size import CountsBySize, StreamExposures
 
 
 def unidentified(cells: CountsBySize, plants: list[int] | slice) -> tuple[list[str], str]:
     """The parameters that can change with no change in any expected count, and why."""
     streams, names, p = cells.streams.of_plants(plants), NAMES[: 3 + cells.has_lethal], np.array(0.37)
-    lone, shock, whole = streams.by_cause(np.ones(()), np.ones(()), p, np.ones(()))
+    lone, shock, whole = expected(streams, np.ones(()), np.ones(()), p, np.ones(()))
     slope = shock * (streams.order / p - (streams.size - streams.order) / (1 - p))
     rows = np.array([lone, shock, slope, whole][: len(names)]).T
     rows = (rows / np.maximum(np.abs(rows).max(axis=0), 1e-300))[rows.any(axis=1)]
@@ -29,9 +28,9 @@ def unidentified(cells: CountsBySize, plants: list[int] | slice) -> tuple[list[s
     return [name for name, loading in zip(names, loadings) if loading > 1e-4], reason
 
 
-def _without_traces(values: Array, streams: Streams) -> Array:
+def _without_traces(values: Array, streams: StreamExposures) -> Array:
     """EM only ever approaches a boundary, so a stream that gives next to no events is set to 0."""
-    lone, shock, lethal = np.sum(streams.by_cause(*values), axis=-1) > 1e-6
+    lone, shock, lethal = np.sum(expected(streams, *values), axis=-1) > 1e-6
     return values * [lone, shock, np.ones_like(shock), lethal]
 
 
@@ -53,7 +52,7 @@ def _by_moments(cells: CountsBySize) -> Array:
     if not (counts @ (has_rival & (streams.shock > 0))):
         lone, lethal = (np.array([counts @ (stream > 0)]) for stream in (streams.lone, streams.lethal))
         found = shocks.moments_causes_known(lone, cells.by_order(counts * ~has_rival)[None], lethal, hours)
-    elif cells.has_lethal or cells.of[0] < 3 or cells.cause.any():
+    elif cells.has_lethal or cells.group_sizes[0] < 3 or cells.cause.any():
         raise InputError(f"{MOMENTS_NEED} Use ml or em.")
     else:
         found = shocks.moments_causes_unknown(cells.by_order(counts)[None], hours)
@@ -62,18 +61,18 @@ def _by_moments(cells: CountsBySize) -> Array:
 
 def estimate(
     cells: CountsBySize,
-    plant: int,
     estimator: str,
     labelled: Callable[[Draws], dict[str, float]],
     level: float | None,
     shrinkage: float,
 ) -> Estimate:
     """`labelled` names the values of one draw, and adds those that follow from them."""
+    plant = cells.plant or 0
     streams, bounds, converged = cells.streams.of_plants([plant]), {}, True
     if not streams.shock.any():
         return Estimate({})
     if estimator == "ml":
-        fitted = ShockLikelihood(cells.of_plant(cells.seen, plant), streams, cells.has_lethal)
+        fitted = ShockLikelihood(cells.of_plant(cells.seen), streams, cells.has_lethal)
         parameters, converged = fitted.parameters(fitted.best.x), fitted.best.converged
         bounds = fitted.intervals(level) if level else {}
     elif estimator == "em":
@@ -91,7 +90,9 @@ def estimate(
         boundary.append("p")
     loose, reason = unidentified(cells, [plant])
     if loose:
-        values |= {label: np.nan for label in values if label in loose or not (cells.of_own_size or label in NAMES)}
+        values |= {
+            label: np.nan for label in values if label in loose or not (cells.is_of_target_size or label in NAMES)
+        }
         boundary = [name for name in boundary if name not in loose]
         warnings.append(f"These data cannot identify {listing(loose)}: {reason}.")
     if boundary:
@@ -104,7 +105,7 @@ def estimate(
 
 
 def _many_by_em(counts: Array, size: int, hours: float, causes: bool, lethal: bool, shrinkage: float) -> Array:
-    streams = Streams.of_one_size(size, hours, causes, lethal)
+    streams = StreamExposures.of_one_size(size, hours, causes, lethal)
     found, converged = shocks.em(counts, streams, np.array([size]), np.array([hours]), shrinkage)
     if causes:
         limit = shocks.ml_causes_known(counts[:, 0], counts[:, 1:-1], counts[:, -1], hours, shrinkage)

@@ -1,5 +1,10 @@
-"""A model's parameters as logits of fractions that can each run from 0 to 1, whatever the others are."""
+"""A model's parameters as unconstrained coordinates, for an optimiser.
 
+A fraction has its logit, and a rate its log. A mixture's weights and probabilities become fractions that can each run
+from 0 to 1, whatever the others are.
+"""
+
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,41 +12,50 @@ import numpy as np
 from scipy import special
 
 from bayes_ccf.formulas.arrays import NEARLY_ONE, Array, Draws, tail_sums
-from bayes_ccf.priors.variables import DirichletVariable, PriorVariable, SortedBetas
+from bayes_ccf.priors.variables import DirichletVariable, PriorVariable, ScalarVariable, SortedBetas
 
 
-def _from_free(law: PriorVariable, u: Array) -> Array:
-    """A weight is a fraction of what the earlier ones leave, the last coming first. A p is its excess over the next."""
-    ones = np.ones((len(u), 1))
-    if isinstance(law, DirichletVariable):
-        left = special.expit(-u[:, ::-1]).cumprod(axis=1)
-        return np.hstack([special.expit(u[:, ::-1]), ones]) * np.hstack([ones, left])
-    if isinstance(law, SortedBetas):
-        p = -np.expm1(tail_sums(special.log_expit(-u)))
-        return np.hstack([*[ones] * law.ones, np.minimum(p, NEARLY_ONE) + 0.0])
-    return law.from_free(u)
+def _values(variable: PriorVariable, rows: Array) -> Array:
+    ones = np.ones((len(rows), 1))
+    if isinstance(variable, DirichletVariable):
+        # A weight is a fraction of what the earlier ones leave. The last coordinate is the first weight's.
+        left = special.expit(-rows[:, ::-1]).cumprod(axis=1)
+        return np.hstack([special.expit(rows[:, ::-1]), ones]) * np.hstack([ones, left])
+    if isinstance(variable, SortedBetas):
+        # A probability takes a fraction of the gap from the next one up to 1.
+        p = -np.expm1(tail_sums(special.log_expit(-rows)))
+        return np.hstack([ones.repeat(variable.ones, axis=1), np.minimum(p, NEARLY_ONE) + 0.0])
+    if isinstance(variable, ScalarVariable):
+        values = np.exp(rows) if variable.upper == math.inf else variable.upper * special.expit(rows)
+        return values if variable.dims else values[:, 0]
+    return np.broadcast_to(variable.typical(), (len(rows), *variable.typical().shape))
 
 
-def _to_free(law: PriorVariable, x: Array) -> Array:
-    if isinstance(law, DirichletVariable):
-        return np.log(x[:-1] / tail_sums(x)[1:])[::-1]
-    if isinstance(law, SortedBetas):
-        p = x[law.ones :]
+def _coordinates(variable: PriorVariable, value: Array) -> Array:
+    if isinstance(variable, DirichletVariable):
+        return np.log(value[:-1] / tail_sums(value)[1:])[::-1]
+    if isinstance(variable, SortedBetas):
+        p = value[variable.ones :]
         return np.log(-np.diff(p, append=0) / (1 - p))
-    return law.to_free(x)
+    if isinstance(variable, ScalarVariable):
+        return np.atleast_1d(np.log(value) if variable.upper == math.inf else special.logit(value / variable.upper))
+    return np.zeros(0)
 
 
 class Coordinates:
-    def __init__(self, laws: Mapping[str, PriorVariable]) -> None:
-        self.variables = laws
-        self.sizes = {name: len(_to_free(law, law.typical())) for name, law in laws.items()}
-        self.weights = sum(size for name, size in self.sizes.items() if isinstance(laws[name], DirichletVariable))
-        """How many are a mixture's weights. A model lists those first."""
+    def __init__(self, variables: Mapping[str, PriorVariable]) -> None:
+        self.variables = variables
+        self.sizes = {name: len(_coordinates(variable, variable.typical())) for name, variable in variables.items()}
+        self.weights = sum(size for name, size in self.sizes.items() if isinstance(variables[name], DirichletVariable))
+        """How many of the coordinates are a mixture's weights. A model lists those first."""
         ends = np.cumsum(list(self.sizes.values()))
         self._columns = {name: slice(end - size, end) for (name, size), end in zip(self.sizes.items(), ends)}
 
     def of(self, values: Mapping[str, Any]) -> Array:
-        return np.concatenate([_to_free(law, np.asarray(values.get(name))) for name, law in self.variables.items()])
+        """The coordinates of one point."""
+        parts = [_coordinates(variable, np.asarray(values.get(name))) for name, variable in self.variables.items()]
+        return np.concatenate(parts)
 
     def values(self, rows: Array) -> Draws:
-        return {name: _from_free(law, rows[:, self._columns[name]]) for name, law in self.variables.items()}
+        """The parameters at each row of coordinates."""
+        return {name: _values(variable, rows[:, self._columns[name]]) for name, variable in self.variables.items()}

@@ -19,7 +19,7 @@ _INSIDE = (-4.0, -6.0)
 _STEP = 1e-5
 
 
-class Likelihood:
+class CountLikelihood:
     """`expected` takes rows of coordinates to rows of expected counts."""
 
     def __init__(self, counts: Array, expected: Callable[[Array], Array]) -> None:
@@ -121,7 +121,7 @@ class Simplest(NamedTuple):
     twin: Array
 
 
-def simplest(likelihood: Likelihood, found: Optimum, weights: int) -> Simplest:
+def simplest(likelihood: CountLikelihood, found: Optimum, weights: int) -> Simplest:
     """Earlier coordinates go first. The first `weights` of them stay at an end even if others could stand in."""
     held: dict[int, float] = {}
     loose, best = [], found

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from bayes_ccf.estimators.maxima import LIMIT, Likelihood, around
+from bayes_ccf.estimators.maxima import LIMIT, CountLikelihood, around
 from bayes_ccf.estimators.search import Optimum
 from bayes_ccf.formulas.arrays import NEARLY_ONE, TINY, Array
 
@@ -31,7 +31,7 @@ class Region:
     `maxima` has the best first.
     """
 
-    def __init__(self, likelihood: Likelihood, quantities: Sequence[Quantity], maxima: Sequence[Optimum]) -> None:
+    def __init__(self, likelihood: CountLikelihood, quantities: Sequence[Quantity], maxima: Sequence[Optimum]) -> None:
         self.likelihood, self.quantities, self.least = likelihood, quantities, maxima[0].deviance
         self.maxima = np.array([found.x for found in maxima]).clip(-LIMIT, LIMIT)
         self.rows = np.vstack([self.maxima, *map(around, self.maxima)])

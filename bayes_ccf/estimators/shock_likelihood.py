@@ -5,11 +5,10 @@ from functools import cache
 import numpy as np
 
 from bayes_ccf.estimators import search
-from bayes_ccf.estimators.shocks import SMALLEST_P
+from bayes_ccf.estimators.shocks import NAMES, SMALLEST_P, expected
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.formulas.intervals import deviance_cut
-from bayes_ccf.formulas.shocks import NAMES
-from bayes_ccf.likelihoods.by_size import Streams
+from bayes_ccf.likelihoods.by_size import StreamExposures
 
 _LOW, _HIGH = np.array([0, 0, SMALLEST_P, 0]), np.array([np.inf, np.inf, 1, np.inf])
 _NEGLIGIBLE = 1e-7
@@ -21,9 +20,11 @@ class ShockLikelihood:
     With `shrinkage`, the maximum is the limit of EM: see `shocks.em`. `hours` is all the time that shocks had.
     """
 
-    def __init__(self, counts: Array, streams: Streams, lethal: bool, shrinkage: float = 1, hours: float = 0) -> None:
+    def __init__(
+        self, counts: Array, streams: StreamExposures, lethal: bool, shrinkage: float = 1, hours: float = 0
+    ) -> None:
         self.counts, self.streams, self.lethal, self.shrinkage, self.hours = counts, streams, lethal, shrinkage, hours
-        half = streams.by_cause(*np.array([1.0, 2.0, 0.5, 1.0]))
+        half = expected(streams, *np.array([1.0, 2.0, 0.5, 1.0]))
         self.scale = np.array([max(half[0].sum(), 1e-300), half[1].sum(), 1.0, half[2].sum() or 1.0])
         self.free = np.array([True, True, True, lethal])
         self.best = self._maximum()
@@ -45,7 +46,7 @@ class ShockLikelihood:
 
         def residuals(values: Array) -> Array:
             parameters = self.parameters(filled(values))
-            lone, shock, lethal = self.streams.by_cause(*parameters)
+            lone, shock, lethal = expected(self.streams, *parameters)
             penalty = (1 - self.shrinkage) * np.maximum(parameters[1] * self.hours - shock.sum(axis=-1), 0)
             seen = search.deviance_residuals(self.counts, lone + shock + lethal)
             return np.concatenate([seen, np.sqrt(2 * penalty)[..., None]], axis=-1)

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import special
 
 from bayes_ccf.formulas.arrays import Array, binomials, orders
-from bayes_ccf.formulas.shocks import named_set_chance
-from bayes_ccf.likelihoods.by_size import Streams
+from bayes_ccf.likelihoods.by_size import StreamExposures
+from bayes_ccf.models import bfr
+from bayes_ccf.models.base import ByCause
 
+NAMES = bfr.DEFINITION.headline
 SMALLEST_P = 1e-12
 """Stands for p = 0, where mu is infinite but mu p is not."""
 
@@ -20,6 +22,11 @@ class Shocks(NamedTuple):
     mu: Array
     p: Array
     omega: Array
+
+
+def expected(streams: StreamExposures, *parameters: Array) -> ByCause:
+    """Each cell's expected count by cause, at lambda, mu, p and omega."""
+    return streams.expected(lambda m, k: bfr.basic_events(m, k, *(value[..., None] for value in parameters)))
 
 
 def _quotient(top: Array, bottom: Array | float, otherwise: float = 0.0) -> Array:
@@ -45,7 +52,9 @@ def _truncated(counts: Array, hours: float, seen: Array, shrinkage: float) -> tu
         excess = (np.exp(logs - logs.max(axis=1, keepdims=True)) * (k - means[:, None])).sum(axis=1)
         logit, step = logit - step * np.sign(excess), step / 2
     p = special.expit(logit)[like]
-    return _quotient(shocks, hours * (ways * named_set_chance(p[:, None], size, k)).sum(axis=1)), p
+    return _quotient(
+        shocks, hours * (ways * bfr.basic_events(size, k, 0.0, 1.0, p[:, None], 0.0).nonlethal).sum(axis=1)
+    ), p
 
 
 def ml_causes_known(lone: Array, shocks: Array, lethal: Array, hours: float, shrinkage: float = 1) -> Shocks:
@@ -58,14 +67,14 @@ def ml_causes_known(lone: Array, shocks: Array, lethal: Array, hours: float, shr
 def ml_causes_unknown(counts: Array, hours: float, lethal: bool, shrinkage: float = 1) -> Shocks:
     """The best of the fits with lambda and omega each free or 0, among those in which neither is negative."""
     size, k = counts.shape[-1], orders(counts.shape[-1])
-    streams = Streams.of_one_size(size, hours, False, lethal)
+    streams = StreamExposures.of_one_size(size, hours, False, lethal)
     best, most = np.zeros((4, len(counts))), np.full(len(counts), -np.inf)
     for lone_free, lethal_free in [(True, lethal), (True, False), (False, lethal), (False, False)]:
         mu, p = _truncated(counts, hours, ~((k == 1) & lone_free) & ~((k == size) & lethal_free), shrinkage)
-        from_shocks = streams.by_cause(mu * 0, mu, p, mu * 0)[1]
+        from_shocks = expected(streams, mu * 0, mu, p, mu * 0)[1]
         lam = lone_free * (counts[:, 0] - from_shocks[:, 0]) / (size * hours)
         omega = lethal_free * (counts[:, -1] - from_shocks[:, -1]) / hours
-        means = np.maximum(streams.means(lam, mu, p, omega), 0)
+        means = np.maximum(expected(streams, lam, mu, p, omega).total, 0)
         misfit = special.kl_div(counts, means).sum(axis=1) + (1 - shrinkage) * hours * mu * (1 - p) ** size
         score = np.where((lam >= 0) & (omega >= 0), -misfit, -np.inf)
         better = score > most + 1e-9
@@ -92,7 +101,7 @@ def moments_causes_unknown(counts: Array, hours: float) -> Shocks:
 
 def em(
     counts: Array,
-    streams: Streams,
+    streams: StreamExposures,
     sizes: Array,
     hours: Array,
     shrinkage: float = 1,
@@ -113,7 +122,7 @@ def em(
     active = np.arange(len(counts))
     for _ in range(most):
         lam, mu, p, omega = before = state[:, active]
-        lone, shock, lethal = streams.by_cause(lam, mu, p, omega)
+        lone, shock, lethal = expected(streams, lam, mu, p, omega)
         per_mean = counts[active] / np.maximum(lone + shock + lethal, 1e-300)
         everything = mu[:, None] * np.stack(
             [np.full(len(p), time), p * component_time, np.full(len(p), component_time)], axis=1

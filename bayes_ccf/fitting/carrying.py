@@ -11,9 +11,10 @@ import numpy as np
 from bayes_ccf.errors import InputError, Note, listing
 from bayes_ccf.evidence import merging
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.fitting.bound.base import Model, Specification
+from bayes_ccf.fitting.bound.base import BoundModel
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.priors.prior import Prior
+from bayes_ccf.specification import Specification
 
 HOLDS_EVENTS = "This file holds plant events and exposure, from which the next update starts again."
 _UNNAMED = "(this plant)"
@@ -46,12 +47,16 @@ def _digest(*values: Any) -> str:
 
 
 def _table_marks(evidence: Evidence) -> list[str]:
-    """The file, and what it says however it is written."""
+    """Checksums of the file, and of what it says however it is written."""
     events = evidence.events
-    totals = [events.count @ events.total_by_event(events.part_order**power * 1.0) for power in (1, 2, 3)]
-    content = [f"{x:.9g}" for x in (*totals, evidence.exposure or 0, *evidence.records.sum(axis=0))]
-    marks = [f"{evidence.checksum} {' '.join(evidence.plants[:3])}".strip()] * bool(evidence.checksum)
-    return marks + [f"counts {_digest(content, evidence.plants)}"] * bool(totals[0] or len(evidence.records))
+    moments = [events.count @ events.total_by_event(events.part_order**power * 1.0) for power in (1, 2, 3)]
+    marks = []
+    if evidence.checksum:
+        marks.append(f"{evidence.checksum} {' '.join(evidence.plants[:3])}".strip())
+    if moments[0] or len(evidence.records):
+        content = [f"{total:.9g}" for total in (*moments, evidence.exposure or 0, *evidence.records.sum(axis=0))]
+        marks.append(f"counts {_digest(content, evidence.plants)}")
+    return marks
 
 
 def _event_marks(evidence: Evidence) -> dict[str, str]:
@@ -79,17 +84,24 @@ def counted_twice(prior: Prior, evidence: Evidence) -> list[str]:
             "or one with the same counts: it now counts twice."
         ]
     again = [name for mark, name in _event_marks(evidence).items() if mark in seen]
-    return [f"Prior '{prior.label}' already holds the events {listing(again, 6)}: each now counts twice."] * bool(again)
+    if not again:
+        return []
+    return [f"Prior '{prior.label}' already holds the events {listing(again, 6)}: each now counts twice."]
 
 
-def carried_by(model: Model, first: Prior) -> dict[str, Any]:
-    """The analyst's notes and folders stay behind."""
-    evidence, settings = merging.with_sizes(model.evidence, model.size), model.settings
+def carried_by(model: BoundModel, first: Prior) -> dict[str, Any]:
+    """A prior file's `carried` table. The analyst's notes and folders stay behind."""
+    evidence = merging.with_sizes(model.evidence, model.size)
     events = replace(evidence.events, notes=np.full(len(evidence.events), "", dtype=object))
     evidence = replace(evidence, events=events, source=without_folders(evidence.source), warnings=(), table_prior=None)
-    found = {"note": HOLDS_EVENTS, "weight": 1.0, "group_size": model.size, "impact": settings.impact}
-    found |= {"pooling": settings.pooling, "plant": settings.plant or "", "prior_name": short_name(model.prior)}
-    return found | {
+    return {
+        "note": HOLDS_EVENTS,
+        "weight": 1.0,
+        "group_size": model.size,
+        "impact": model.settings.impact,
+        "pooling": model.settings.pooling,
+        "plant": model.settings.plant or "",
+        "prior_name": short_name(model.prior),
         "prior": replace(first, carried={}).to_dict() | {"source": source_of(first)},
         "evidence": json.dumps(evidence.to_dict()),
     }
@@ -109,50 +121,47 @@ def resumed(
     spec: Specification, evidence: Evidence, settings: Settings
 ) -> tuple[Specification, Evidence, Settings, list[str]]:
     """The one fit to all the data, if the prior carries the earlier data; with what the user should know."""
-    prior, size = spec.prior, spec.size_needed()
-    if prior is None or not prior.carried:
-        is_fitted = prior is not None and prior.description.startswith("Fitted")
-        return (
-            spec,
-            evidence,
-            settings,
-            [_approximate(prior, "it carries no events")] if prior and is_fitted else [],
-        )
-    (first, earlier), carried = _opened(prior), prior.carried
+    prior = spec.prior
+    if prior is None:
+        return spec, evidence, settings, []
+    if not prior.carried:
+        is_only_marginals = prior.description.startswith("Fitted")
+        return spec, evidence, settings, [_approximate(prior, "it carries no events")] if is_only_marginals else []
+    first, earlier = _opened(prior)
     if reason := merging.why_apart(earlier, evidence):
-        return (
-            spec,
-            evidence,
-            settings,
-            [_approximate(prior, f"its events and these cannot be pooled: {reason}")],
-        )
-    weight, later = carried["weight"] * spec.prior_weight, merging.with_sizes(evidence, size)
-    later = replace(later, source=without_folders(later.source))
+        return spec, evidence, settings, [_approximate(prior, f"its events and these cannot be pooled: {reason}")]
+
+    weight = prior.carried["weight"] * spec.prior_weight
     weighted = f", at a weight of {weight:g}" if weight != 1 else ""
-    notes: list[str] = [
-        Note(
-            f"Prior '{prior.label}' carries the events of {earlier.source}{weighted}. They are fitted again with "
-            f"these, from the first prior ({first.label}), so the counts and checks are of both."
-        )
-    ]
-    if carried["impact"] != settings.impact:
-        notes.append(
-            f"The carried events were treated by '{carried['impact']}', and are now treated by '{settings.impact}'."
-        )
-    if carried["pooling"] == "partial" and settings.pooling == "complete":
-        plant = settings.plant or carried["plant"] or (later.plants[0] if len(later.plants) == 1 else _UNNAMED)
-        is_new = merging.is_absent(later) and plant not in earlier.plants
+    note = (
+        f"Prior '{prior.label}' carries the events of {earlier.source}{weighted}. They are fitted again with these, "
+        f"from the first prior ({first.label}), so the counts and checks are of both."
+    )
+    messages: list[str] = [Note(note)]
+    if (impact := prior.carried["impact"]) != settings.impact:
+        messages.append(f"The carried events were treated by '{impact}', and are now treated by '{settings.impact}'.")
+    later = merging.with_sizes(evidence, spec.size_needed())
+    later = replace(later, source=without_folders(later.source))
+    if prior.carried["pooling"] == "partial" and settings.pooling == "complete":
+        plant = settings.plant or prior.carried["plant"] or (later.plants[0] if len(later.plants) == 1 else _UNNAMED)
+        is_new_plant = merging.is_absent(later) and plant not in earlier.plants
         later = later if merging.is_absent(later) else merging.at_plant(later, plant)
-        settings = replace(settings, pooling="partial", plant=None if is_new else plant)
-        notes.append(f"The plants are partially pooled, as they were, and these data are taken as those of {plant}.")
-    elif settings.pooling == "partial" and not earlier.plants:
-        earlier = merging.at_plant(earlier, "(earlier data)")
-    elif settings.plant is not None and settings.pooling == "complete":
-        earlier = merging.at_plant(earlier, settings.plant)
-    if settings.pooling == "partial" and not later.plants and not merging.is_absent(later):
-        later = merging.at_plant(later, settings.plant or _UNNAMED)
+        settings = replace(settings, pooling="partial", plant=None if is_new_plant else plant)
+        messages.append(f"The plants are partially pooled, as they were, and these data are taken as those of {plant}.")
+    earlier, later = _with_plants(earlier, later, settings)
     both = merging.merged(merging.weighted(earlier, weight), later)
-    return replace(spec, prior=first, prior_weight=weight), both, settings, notes
+    return replace(spec, prior=first, prior_weight=weight), both, settings, messages
+
+
+def _with_plants(earlier: Evidence, later: Evidence, settings: Settings) -> tuple[Evidence, Evidence]:
+    """Both steps' evidence, with a plant for any that names none and needs one."""
+    if settings.pooling == "complete":
+        return (earlier if settings.plant is None else merging.at_plant(earlier, settings.plant)), later
+    if not earlier.plants and not merging.is_absent(earlier):
+        earlier = merging.at_plant(earlier, "(earlier data)")
+    if not later.plants and not merging.is_absent(later):
+        later = merging.at_plant(later, settings.plant or _UNNAMED)
+    return earlier, later
 
 
 def _approximate(prior: Prior, reason: str) -> str:

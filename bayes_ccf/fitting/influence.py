@@ -17,14 +17,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayes_ccf.fitting.bound.base import Model
+from bayes_ccf.fitting.bound.base import BoundModel
 from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.formulas.arrays import TINY, Array
 
 _DRAWS = 4000
 
 
-def prior_parts(model: Model, sample: Sample, labelled: Mapping[str, Array]) -> dict[str, float]:
+def prior_parts(model: BoundModel, sample: Sample, labelled: Mapping[str, Array]) -> dict[str, float]:
     few = sample.thinned(_DRAWS)
     step = -(-len(sample) // _DRAWS)
     labels = [label for label in labelled if not label.startswith("n[")]
@@ -41,13 +41,12 @@ def prior_parts(model: Model, sample: Sample, labelled: Mapping[str, Array]) -> 
     variances = np.maximum((values**2).mean(axis=1), TINY)
 
     log_means = model.log_means(few.parameters)
-    recorded = model.recorded_term(few.parameters)
+    expected_events = model.expected_recorded(few.parameters)
     logs, counts = model.likelihood.terms(log_means)
     expected = np.exp(log_means) * model.likelihood.trials
-    if recorded is not None:
-        events, expected_events = recorded
+    if expected_events is not None:
         logs = np.column_stack([logs, np.log(expected_events + TINY)])
-        counts = np.append(counts, events)
+        counts = np.append(counts, model.likelihood.events)
         expected = np.column_stack([expected, expected_events])
 
     moves = np.einsum("qd,cd->qc", values, _unexplained(logs[:, counts > 0].T, data_sets)) / len(few)

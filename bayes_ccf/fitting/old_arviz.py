@@ -25,7 +25,7 @@ class _Paths(tuple[str, ...]):
         return [path[1:] for path in self if path != "/"]
 
 
-class Tree(xr.DataTree):
+class InferenceTree(xr.DataTree):
     __slots__ = ()
 
     @property
@@ -33,14 +33,14 @@ class Tree(xr.DataTree):
         return _Paths(super().groups)
 
     def __getitem__(self, key: str) -> Any:
-        found = super().__getitem__(key)
+        node = super().__getitem__(key)
         if key not in self.children:
-            return found
-        group = found.to_dataset()
+            return node
+        group = node.to_dataset()
         return _Group(group.data_vars, group.coords, group.attrs)
 
     def __getattr__(self, name: str) -> Any:
         return self[name] if not name.startswith("_") and name in self.children else super().__getattr__(name)
 
 
-load("arviz").InferenceData.register(Tree)
+load("arviz").InferenceData.register(InferenceTree)

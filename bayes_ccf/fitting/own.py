@@ -8,9 +8,9 @@ import numpy as np
 from bayes_ccf.errors import InputError, Note, listing, unknown
 from bayes_ccf.evidence.merging import no_evidence
 from bayes_ccf.fitting import sampling
-from bayes_ccf.fitting.bound.base import Specification
-from bayes_ccf.fitting.bound.drawn import SOURCE, DrawnModel
-from bayes_ccf.fitting.graph import EXACTLY_FAILED, FLEET_Q, is_built_in
+from bayes_ccf.fitting.bound.drawn import OWN, DrawnModel
+from bayes_ccf.fitting.bound.fleet import FLEET_Q
+from bayes_ccf.fitting.graph import is_built_in
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.fitting.settings import Settings
@@ -23,6 +23,8 @@ from bayes_ccf.inference.density import Density
 from bayes_ccf.inference.nuts import Compiled
 from bayes_ccf.limits import check_cells, check_group_size
 from bayes_ccf.progress import shown
+from bayes_ccf.results.names import EXACTLY_FAILED
+from bayes_ccf.specification import Specification
 
 _POPULATION_IS_UNTRIED = (
     "The population sampler has been shown right only on this package's own models. On a hierarchy it can miss a "
@@ -45,7 +47,8 @@ def _checked_outputs(graph: Any, q: str) -> list[str]:
 
 def _rename_clashes(variables: Draws, q: str, model: DrawnModel) -> tuple[Draws, list[str]]:
     """A variable that has a result's name, and not its values, is kept as `user_NAME`."""
-    results = model.quantities(Sample.of({"Q": variables[q]}, np.zeros(model.size)))
+    needed = {name: variables[name] for name in variables if name == EXACTLY_FAILED} | {"Q": variables[q]}
+    results = model.results(Sample.of(needed, np.zeros(model.size)))
     reserved = {*results, "n"}
     renamed: Draws = {}
     clashes = []
@@ -73,7 +76,7 @@ def fit(graph: Any, q: str, testing: str | None, settings: Settings, progress: b
         )
     outputs = _checked_outputs(graph, q)
     settings = settings.seeded()
-    evidence = replace(no_evidence(testing), source=SOURCE)
+    evidence = replace(no_evidence(testing), source="your own PyMC model")
     check_settings(replace(evidence, unit=HOURS if settings.is_timed else None), settings)
     density = Density(graph, outputs)
     data = {shared.name: shared.get_value() for shared in graph.data_vars}
@@ -101,16 +104,8 @@ def fit(graph: Any, q: str, testing: str | None, settings: Settings, progress: b
     if not (np.isfinite(sample.parameters[q]) & (sample.parameters[q] >= 0)).all():
         raise InputError(f"'{q}' is negative or undefined in some draws. It must hold probabilities or rates.")
 
-    spec = Specification(DrawnModel, size)
-    model = DrawnModel(spec, evidence, settings)
+    spec = Specification(OWN, size)
+    model = DrawnModel(spec, evidence, settings, sample.parameters)
     variables, on_names = _rename_clashes(sample.parameters, q, model)
     messages += [*on_sampling, *on_names]
-    return Posterior(
-        spec,
-        evidence,
-        model,
-        replace(sample, parameters=variables),
-        diagnostics,
-        messages,
-        stated_settings=settings,
-    )
+    return Posterior(spec, evidence, settings, model, replace(sample, parameters=variables), diagnostics, messages)

@@ -13,9 +13,9 @@ import pandas as pd
 from bayes_ccf.errors import InputError, Note, unknown
 from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.fitting import cautions, closed_forms, influence, outcomes, sampling
-from bayes_ccf.fitting.bound.base import Model, Specification
-from bayes_ccf.fitting.predictive import given_q_total_conflict, prior_conflict
+from bayes_ccf.fitting import cautions, closed_forms, influence, outcomes, predictive, sampling
+from bayes_ccf.fitting.bound.base import BoundModel, FittedModel
+from bayes_ccf.fitting.bound.factor_priors import LOG_SIMPLEX
 from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import bind
@@ -25,6 +25,7 @@ from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.inference.summary import summarise
 from bayes_ccf.progress import shown
 from bayes_ccf.results import names
+from bayes_ccf.specification import Specification
 from bayes_ccf.version import __version__
 
 _NOISY_MEAN = 0.1
@@ -39,19 +40,18 @@ def _versions() -> dict[str, str]:
 
 @dataclass(eq=False)
 class Posterior:
-    """`recipe` and `evidence` are as the user gave them. `model` has them as they were used."""
+    """`spec`, `evidence` and `stated_settings` are as the user gave them. `model` has them as they were used."""
 
     spec: Specification
     evidence: Evidence
-    model: Model
+    stated_settings: Settings
+    model: FittedModel
     sample: Sample
     diagnostics: Diagnostics
     messages: Sequence[str]
     """The notes and warnings that do not follow from the draws."""
     versions: dict[str, str] = field(default_factory=_versions)
     command: str | None = None
-    stated_settings: Settings = field(default_factory=Settings)
-    """As the user gave them, with the seed."""
 
     recipe = property(lambda self: self.spec)  # OLD NAMES
 
@@ -64,26 +64,31 @@ class Posterior:
         return self.model.size
 
     @property
-    def failure(self) -> list[str]:
-        if self.diagnostics.ok:
-            return []
-        return [
-            f"The sampler FAILED its diagnostics ({'; '.join(self.diagnostics.failures)}). Do not use these numbers. "
-            "Try more draws, a simpler model or a more informative prior."
-        ]
+    def bound(self) -> BoundModel:
+        """The model, for work that needs its likelihood and its prior."""
+        if not isinstance(self.model, BoundModel):
+            raise InputError(
+                "That needs one model's evidence and prior, and this fit is known only by its draws. "
+                "For your own PyMC model, use PyMC and ArviZ; for an average, use the fits that it is of."
+            )
+        return self.model
+
+    # The results
 
     @cached_property
     def draws(self) -> Draws:
-        return self.model.quantities(self.sample)
+        return self.model.results(self.sample)
 
     def labelled(self) -> dict[str, Array]:
         return dict(names.labelled(self.draws, self.model.coords))
 
     @cached_property
     def _closed(self) -> closed_forms.Statistics:
+        """The statistics that are known better than the draws give them."""
+        closed: closed_forms.Statistics = {}
         is_exact = len(self.sample.data_sets) == 1 and self.settings.method in ("auto", "exact")
-        closed = closed_forms.of_model(self.model) if is_exact else {}
-        if is_exact:
+        if is_exact and isinstance(self.model, BoundModel):
+            closed = closed_forms.of_model(self.model)
             closed |= {label: {"mean": mean} for label, mean in self.model.exact_means(self.sample).items()}
         return closed | closed_forms.system_means(self.draws, closed)
 
@@ -97,27 +102,67 @@ class Posterior:
         mle = self.model.estimate().values
         return self.statistics.assign(mle=[mle.get(label, np.nan) for label in self.statistics.index])
 
+    def compact(self) -> "Posterior":
+        """Keep the summary, and let go of draws that can be derived again."""
+        _ = self.table, self.warnings
+        vars(self).pop("draws", None)
+        return self
+
+    def quantity(self, label: str | None = None) -> str:
+        """Check a result's name. The default is the most telling one: that all fail, or else the top alpha."""
+        known = self.statistics.index
+        if label is None:
+            preferred = (f"{name}[{self.size}]" for name in ("average_at_least", "at_least", "Q", "alpha"))
+            return next(name for name in preferred if name in known)
+        if label not in known:
+            raise unknown("quantity", label, known)
+        return label
+
+    def leading(self) -> list[str]:
+        return names.leading(self.spec.definition.headline, self.statistics.index)
+
+    def exactly(self) -> Array:
+        """P_0..P_m of every draw."""
+        exactly = self.model.exactly(self.draws)
+        if exactly is None:
+            missing = "a mission time (`mission_time=`)" if "Q" in self.draws else "an exposure, or Q_total"
+            raise InputError(f"System probabilities need {missing}. Fit again with it.")
+        return exactly
+
+    def sample_at_means(self) -> Sample:
+        """One draw, with every parameter at its mean. That is the exact mean where it is known."""
+        parameters = self.sample.parameters
+        means = {name: parameters[name].mean(axis=0, keepdims=True) for name in parameters if name != LOG_SIMPLEX}
+        for name in set(means) & set(self.draws):
+            labels = [label for label, _ in names.labelled({name: means[name]}, self.model.coords)]
+            if all("mean" in self._closed.get(label, {}) for label in labels) and not self.spec.defence:
+                means[name] = np.array([self._closed[label]["mean"] for label in labels]).reshape(means[name].shape)
+        return Sample.of(means, self.model.likelihood.tally.mean)
+
+    def exactly_at_means(self) -> Array:
+        """P_0..P_m with every parameter at its mean."""
+        exactly = self.model.exactly(self.model.derive(self.sample_at_means()))
+        return self.exactly()[0] if exactly is None else exactly[0]
+
+    def failure_chance(self) -> Array:
+        """Q_total of every draw, as a probability."""
+        return systems.as_probability(self.draws["Q_total"], self.settings.time_at_risk)
+
+    # What a reader should know
+
+    @property
+    def failure(self) -> list[str]:
+        if self.diagnostics.ok:
+            return []
+        return [
+            f"The sampler FAILED its diagnostics ({'; '.join(self.diagnostics.failures)}). Do not use these numbers. "
+            "Try more draws, a simpler model or a more informative prior."
+        ]
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """All that a reader of the result should know."""
-        found, table, draws = [*self.failure, *self.messages], self.statistics, self.draws
-        noise = table["sd"].to_numpy() / np.sqrt(max(self.diagnostics.min_ess, 1))
-        noisy = [
-            label
-            for label in table.index[noise > _NOISY_MEAN * table["mean"].to_numpy()]
-            if "mean" not in self._closed.get(label, {})
-            and names.base(label) in (*self.spec.definition.headline, "at_least")
-        ]
-        if noisy:
-            found.append(f"The mean of {', '.join(noisy[:6])} has a Monte Carlo error above 10%. Ask for more draws.")
-        if "Q_total" in draws and not self.model.is_rate and (over := np.mean(draws["Q_total"] > 1)) > 0.001:
-            found.append(
-                f"Q_total is above 1 in {over:.1%} of the draws: counts are treated as Poisson, which needs failures "
-                "to be rare. Give a prior for Q_total, or use the generalized-binomial model."
-            )
-        elif not self.model.is_rate:
-            found += outcomes.not_rare(draws)
-        return tuple(dict.fromkeys(found))
+        """The notes and the cautions, in the order in which they arose."""
+        return tuple(dict.fromkeys([*self.failure, *self.messages, *self._noisy_means(), *self._not_rare()]))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -129,82 +174,72 @@ class Posterior:
         """Those of `warnings` that need a reviewer's eye."""
         return tuple(message for message in self.warnings if not isinstance(message, Note))
 
-    def compact(self) -> "Posterior":
-        """Keep the summary, and let go of draws that can be derived again."""
-        _ = self.table, self.warnings
-        vars(self).pop("draws", None)
-        return self
+    def _noisy_means(self) -> list[str]:
+        table = self.statistics
+        errors = table["sd"].to_numpy() / np.sqrt(max(self.diagnostics.min_ess, 1))
+        watched = (*self.spec.definition.headline, "at_least")
+        noisy = [
+            label
+            for label in table.index[errors > _NOISY_MEAN * table["mean"].to_numpy()]
+            if "mean" not in self._closed.get(label, {}) and names.base(label) in watched
+        ]
+        if not noisy:
+            return []
+        return [f"The mean of {', '.join(noisy[:6])} has a Monte Carlo error above 10%. Ask for more draws."]
 
-    def quantity(self, label: str | None = None) -> str:
-        """Check a result name. The default is the most telling one: that all fail, or else the top alpha."""
-        known = self.statistics.index
-        if label is None:
-            return next(
-                name
-                for base in ("average_at_least", "at_least", "Q", "alpha")
-                if (name := f"{base}[{self.size}]") in known
-            )
-        if label not in known:
-            raise unknown("quantity", label, known)
-        return label
-
-    def leading(self) -> list[str]:
-        return names.leading(self.spec.definition.headline, self.statistics.index)
-
-    def exactly(self) -> Array:
-        """P_0..P_m of every draw."""
-        found = self.model.exactly(self.draws)
-        if found is None:
-            missing = "a mission time (`mission_time=`)" if "Q" in self.draws else "an exposure, or Q_total"
-            raise InputError(f"System probabilities need {missing}. Fit again with it.")
-        return found
-
-    def exactly_at_means(self) -> Array:
-        """P_0..P_m with every parameter at its mean, which is the exact one where that is known."""
-        means = {
-            name: x.mean(axis=0, keepdims=True) for name, x in self.sample.parameters.items() if name != "_log_simplex"
-        }
-        for name in set(means) & set(self.draws):
-            labels = [label for label, _ in names.labelled({name: means[name]}, self.model.coords)]
-            if all("mean" in self._closed.get(label, {}) for label in labels) and not self.spec.defence:
-                means[name] = np.array([self._closed[label]["mean"] for label in labels]).reshape(means[name].shape)
-        found = self.model.exactly(self.model.derive(Sample.of(means, self.model.likelihood.tally.mean)))
-        return self.exactly()[0] if found is None else found[0]
-
-    def failure_chance(self) -> Array:
-        """Q_total of every draw, as a probability."""
-        return systems.as_probability(self.draws["Q_total"], self.settings.time_at_risk)
+    def _not_rare(self) -> list[str]:
+        if self.model.is_rate or "Q_total" not in self.draws:
+            return []
+        share_above_one = np.mean(self.draws["Q_total"] > 1)
+        if share_above_one > 0.001:
+            return [
+                f"Q_total is above 1 in {share_above_one:.1%} of the draws: counts are treated as Poisson, which needs "
+                "failures to be rare. Give a prior for Q_total, or use the generalized-binomial model."
+            ]
+        return [] if self.model.gives_patterns else outcomes.not_rare(self.draws)
 
     def to_dict(self) -> dict[str, Any]:
-        found = {"parameters": self.table.to_dict(orient="index"), "diagnostics": self.diagnostics.to_dict()}
-        return plain({"format": 1, **found, "warnings": self.warnings, "notes": self.notes})
+        return plain(
+            {
+                "format": 1,
+                "parameters": self.table.to_dict(orient="index"),
+                "diagnostics": self.diagnostics.to_dict(),
+                "warnings": self.warnings,
+                "notes": self.notes,
+            }
+        )
 
     def heading(self) -> str:
-        evidence, settings = self.model.evidence, self.settings
+        """One line that says what was fitted."""
+        evidence = self.model.evidence
+        settings = self.settings
         parts = [f"{self.spec.definition.title}, group of {self.size}", f"prior {self.model.prior.label}"]
         if settings.q_total_name:
-            parts.append(
-                f"Q_total {settings.q_total_name}, "
-                f"{'' if evidence.exposure and not settings.q_total else 'not '}updated"
-            )
-        parts += [f"{evidence.testing} testing"] if evidence.testing else []
-        parts += [f"{evidence.exposure:g} {evidence.unit}"] if evidence.unit else []
-        parts += [f"mission time {settings.mission_time:g}"] if settings.mission_time else []
+            is_updated = evidence.exposure and not settings.q_total
+            parts.append(f"Q_total {settings.q_total_name}, {'updated' if is_updated else 'not updated'}")
+        if evidence.testing:
+            parts.append(f"{evidence.testing} testing")
+        if evidence.unit:
+            parts.append(f"{evidence.exposure:g} {evidence.unit}")
+        if settings.mission_time:
+            parts.append(f"mission time {settings.mission_time:g}")
         parts += [f"{part:.0%} of '{cause}' removed" for cause, part in self.spec.defence.items()]
         if settings.pooling == "partial":
             parts.append(f"{len(evidence.plants)} plants partially pooled, for {settings.plant or 'a new plant'}")
         elif settings.plant:
             parts.append(f"plant {settings.plant} alone")
-        return "; ".join([*parts, f"seed {settings.seed}"])
+        return "; ".join([*parts, *self.model.heading_parts(), f"seed {settings.seed}"])
 
     def footing(self) -> list[str]:
-        """The prior's part, starting with that of the answer; and the diagnostics."""
+        """The prior's part, starting with that in the answer; and the diagnostics."""
         parts = self.diagnostics.prior_part
-        own = [label for label in self.leading() if names.base(label) in (*self.spec.definition.headline, "Q_total")]
-        own = [label for label in own if "," not in label]
-        shares = {label: parts[label] for label in (self.quantity(), *own[-_MOST_SHARES_SHOWN:]) if label in parts}
+        shown_names = (*self.spec.definition.headline, "Q_total")
+        labels = [label for label in self.leading() if names.base(label) in shown_names and "," not in label]
+        shares = {label: parts[label] for label in (self.quantity(), *labels[-_MOST_SHARES_SHOWN:]) if label in parts}
         listed = ", ".join(f"{name} {share:.0%}" for name, share in (shares or self.diagnostics.prior_share).items())
-        return [f"Share of the answer that comes from the prior: {listed}."] * bool(listed) + [str(self.diagnostics)]
+        if not listed:
+            return [str(self.diagnostics)]
+        return [f"Share of the answer that comes from the prior: {listed}.", str(self.diagnostics)]
 
 
 def sampled(
@@ -214,33 +249,35 @@ def sampled(
     progress: bool | None = False,
     near: Draws | None = None,
 ) -> Posterior:
-    """With no checks of the prior and the data, for work that needs only the numbers."""
+    """The posterior with no checks of the prior and the data, for work that needs only the numbers."""
     settings = settings.seeded()
     model = bind(spec, evidence, settings)
-    sample, diagnostics, notes = sampling.sample(model, shown(progress), near)
-    return Posterior(spec, evidence, model, sample, diagnostics, [*model.notes, *notes], stated_settings=settings)
+    sample, diagnostics, on_sampling = sampling.sample(model, shown(progress), near)
+    return Posterior(spec, evidence, settings, model, sample, diagnostics, [*model.messages, *on_sampling])
 
 
 def fit(spec: Specification, evidence: Evidence, settings: Settings, progress: bool | None = False) -> Posterior:
-    found = sampled(spec, evidence, settings, progress)
-    model, is_pooled = found.model, found.settings.pooling == "partial"
-    conflict, surprises = prior_conflict(model)
-    parts = {} if is_pooled else influence.prior_parts(model, found.sample, found.labelled())
-    if parts and surprises:
-        parts = influence.with_displacement(parts, found.table)
-    found.diagnostics = replace(
-        found.diagnostics,
-        prior_share=model.prior_shares(found.sample),
+    """The posterior, with how much it owes to the prior and whether the data contradict the analysis."""
+    posterior = sampled(spec, evidence, settings, progress)
+    model = posterior.bound
+    conflict, on_conflict = predictive.prior_conflict(model)
+    parts: dict[str, float] = {}
+    if model.settings.pooling != "partial":
+        parts = influence.prior_parts(model, posterior.sample, posterior.labelled())
+    if parts and on_conflict:
+        parts = influence.with_displacement(parts, posterior.table)
+    posterior.diagnostics = replace(
+        posterior.diagnostics,
+        prior_share=model.prior_shares(posterior.sample),
         prior_conflict=conflict,
         prior_part=parts,
     )
-    found.messages = [
-        *found.messages,
-        *cautions.singles_missing(model),
-        *cautions.plants_differ(model),
-        *cautions.rests_on_prior(model, found.diagnostics, found.quantity()),
+    posterior.messages = [
+        *posterior.messages,
+        *cautions.of_the_data(model),
+        *cautions.rests_on_prior(model, posterior.diagnostics, posterior.quantity()),
         *cautions.immovable(model),
-        *surprises,
-        *given_q_total_conflict(model, found.draws),
+        *on_conflict,
+        *predictive.given_q_total_conflict(model, posterior.draws),
     ]
-    return found
+    return posterior

@@ -1,4 +1,4 @@
-"""The plain records that pass between a model and those who use it."""
+"""The plain records that pass between a bound model and those who use it."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,65 +7,61 @@ import numpy as np
 
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.priors.distributions import Beta, Dirichlet, Gamma, Scalar
-from bayes_ccf.results.names import Coords
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Draws of the parameters, and the data set (a row of `data_sets`) that each was drawn under."""
+    """Draws of the parameters, each with the data set that it was drawn under."""
 
     parameters: Draws
     data_sets: Array
+    """A row for each possible data set. There is one, unless uncertain events are treated as hypotheses."""
     data_set_of_draw: Array
     stats: Draws = field(default_factory=dict)
+    """NUTS's statistics of each draw."""
 
     roots = property(lambda self: self.parameters)  # OLD NAMES
 
     @classmethod
-    def of(cls, roots: Draws, counts: Array) -> "Sample":
-        return cls(roots, counts.reshape(1, -1), np.zeros(len(next(iter(roots.values()))), dtype=np.int32))
+    def of(cls, parameters: Draws, data_set: Array) -> "Sample":
+        """With one data set."""
+        draws = len(next(iter(parameters.values())))
+        return cls(parameters, data_set.reshape(1, -1), np.zeros(draws, dtype=np.int32))
 
     def __len__(self) -> int:
         return len(self.data_set_of_draw)
 
     def each(self, per_data_set: Array) -> Array:
-        """One row for each draw, or one row in all when the data are certain."""
+        """A row for each draw; or just one row, if there is one data set."""
         return per_data_set if len(per_data_set) == 1 else per_data_set[self.data_set_of_draw]
 
     def thinned(self, most: int) -> "Sample":
         step = -(-len(self) // most)
-        return Sample({k: v[::step] for k, v in self.parameters.items()}, self.data_sets, self.data_set_of_draw[::step])
+        parameters = {name: draws[::step] for name, draws in self.parameters.items()}
+        return Sample(parameters, self.data_sets, self.data_set_of_draw[::step])
 
 
 class Expected(NamedTuple):
-    """For each draw, the expected events by multiplicity."""
+    """What each draw expects of the data."""
 
     counts: Array
+    """The events of each multiplicity."""
     trials: float
-    """What they are out of; infinite if they are Poisson."""
+    """What they are out of. It is infinite if they are Poisson."""
     total: Array | None = None
-    """The expected number of events, where `counts` takes it as given."""
+    """The number of recorded events, where `counts` takes that as given."""
 
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """The parts of a posterior that are known exactly. They are independent."""
+    """The parts of a posterior that are known exactly. They are independent of each other."""
 
     letters: list[Beta] | None = None
-    """Of a simplex which, times the scheme's weights, is in proportion to the shares."""
+    """The Greek letters of a simplex which, times the scheme's weights, is in proportion to the shares of Q_total."""
     dirichlet: Dirichlet | None = None
-    """That simplex."""
+    """That simplex, if it is a Dirichlet."""
     scale_name: str = ""
     """`Q_total` or `event_rate`."""
     scale: Scalar | float | None = None
     basic: list[Gamma] | None = None
     """Each Q_k."""
-
-
-class Point(NamedTuple):
-    """Stated parameters and what follows from them, held as one draw."""
-
-    values: Draws
-    coords: Coords = {}
-    exactly: Array | None = None
-    """P_0..P_m, for a model that does not get them from Q_k."""

@@ -1,5 +1,6 @@
 """The choices that a fit is made with."""
 
+from collections.abc import Hashable
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from bayes_ccf.errors import InputError, check_choice, check_number, check_whole
 from bayes_ccf.formulas.periodic import SCHEDULES
-from bayes_ccf.limits import MAX_CELLS
+from bayes_ccf.limits import MAX_CELLS, MAX_NUMBER
 from bayes_ccf.priors.distributions import Scalar, is_proper
 from bayes_ccf.priors.entries import entry_from
 from bayes_ccf.priors.foreign import as_distribution
@@ -19,12 +20,38 @@ METHODS = ("auto", "exact", "population", "nuts")
 POOLINGS = ("complete", "partial")
 
 
-@dataclass(frozen=True)
+def _checked_q_total(q_total: Any) -> float | Scalar | str:
+    q_total = as_distribution(q_total)
+    if isinstance(q_total, dict):
+        q_total = entry_from("Q_total", q_total)
+    if isinstance(q_total, Scalar) and not is_proper(q_total):
+        raise InputError("A distribution for Q_total needs a rate above 0.")
+    return (
+        q_total if isinstance(q_total, Scalar | str) else check_number("Q_total", q_total, high=MAX_NUMBER, above=True)
+    )
+
+
+_CHECKS = {
+    "draws": lambda draws: check_whole("The number of draws", draws, 16, MAX_CELLS),
+    "seed": check_seed,
+    "q_total": _checked_q_total,
+    "mission_time": lambda time: check_number("The mission time", time, high=MAX_NUMBER, above=True),
+    "test_interval": lambda time: check_number("The test interval", time, high=MAX_NUMBER, above=True),
+    "target": lambda target: check_number("The target", target, high=1, above=True),
+    "plant": str,
+    "schedule": lambda schedule: check_choice("schedule", schedule, SCHEDULES),
+}
+"""For each setting that may be None, what checks it and gives its plain value."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings:
+    """The keywords of a model's `fit`, whose docstring says what each means."""
+
     impact: str = "average"
     method: str = "auto"
     draws: int | None = None
-    seed: int | None = None
+    seed: Any = None
     q_total: Any = None
     """A number or a distribution. Until the fit is set up, it may be a catalogue name."""
     mission_time: float | None = None
@@ -43,27 +70,9 @@ class Settings:
         check_choice("impact treatment", self.impact, IMPACTS)
         check_choice("method", self.method, METHODS)
         check_choice("pooling", self.pooling, POOLINGS)
-        object.__setattr__(self, "q_total", as_distribution(self.q_total))
-        checked: dict[str, Any] = {}
-        if self.draws is not None:
-            checked["draws"] = check_whole("The number of draws", self.draws, 16, MAX_CELLS)
-        if self.seed is not None:
-            checked["seed"] = check_seed(self.seed)
-        for name, high in (("mission_time", 1e15), ("test_interval", 1e15), ("target", 1)):
+        for name, check in _CHECKS.items():
             if (value := getattr(self, name)) is not None:
-                checked[name] = check_number(f"The {name.replace('_', ' ')}", value, high=high, above=True)
-        if self.plant is not None:
-            checked["plant"] = str(self.plant)
-        if isinstance(self.q_total, dict):
-            checked["q_total"] = entry_from("Q_total", self.q_total)
-        elif self.q_total is not None and not isinstance(self.q_total, Scalar | str):
-            checked["q_total"] = check_number("Q_total", self.q_total, high=1e15, above=True)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-        if isinstance(self.q_total, Scalar) and not is_proper(self.q_total):
-            raise InputError("A distribution for Q_total needs a rate above 0.")
-        if self.schedule is not None:
-            check_choice("schedule", self.schedule, SCHEDULES)
+                object.__setattr__(self, name, check(value))  # type: ignore[operator]
         if self.test_interval is None and (self.schedule or self.target):
             raise InputError(
                 "A schedule or a target belongs to periodic tests. Give `test_interval=`, or leave it out."
@@ -81,6 +90,10 @@ class Settings:
         times = {FIRST_HOUR: min(self.mission_time, 1.0), AFTER_HOUR: self.mission_time - 1}
         return times.get(self.window, self.mission_time)
 
+    def structure(self) -> Hashable:
+        """Those that change a model's graph in a way that its variables and its likelihood do not show."""
+        return self.pooling
+
     def seeded(self) -> "Settings":
         """With a seed, drawn now if none was given, so that the fit can be repeated."""
         return replace(self, seed=check_seed(self.seed))
@@ -93,9 +106,8 @@ class Settings:
         return asdict(self) | {"q_total": q_total}
 
     def __str__(self) -> str:
-        return ", ".join(
-            f"{f.name}={value}" for f in fields(self) if (value := getattr(self, f.name)) not in (None, "")
-        )
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return ", ".join(f"{name}={value}" for name, value in values.items() if value not in (None, ""))
 
 
 OPTIONS = tuple(field.name for field in fields(Settings) if field.name not in ("q_total_name", "window"))

@@ -8,15 +8,16 @@ from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.fitting import carrying, cautions
-from bayes_ccf.fitting.bound.base import Model, Specification
-from bayes_ccf.fitting.scale import generic_q_total, with_scale  # noqa: F401
+from bayes_ccf.fitting.bound.base import BoundModel
+from bayes_ccf.fitting.bound.table import BOUND_AS, class_for
+from bayes_ccf.fitting.scale import generic_q_total, with_scale  # noqa: F401 OLD NAMES
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas import periodic
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, STAGGERED
-from bayes_ccf.models.table import MODELS
 from bayes_ccf.priors import extrapolation
 from bayes_ccf.priors.distributions import Dirichlet, Scalar
 from bayes_ccf.priors.prior import Prior
+from bayes_ccf.specification import Specification
 
 CREDITED_TWICE = (
     "The staggered form of the factors already credits the staggering, and a staggered schedule would credit it "
@@ -34,76 +35,72 @@ class Resolved(NamedTuple):
 
 
 def resolve(spec: Specification, evidence: Evidence, settings: Settings) -> Resolved:
-    if not isinstance(evidence, Evidence):
-        raise InputError(
-            f"A model takes Evidence, from read() or Evidence.from_counts(); got {type(evidence).__name__}."
-        )
     if settings.plant is not None and settings.pooling == "complete":
         evidence = evidence.of_plant(settings.plant)
         settings = replace(settings, plant=evidence.plants[0])
     prior = spec.prior or (Prior.load(evidence.table_prior) if evidence.table_prior else None)
     size = _target_size(spec, prior, evidence)
     evidence = evidence.for_size(size)
-    notes = [*evidence.warnings, *evidence.check_fits(size)]
+    messages = [*evidence.warnings, *evidence.check_fits(size)]
     if spec.prior and evidence.table_prior not in (None, spec.prior.name):
-        notes.append(f"The table's prior, {evidence.table_prior}, is not used, as another was given.")
+        messages.append(f"The table's prior, {evidence.table_prior}, is not used, as another was given.")
     if prior is not None:
-        notes += _check_prior(prior, evidence, size)
-    spec, evidence, settings, carried = carrying.resumed(
-        replace(spec, group_size=size, prior=prior), evidence, settings
-    )
-    prior, settings, scale = with_scale(spec.prior, evidence, settings)
-    prior, extrapolated = (None, None) if prior is None else extrapolation.for_size(prior, size)
-    notes += [*carried, *filter(None, [extrapolated]), *scale]
-    return Resolved(replace(spec, prior=prior), evidence, settings, notes)
+        messages += _check_prior(prior, evidence, size)
+
+    spec = replace(spec, group_size=size, prior=prior)
+    spec, evidence, settings, on_carrying = carrying.resumed(spec, evidence, settings)
+    messages += on_carrying
+    prior, settings, on_scale = with_scale(spec.prior, evidence, settings)
+    if prior is not None:
+        prior, on_extrapolation = extrapolation.for_size(prior, size)
+        if on_extrapolation:
+            messages.append(on_extrapolation)
+    return Resolved(replace(spec, prior=prior), evidence, settings, messages + on_scale)
 
 
-def bind(spec: Specification, evidence: Evidence, settings: Settings) -> Model:
-    spec, evidence, settings, notes = resolve(spec, evidence, settings)
-    kind = spec.definition.variant(spec)
+def bind(spec: Specification, evidence: Evidence, settings: Settings) -> BoundModel:
+    spec, evidence, settings, messages = resolve(spec, evidence, settings)
     if settings.pooling == "partial":
         settings = _check_fleet(evidence, settings)
-        pooled = MODELS[spec.definition.name].pooled
-        if pooled is None:
-            raise InputError(f"The {kind.name} model has no partial pooling. Use bfr, alpha, beta, mgl or rho.")
-        kind = pooled if kind is spec.definition else kind
-    notes += check_settings(evidence, settings)
-    model = kind(spec, evidence, settings)
-    model.notes += [*notes, *cautions.cut_means(model), *cautions.exposure_shared_out(model)]
+    bound_class = class_for(spec, settings)
+    messages += check_settings(evidence, settings)
+    model = bound_class(spec, evidence, settings)
+    model.messages += [*messages, *cautions.cut_means(model), *cautions.exposure_shared_out(model)]
     return model
 
 
+def vague_prior(spec: Specification) -> Prior:
+    """A prior for this model that suits any data, for work that ignores the prior."""
+    return BOUND_AS[spec.definition.family].vague_prior(spec)
+
+
+def estimators(spec: Specification) -> tuple[str, ...]:
+    """The classical estimators that this model has."""
+    return BOUND_AS[spec.definition.family].estimators
+
+
 def classical(
-    spec: Specification,
-    evidence: Evidence,
-    settings: Settings,
-    estimator: str,
-    level: float,
-    shrinkage: float = 1,
+    spec: Specification, evidence: Evidence, settings: Settings, estimator: str, level: float, shrinkage: float = 1
 ) -> Estimate:
-    kind = spec.definition
-    check_choice(f"estimator for the {kind.name} model", estimator, kind.estimators)
+    check_choice(f"estimator for the {spec.definition.name} model", estimator, estimators(spec))
     if check_number("The shrinkage", shrinkage, high=1) != 1 and estimator != "em":
         raise InputError('Shrinkage belongs to the EM estimator. Give `estimator="em"`, or leave it out.')
     level = check_number("The confidence level", level, 0.5, 0.999999)
-    model = bind(replace(spec, prior=kind.vague_prior(spec), prior_weight=1), evidence, settings)
+    model = bind(replace(spec, prior=vague_prior(spec), prior_weight=1), evidence, settings)
     estimate = model.estimate(level, estimator, shrinkage)
-    warnings = (*model.notes, *estimate.warnings, *cautions.singles_missing(model), *cautions.plants_differ(model))
-    return replace(estimate, warnings=warnings)
+    return replace(estimate, warnings=(*model.messages, *estimate.warnings, *cautions.of_the_data(model)))
 
 
 def _target_size(spec: Specification, prior: Prior | None, evidence: Evidence) -> int:
     if spec.group_size is not None or not is_absent(evidence):
         return evidence.target_size(spec.group_size)
-    alpha = prior.parameters.get("alpha") if prior else None
-    size = (
-        len(alpha.concentration)
-        if isinstance(alpha, Dirichlet)
-        else prior and (prior.group_size or prior.carried.get("group_size"))
-    )
-    if not size:
-        raise InputError("With no plant data, give the size of your group (`group_size=`).")
-    return int(size)
+    if prior is not None:
+        alpha = prior.parameters.get("alpha")
+        if isinstance(alpha, Dirichlet):
+            return len(alpha.concentration)
+        if size := prior.group_size or prior.carried.get("group_size"):
+            return int(size)
+    raise InputError("With no plant data, give the size of your group (`group_size=`).")
 
 
 def _check_prior(prior: Prior, evidence: Evidence, size: int) -> list[str]:
@@ -117,6 +114,7 @@ def _check_prior(prior: Prior, evidence: Evidence, size: int) -> list[str]:
 
 
 def _check_fleet(evidence: Evidence, settings: Settings) -> Settings:
+    """The settings, with the plant spelt as the evidence spells it."""
     if len(evidence.plants) < 2:
         raise InputError(
             f"Partial pooling learns how plants differ, so it needs at least two; {evidence.source} has "
@@ -130,6 +128,7 @@ def _check_fleet(evidence: Evidence, settings: Settings) -> Settings:
 
 
 def check_settings(evidence: Evidence, settings: Settings) -> list[str]:
+    """Refuse settings that contradict the evidence, and warn of those that are apt to mislead."""
     if settings.mission_time is not None and evidence.unit == DEMANDS:
         raise InputError("A mission time is for rates, but these data are per demand. Leave it out.")
     if settings.test_interval is not None and evidence.unit == DEMANDS:
@@ -142,8 +141,9 @@ def check_settings(evidence: Evidence, settings: Settings) -> list[str]:
     q_total = settings.q_total.mean if isinstance(settings.q_total, Scalar) else settings.q_total
     if q_total is not None and q_total > 1 and not (evidence.unit == HOURS or settings.is_timed):
         raise InputError(f"Q_total is a probability, so it cannot be {q_total:g}. For a rate, give `mission_time=`.")
-    overruled = (
+    if settings.impact != "likelihood":
+        return []
+    return [
         "The 'likelihood' treatment lets the data overrule the analyst's weights, mostly toward single "
         "failures. It can make the high orders several times lower than 'average' does."
-    )
-    return [overruled] * (settings.impact == "likelihood")
+    ]

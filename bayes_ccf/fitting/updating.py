@@ -5,19 +5,19 @@ from typing import Any
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.fitting import carrying
-from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.setup import resolve
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS
 from bayes_ccf.priors.distributions import Scalar
 from bayes_ccf.priors.prior import Prior
+from bayes_ccf.specification import Specification
 
 
 def posterior_as_prior(fit: Posterior) -> Prior:
     """A conjugate posterior is its own prior. Any other carries its first prior and its evidence."""
     if not fit.diagnostics.ok:
         raise InputError("The sampler failed its diagnostics, so this posterior cannot be a prior. Fit it again.")
-    model = fit.model
+    model = fit.bound
     parameters, is_exact = model.marginals(fit.sample)
     resolved = resolve(fit.spec, fit.evidence, fit.stated_settings).spec
     evidence = model.evidence
@@ -44,7 +44,7 @@ def posterior_as_prior(fit: Posterior) -> Prior:
 
 def _history(fit: Posterior) -> dict[str, Any]:
     """The tests behind the posterior, and checksums by which the same evidence can be recognised."""
-    model = fit.model
+    model = fit.bound
     history = model.history()
     earlier_marks = (fit.spec.prior or model.prior).history.get("checksums", ())
     history["checksums"] = list(dict.fromkeys([*earlier_marks, *carrying.marks(fit.evidence)]))

@@ -1,5 +1,6 @@
 """Small array helpers shared by the formulas."""
 
+import importlib
 import math
 from functools import cache
 from typing import Any
@@ -28,6 +29,16 @@ def binomials(n: int) -> Array:
 
 def orders(size: int) -> Array:
     return np.arange(1.0, size + 1)
+
+
+def array_module(x: Tensor) -> Any:
+    """NumPy for an array, and pytensor.tensor for a graph's variable."""
+    return np if isinstance(x, np.ndarray | np.generic | float) else importlib.import_module("pytensor.tensor")
+
+
+def next_order(values: Tensor) -> Tensor:
+    """Each order's successor along the last axis, with 0 after the last."""
+    return array_module(values).concatenate([values[..., 1:], ones_like(values[..., :1]) - 1], axis=-1)
 
 
 def ones_like(x: Tensor) -> Tensor:

@@ -18,6 +18,8 @@ from bayes_ccf.errors import InputError, check_number
 from bayes_ccf.formulas.arrays import TINY, Array, Tensor, binomials, log_add, normalise
 
 MAX_SIZE = 64
+MOST_Q_TOTAL = 0.15
+"""Below this, the model is defined whatever the other three parameters are. A prior on Q_total is cut here."""
 _CHUNK_CELLS = 100_000
 _SATURATED = 6.3  # past this x, every component fails
 _STEP_AT = 2.5

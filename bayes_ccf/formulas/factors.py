@@ -3,11 +3,20 @@
 phi_k = C(m-1, k-1) Q_k / Q_total. The last axis is k = 1..m.
 """
 
-from typing import Any
-
 import numpy as np
 
-from bayes_ccf.formulas.arrays import Array, Tensor, binomials, normalise, ones_like, orders, ratio, tail_sums
+from bayes_ccf.formulas.arrays import (
+    Array,
+    Tensor,
+    array_module,
+    binomials,
+    next_order,
+    normalise,
+    ones_like,
+    orders,
+    ratio,
+    tail_sums,
+)
 
 
 def sets_containing_one(size: int) -> Array:
@@ -23,16 +32,11 @@ def alpha_from_shares(shares: Tensor, weights: Tensor) -> Tensor:
     return normalise(shares / weights)
 
 
-def shares_from_letters(letters: Tensor, xp: Any = np) -> Tensor:
-    """From beta, gamma, delta... (k = 2..m). `xp` is NumPy or pytensor.tensor."""
-    one = ones_like(letters[..., :1])
-    reached = xp.cumprod(xp.concatenate([one, letters], axis=-1), axis=-1)
-    return reached * xp.concatenate([1 - letters, one], axis=-1)
-
-
-def shares_from_beta(beta: Tensor, higher: Tensor | None, xp: Any = np) -> Tensor:
-    first = beta[..., None]
-    return shares_from_letters(first if higher is None else xp.concatenate([first, higher], axis=-1), xp)
+def shares_from_letters(letters: Tensor) -> Tensor:
+    """From beta, gamma, delta... (k = 2..m)."""
+    xp = array_module(letters)
+    mgl = xp.concatenate([ones_like(letters[..., :1]), letters], axis=-1)
+    return xp.cumprod(mgl, axis=-1) * (1 - next_order(mgl))
 
 
 def letters_from_shares(shares: Tensor) -> Tensor:
@@ -41,8 +45,8 @@ def letters_from_shares(shares: Tensor) -> Tensor:
     return tails[..., 1:] / tails[..., :-1]
 
 
-def shares_from_rho(rho: Tensor, xp: Any = np) -> Tensor:
-    return rho - xp.concatenate([rho[..., 1:], ones_like(rho[..., :1]) - 1], axis=-1)
+def shares_from_rho(rho: Tensor) -> Tensor:
+    return rho - next_order(rho)
 
 
 def collapse(shares: Tensor, size: int) -> Tensor:
@@ -74,29 +78,8 @@ def factors_from_basic(q: Array, weights: Array | None) -> dict[str, Array]:
     """Q_total and the factors, from Q_1..Q_m. Alpha needs the scheme's `weights`."""
     size = q.shape[-1]
     contributions = q * sets_containing_one(size)
-    found = {}
+    factors = {}
     if weights is not None:
         events = contributions / weights
-        found["alpha"] = ratio(events, events.sum(axis=-1, keepdims=True))
-    return found | factors_from_shares(contributions, size) | {"Q": q, "Q_total": contributions.sum(axis=-1)}
-
-
-def factors_from_alpha(
-    alpha: Array, weights: Array | None, event_rate: Array | None, q_total: Array | None, collapsed: bool
-) -> dict[str, Array]:
-    """Every factor, and Q_k if there is a scale. `collapsed` reports them as the beta model does."""
-    if weights is None:
-        return {"alpha": alpha}
-    weighted, size = alpha * weights, alpha.shape[-1]
-    per_event = weighted.sum(axis=-1)
-    shares = ratio(weighted, per_event[:, None])
-    if collapsed:
-        shares = collapse(shares, size)
-        alpha = alpha_from_shares(shares, weights)
-    found = {"alpha": alpha} | factors_from_shares(shares, size)
-    if event_rate is not None:
-        found["event_rate"], q_total = event_rate, np.where(event_rate == 0, 0.0, event_rate * per_event)
-    if q_total is not None:
-        q = np.where(q_total[:, None] == 0, 0.0, q_total[:, None] * shares) / sets_containing_one(size)
-        found |= {"Q": q, "Q_total": q_total}
-    return found
+        factors["alpha"] = ratio(events, events.sum(axis=-1, keepdims=True))
+    return factors | factors_from_shares(contributions, size) | {"Q": q, "Q_total": contributions.sum(axis=-1)}

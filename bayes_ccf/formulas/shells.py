@@ -1,11 +1,10 @@
-"""The generalized binomial model: a mixture of environments, each with its failure probability.
+"""Conversions between the generalized binomial model's shells and other parameters.
 
 `weights` and `p` hold every shell on the last axis, harshest first; a coherent shell has p = 1.
 """
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -15,19 +14,12 @@ from bayes_ccf.formulas.arrays import (
     TINY,
     Array,
     Tensor,
-    binomial_pmf,
+    array_module,
     binomials,
-    log_sum,
     ones_like,
     orders,
     ratio,
 )
-from bayes_ccf.formulas.shocks import named_set_chance
-
-
-def exactly_from_shells(size: int, weights: Array, p: Array) -> Array:
-    """P_0..P_m."""
-    return sum(weights[..., i, None] * binomial_pmf(size, p[..., i]) for i in range(p.shape[-1]))  # type: ignore[return-value]
 
 
 def moments(count: int, weights: Array, p: Array) -> Array:
@@ -40,48 +32,32 @@ def lethal_probability(size: int, weights: Array, p: Array) -> Array:
     return ratio(weights[..., :1], moments(size, weights, p))
 
 
-def basic_from_shells(size: int, weights: Tensor, p: Tensor) -> Tensor:
-    """Q_1..Q_m, never negative: the mildest shell is the independent background, the rest are shocks.
+def shells_from_shares(q_total: Tensor, shares: Tensor, excess: Tensor, has_coherent: bool) -> tuple[Tensor, Tensor]:
+    """The shells' weights and p, from each shell's share of Q_total.
 
-    A harsher shell fails each component with the excess (p_i - p_s) / (1 - p_s) over that background.
-    Coherent plus one shell gives the beta model, Q_1 = p_1 and Q_m = a_0.
+    The shares run background, harsh shells, coherent shell. `excess` is each harsh shell's p over the background, or
+    None if there are none.
     """
-    background, k = p[..., -1:], orders(size)
-    excess = (p[..., :-1] - background) / (1 - background + TINY)
-    shocks = weights[..., :-1, None] * named_set_chance(excess[..., None], size, k)
-    return shocks.sum(axis=-2) + background * (k == 1)
-
-
-def log_mixture(weights: Tensor, p: Tensor, failed: Array, spared: Array, xp: Any = np) -> Tensor:
-    """log of the sum of a_i p_i^failed (1 - p_i)^spared, for shells with p < 1. The cells are a table."""
-    weights, p = weights[..., None, None], p[..., None, None]
-    return log_sum(xp.log(weights) + failed * xp.log(p + TINY) + spared * xp.log1p(-p), xp, axis=-3)
-
-
-def shells_from_shares(
-    q_total: Tensor, shares: Tensor, excess: Tensor, lethal: bool, xp: Any = np
-) -> tuple[Tensor, Tensor]:
-    """The inverse of `basic_from_shells`: weights and p, from each shell's share of Q_total.
-
-    The shares run background, shocks, lethal. `excess` is each shock's p over the background, or None.
-    """
+    xp = array_module(shares)
     parts = q_total[..., None] * shares
-    background, one = parts[..., :1], ones_like(parts[..., :1])
-    weights, p = [parts[..., -1:]] * lethal, [one] * lethal
+    background = parts[..., :1]
+    weights = [parts[..., -1:]] if has_coherent else []
+    p = [ones_like(background)] if has_coherent else []
     if excess is not None:
-        weights.append((parts[..., 1:-1] if lethal else parts[..., 1:]) / excess)
+        weights.append((parts[..., 1:-1] if has_coherent else parts[..., 1:]) / excess)
         p.append(xp.minimum(background + excess * (1 - background), NEARLY_ONE))
-    harsh = xp.concatenate(weights, axis=-1)
-    total = harsh.sum(axis=-1, keepdims=True)  # past 1 only where Q_total is far from rare
-    weights = [harsh / xp.maximum(total, 1.0) + TINY, xp.maximum(1 - total, TINY)]
+    harsher = xp.concatenate(weights, axis=-1)
+    total = harsher.sum(axis=-1, keepdims=True)  # It passes 1 only where Q_total is far from rare.
+    weights = [harsher / xp.maximum(total, 1.0) + TINY, xp.maximum(1 - total, TINY)]
     return xp.concatenate(weights, axis=-1), xp.concatenate([*p, background], axis=-1)
 
 
 def cumulants_from_moments(raw: Array) -> Array:
-    found = np.zeros_like(raw)
+    cumulants = np.zeros_like(raw)
     for n in range(raw.shape[-1]):
-        found[..., n] = raw[..., n] - sum(math.comb(n, j) * found[..., j] * raw[..., n - j - 1] for j in range(n))
-    return found
+        earlier = sum(math.comb(n, j) * cumulants[..., j] * raw[..., n - j - 1] for j in range(n))
+        cumulants[..., n] = raw[..., n] - earlier
+    return cumulants
 
 
 def moments_from_cumulants(cumulants: Array) -> Array:

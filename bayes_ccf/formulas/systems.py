@@ -148,10 +148,12 @@ def rare_event(q: Array) -> Array:
 def common_at_least(exactly: Array, q_single: Array) -> Array:
     """The value of a rolled-up CCF event, for k = 1..m: at_least[k], less what single failures alone would give.
 
-    `exactly` is P_0..P_m, and `q_single` is Q_1 as a probability. The difference is good to 1e-16 of at_least[k].
+    `exactly` is P_0..P_m, and `q_single` is Q_1 as a probability. A difference below rounding error is 0.
     """
     size = exactly.shape[-1] - 1
-    return np.maximum(at_least(exactly) - at_least(independent(size, q_single)), 0.0)
+    whole = at_least(exactly)
+    common = whole - at_least(independent(size, q_single))
+    return np.where(common < 1e-13 * whole, 0.0, common)
 
 
 def system_quantities(q: Array, exactly: Array, q_total: Array) -> dict[str, Array]:

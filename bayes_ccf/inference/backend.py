@@ -36,3 +36,10 @@ class _OnFirstUse:
 
 pm: Any = _OnFirstUse("pymc")
 pt: Any = _OnFirstUse("pytensor.tensor")
+
+
+def dim(name: str) -> str:
+    """A dimension's name in the current model: its own, unless an enclosing model has another by that name."""
+    model = pm.modelcontext(None)
+    prefixed = f"{model.name}_{name}"
+    return prefixed if prefixed in model.coords else name

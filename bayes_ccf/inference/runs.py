@@ -49,6 +49,11 @@ class Run:
         )
 
 
+def joined(chains: Draws) -> Draws:
+    """Each variable's chains, end to end."""
+    return {name: values.reshape(-1, *values.shape[2:]) for name, values in chains.items()}
+
+
 def _disagree(earlier: Run, later: Run) -> bool:
     """Whether any variable's percentiles differ by more than the Monte Carlo errors of two runs that pass."""
     levels = np.array([0.05, 0.5, 0.95])[:, None]

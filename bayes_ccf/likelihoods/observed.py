@@ -6,13 +6,6 @@ from bayes_ccf.formulas.arrays import TINY, Tensor, log_rising
 from bayes_ccf.inference.backend import pm, pt
 
 
-def dim(name: str) -> str:
-    """A dimension's name in the current model: its own, unless an enclosing model has another by that name."""
-    model = pm.modelcontext(None)
-    own = f"{model.name}_{name}"
-    return own if own in model.coords else name
-
-
 def _is_whole(observed: Tensor) -> bool:
     return str(observed.dtype).startswith("int")
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse, special
 
 from bayes_ccf.formulas.arrays import TINY, Array, log_rising, settle
-from bayes_ccf.formulas.shocks import named_set_chance
 from bayes_ccf.likelihoods.by_size import CountsBySize
+from bayes_ccf.models import bfr
 
 _MOST_TERMS = 30_000
 _MOST_MEAN_TERMS = 200
@@ -63,7 +63,7 @@ class PlantSums:
 
     def __init__(self, cells: CountsBySize, kinds: Array, kind_of: Array) -> None:
         self.kind_of, self.streams = kind_of, 2 + cells.has_lethal
-        self._size, self._failed, self._exposures = cells.of[:, None], cells.failed[:, None], kinds[:, 1:]
+        self._size, self._failed, self._exposures = cells.group_sizes[:, None], cells.failed[:, None], kinds[:, 1:]
         terms = list(map(_attributions, kinds))
         totals = np.concatenate([events.sum(axis=2) for events, _ in terms])
         self._totals = [np.unique(column) for column in totals.T[: self.streams]]
@@ -111,7 +111,7 @@ class PlantSums:
     def _seen(self, p: Array) -> list[Array]:
         """Each stream's exposure, as kinds x points."""
         lone, shock, lethal = self._exposures.swapaxes(0, 1)
-        shocks = np.einsum("kc,cn->kn", shock, named_set_chance(p, self._size, self._failed))
+        shocks = np.einsum("kc,cn->kn", shock, bfr.basic_events(self._size, self._failed, 0.0, 1.0, p, 0.0).nonlethal)
         return [lone.sum(axis=1, keepdims=True), shocks, lethal.sum(axis=1, keepdims=True)][: self.streams]
 
     def _terms(self, fleet: FleetRates) -> Iterator[tuple[_Block, Array, Array]]:

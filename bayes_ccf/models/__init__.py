@@ -1,1 +1,1 @@
-"""One file for each model. It opens with its generative story in PyMC."""
+"""One file for each model: its source, its equation, its parameters, its formula and its graph, and nothing else."""

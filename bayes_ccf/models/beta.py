@@ -1,32 +1,42 @@
-"""The beta factor model."""
+"""The beta factor model, estimated as by Kim and Hong: every multiple failure counts as a dependent one.
 
-import numpy as np
+A share beta of a component's failures takes the whole group, and the rest take that component alone.
 
-from bayes_ccf.fitting.bound.factor_priors import FactorPrior, LettersPrior
-from bayes_ccf.fitting.bound.factors import Multiplicity, observe
-from bayes_ccf.fitting.graph import Variables
-from bayes_ccf.formulas.factors import shares_from_letters
-from bayes_ccf.inference.backend import pt
-from bayes_ccf.likelihoods.mapped import MappedCounts
-from bayes_ccf.models.mgl import letters
-from bayes_ccf.priors.distributions import Beta
-from bayes_ccf.priors.prior import Prior
+    Q_1 = (1 - beta) Q_total        Q_m = beta Q_total        the other Q_k are 0
 
+Real events can fail some but not all. For the likelihood, the dependent part is spread over k = 2..m by the higher
+Greek letters. They are uniform, or follow from a prior on alpha, and are not reported.
+"""
 
-def build(prior: Variables, data: MappedCounts, m: int) -> None:
-    """A share beta of a component's failures takes the whole group.
+from bayes_ccf.formulas.arrays import Tensor, orders
+from bayes_ccf.models.base import ALPHA, SCALE, Counts, Family, ModelDefinition, Parameter, Priors
 
-    Every multiple failure seen counts as dependent. The higher letters say how many failed, and are not reported.
-    """
-    greek = letters(prior, data, "event_shares")
-    beta, k = greek[0], np.arange(1, m + 1)
-    observe(prior, data, shares_from_letters(greek, pt), m, reported=(1 - beta) * (k == 1) + beta * (k == m))
+PARAMETERS = (
+    Parameter("beta", "the share of a component's failures that are dependent", ("beta", "lognormal"), upper=1.0),
+    ALPHA,
+    *SCALE,
+)
 
 
-class BetaFactor(Multiplicity):
-    name, title, headline, own_key, collapsed = "beta", "Beta factor model", ("beta",), "beta", True
-    build = staticmethod(build)
+def basic_events(m: int, beta: Tensor, Q_total: Tensor) -> Tensor:
+    """Q_1..Q_m."""
+    k = orders(m)
+    return Q_total * ((1 - beta) * (k == 1) + beta * (k == m))
 
-    @staticmethod
-    def own_prior(prior: Prior, size: int) -> FactorPrior:
-        return LettersPrior(prior.parameters["beta"], [Beta(1, 1)] * (size - 2), "beta")
+
+def build(priors: Priors, counts: Counts) -> None:
+    beta, Q_total = priors.variables("beta", "Q_total")
+    counts.observe(lambda m: basic_events(m, beta, Q_total))
+
+
+DEFINITION = ModelDefinition(
+    name="beta",
+    title="Beta factor model",
+    place=2,
+    family=Family.FACTORS,
+    parameters=PARAMETERS,
+    build=build,
+    headline=("beta",),
+    is_compared=True,
+    lumps_multiple_failures=True,
+)

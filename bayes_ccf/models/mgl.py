@@ -1,38 +1,36 @@
-"""The multiple Greek letter model."""
+"""The multiple Greek letter model, as Kim and Hong set it out.
 
-from bayes_ccf.fitting.bound.factor_priors import FactorPrior, LettersPrior
-from bayes_ccf.fitting.bound.factors import Multiplicity, observe
-from bayes_ccf.fitting.graph import Variables
-from bayes_ccf.formulas.arrays import Tensor, normalise, ones_like
-from bayes_ccf.formulas.factors import letters_from_shares, shares_from_letters
-from bayes_ccf.inference.backend import pm, pt
-from bayes_ccf.likelihoods.mapped import MappedCounts
-from bayes_ccf.likelihoods.observed import dim
-from bayes_ccf.priors.prior import Prior
+mgl_k is the chance that a failure which k - 1 or more components share is shared by k or more. So mgl_2 is beta, mgl_3
+is gamma and mgl_4 is delta. By convention mgl_1 = 1 and mgl_(m+1) = 0.
 
+    Q_k = mgl_1 ... mgl_k (1 - mgl_(k+1)) Q_total / C(m-1, k-1)        n_k ~ Poisson(N_k Q_k)
+"""
 
-def build(prior: Variables, data: MappedCounts, m: int) -> None:
-    """A failure that k - 1 or more share is shared by k or more with chance mgl_k: beta, gamma, delta..."""
-    greek = letters(prior, data, "alpha")
-    mgl = pm.Deterministic("mgl", pt.concatenate([ones_like(greek[:1]), greek]), dims=dim("k"))
-    share = shares_from_letters(mgl[1:], pt)  # beta gamma ... mgl_k (1 - mgl_(k+1))
-    observe(prior, data, share, m)
+from bayes_ccf.formulas.arrays import Tensor, array_module, next_order
+from bayes_ccf.formulas.factors import sets_containing_one
+from bayes_ccf.models.base import ALPHA, SCALE, Counts, Family, ModelDefinition, Priors, Probability
+
+PARAMETERS = (Probability("mgl", "each Greek letter", takes_a_list=True), ALPHA, *SCALE)
 
 
-def letters(prior: Variables, data: MappedCounts, alpha: str) -> Tensor:
-    """The free variables, if the prior is on them. If it is on alpha, they follow from that."""
-    if "beta" in prior:
-        beta = prior.variable("beta")[None]
-        return pt.concatenate([beta, prior.variable("higher_letters")]) if "higher_letters" in prior else beta
-    implied = letters_from_shares(normalise(prior.variable(alpha) * data.weights))
-    return pt.concatenate([pm.Deterministic("beta", implied[0])[None], implied[1:]])
+def basic_events(m: int, mgl: Tensor, Q_total: Tensor) -> Tensor:
+    """Q_1..Q_m."""
+    shared_by_k_or_more = array_module(mgl).cumprod(mgl, axis=-1)
+    return Q_total * shared_by_k_or_more * (1 - next_order(mgl)) / sets_containing_one(m)
 
 
-class MultipleGreekLetter(Multiplicity):
-    name, title, headline, own_key = "mgl", "Multiple Greek letter model", ("mgl",), "mgl"
-    build = staticmethod(build)
+def build(priors: Priors, counts: Counts) -> None:
+    mgl, Q_total = priors.variables("mgl", "Q_total")
+    counts.observe(lambda m: basic_events(m, mgl, Q_total))
 
-    @staticmethod
-    def own_prior(prior: Prior, size: int) -> FactorPrior:
-        beta, *higher = prior.each("mgl", size - 1)
-        return LettersPrior(beta, higher, "mgl")
+
+DEFINITION = ModelDefinition(
+    name="mgl",
+    title="Multiple Greek letter model",
+    place=3,
+    family=Family.FACTORS,
+    parameters=PARAMETERS,
+    build=build,
+    headline=("mgl",),
+    is_compared=True,
+)

@@ -1,27 +1,34 @@
-"""The rho factor model."""
+"""The rho factor model, as Kim and Hong set it out.
 
-from bayes_ccf.fitting.bound.factor_priors import DirichletPrior, FactorPrior
-from bayes_ccf.fitting.bound.factors import Multiplicity, observe
-from bayes_ccf.fitting.graph import Variables
-from bayes_ccf.formulas.arrays import normalise, tail_sums
-from bayes_ccf.formulas.factors import shares_from_rho
-from bayes_ccf.inference.backend import pm, pt
-from bayes_ccf.likelihoods.mapped import MappedCounts
-from bayes_ccf.likelihoods.observed import dim
-from bayes_ccf.priors.prior import Prior
+rho_k is the share of a component's failures that involve k or more components. So rho_1 = 1 and rho_(m+1) = 0.
 
+    Q_k = (rho_k - rho_(k+1)) Q_total / C(m-1, k-1)        n_k ~ Poisson(N_k Q_k)
+"""
 
-def build(prior: Variables, data: MappedCounts, m: int) -> None:
-    """A share phi_k of a component's failures involves exactly k components, and rho_k involves k or more."""
-    phi = prior.variable("phi") if "phi" in prior else normalise(prior.variable("alpha") * data.weights)
-    rho = pm.Deterministic("rho", tail_sums(phi), dims=dim("k"))
-    observe(prior, data, shares_from_rho(rho, pt), m)
+from bayes_ccf.formulas.arrays import Tensor, next_order
+from bayes_ccf.formulas.factors import sets_containing_one
+from bayes_ccf.models.base import ALPHA, SCALE, Counts, Family, ModelDefinition, Priors, Shares
+
+PARAMETERS = (Shares("phi", "rho_k - rho_(k+1): the share that involve exactly k components"), ALPHA, *SCALE)
 
 
-class RhoFactor(Multiplicity):
-    name, title, headline, own_key = "rho", "Rho factor model", ("rho",), "phi"
-    build = staticmethod(build)
+def basic_events(m: int, rho: Tensor, Q_total: Tensor) -> Tensor:
+    """Q_1..Q_m."""
+    return Q_total * (rho - next_order(rho)) / sets_containing_one(m)
 
-    @staticmethod
-    def own_prior(prior: Prior, size: int) -> FactorPrior:
-        return DirichletPrior(prior.dirichlet("phi", size), "phi", "phi")
+
+def build(priors: Priors, counts: Counts) -> None:
+    rho, Q_total = priors.variables("rho", "Q_total")
+    counts.observe(lambda m: basic_events(m, rho, Q_total))
+
+
+DEFINITION = ModelDefinition(
+    name="rho",
+    title="Rho factor model",
+    place=4,
+    family=Family.FACTORS,
+    parameters=PARAMETERS,
+    build=build,
+    headline=("rho",),
+    is_compared=True,
+)

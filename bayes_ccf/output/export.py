@@ -13,11 +13,11 @@ from bayes_ccf.files import PathLike
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.inference.summary import COLUMNS
 from bayes_ccf.limits import check_cells
-from bayes_ccf.modelling import names
 from bayes_ccf.output import folders, units
 from bayes_ccf.output.sheets import write_csv, write_workbook
 from bayes_ccf.priors.distributions import Beta
 from bayes_ccf.priors.fitting import matched_lognormal
+from bayes_ccf.results import names
 
 FORMATS = ("open-psa", "xlsx", "csv", "draws")
 _BY_SUFFIX = {".xml": "open-psa", ".xlsx": "xlsx", ".csv": "csv"}

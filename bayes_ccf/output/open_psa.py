@@ -157,7 +157,7 @@ class _ExportedFile:
         else:
             if self.fails:
                 self._top(self._fault_tree(f"{name}-fails"), name, members, "basic-event")
-            model = "beta-factor" if fit.model.collapsed else "MGL"
+            model = "beta-factor" if fit.model.definition.lumps_multiple_failures else "MGL"
             holder = SubElement(self.root, "define-CCF-group", name=name, model=model)
             _label(holder, " ".join(lines))
             self._ccf_group(holder, name, labels, q)

@@ -38,7 +38,9 @@ def assess(fit: Posterior, basic: Basic, fails: int | None) -> Accuracy:
     draws = simulated(basic.q, _CELLS // fit.size, {}) if basic.fitted else None
     loss = np.minimum(_loss_to_cap(fit, basic, means, draws), 1)
     worst = int(loss.argmax())
-    expanded = loss[worst] > _WORTH_EXPANDING and (fit.size <= _LARGEST_EXPANDED or fit.model.collapsed)
+    expanded = loss[worst] > _WORTH_EXPANDING and (
+        fit.size <= _LARGEST_EXPANDED or fit.model.definition.lumps_multiple_failures
+    )
     amount = f"{loss[worst]:.1%}" if loss[worst] >= 0.001 else "less than 0.1%"
     lost = f"the mean of at_least[{worst + 1}] by {amount}"
     lines = []

@@ -10,11 +10,10 @@ from bayes_ccf.errors import InputError
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas import factors, systems
 from bayes_ccf.formulas.arrays import TINY, Array, binomials
-from bayes_ccf.modelling.laws import Each
-from bayes_ccf.modelling.model import Model
 from bayes_ccf.output.open_psa_terms import Term, WrittenParameters, at_means, clean_name, op
 from bayes_ccf.priors import fitting
 from bayes_ccf.priors.distributions import Beta, Gamma, LogNormal, Scalar
+from bayes_ccf.priors.variables import ScalarVariable
 
 ENTRIES = ("Q_total", "alpha")
 _NEGLIGIBLE = 1e-100
@@ -139,7 +138,7 @@ class _Builder:
         self.basic.scale = WrittenScale(unit, law, 1.0 if is_total else float(weights.max()), is_cut)
         if is_total and (weights != 1).any():
             unit = self._define("scale", op("div", unit, op("max", op("add", *shares), weights.min())))
-        if self.model.collapsed:
+        if self.model.definition.lumps_multiple_failures:
             return [op("mul", unit, shares[0]), *[0.0] * (len(shares) - 2), op("mul", unit, op("add", *shares[1:]))]
         return [op("mul", unit, share, 1 / sets) for share, sets in zip(shares, self.sets)]
 
@@ -147,18 +146,20 @@ class _Builder:
         model = self.model
         draws = self.fit.draws["Q"]
         what = "Q_k"
-        if type(model).exactly is not Model.exactly:
+        if model.gives_patterns:
             draws = independent_events(self.fit.exactly())
             what = "Q_k, solved for the model's P_r,"
-        total_prior = model.laws.get("Q_total")
+        total_prior = model.variables.get("Q_total")
         if total_prior is None or not total_prior.is_given:
             self.basic.fitted = f"each {what} is independent, with its posterior mean and sd"
             return self._each(f"{self.name}-basic", draws, not model.is_rate)
-        totals = self.fit.sample.roots["Q_total"]
-        unit = self._scale("Q_total", total_prior.members[0] if isinstance(total_prior, Each) else float(totals[0]))
+        totals = self.fit.sample.parameters["Q_total"]
+        unit = self._scale(
+            "Q_total", total_prior.members[0] if isinstance(total_prior, ScalarVariable) else float(totals[0])
+        )
         self.basic.fitted = f"Q_total is the one given, and the share of each {what} has its posterior mean and sd"
         shares = (draws * self.sets / totals[:, None])[np.broadcast_to(totals > _NEGLIGIBLE, len(draws))]
-        form = (model.recipe.kind.name, model.size, model.evidence.testing, model.is_rate, str(model.recipe.options))
+        form = (model.spec.definition.name, model.size, model.evidence.testing, model.is_rate, str(model.spec.options))
         terms = self._entry("alpha", form, None, lambda prefix: self._shares(f"{prefix}-share", shares))
         return [0.0 if share == 0 else op("mul", unit, share, 1 / sets) for share, sets in zip(terms, self.sets)]
 

@@ -9,8 +9,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy import ndimage
 
 from bayes_ccf.errors import InputError
+from bayes_ccf.fitting.bound.base import BoundModel
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.arrays import Array
+from bayes_ccf.models.base import Family
 from bayes_ccf.output.canvas import BLUE, GREY, ORANGE, canvas, legend, log_rows
 from bayes_ccf.output.text import printable
 from bayes_ccf.results import names
@@ -45,9 +47,12 @@ def plot_fit(fit: Posterior, quantities: str | Sequence[str] | None) -> Figure:
     model, table, after = fit.model, fit.table.loc[labels], fit.labelled()
     if not (table["mean"] > 0).any():
         raise InputError("These quantities are 0 in every draw, so a log axis cannot show them. Choose others.")
-    prior = model.prior_draws(6000, np.random.default_rng(0))
-    with np.errstate(all="ignore"):
-        before = dict(names.labelled(model.quantities(prior), model.coords))
+    before: dict[str, Array] = {}
+    if isinstance(model, BoundModel):
+        with np.errstate(all="ignore"):
+            before = dict(
+                names.labelled(model.results(model.prior_draws(6000, np.random.default_rng(0))), model.coords)
+            )
     before = {label: before[label] for label in labels if label in before and np.isfinite(before[label]).all()}
     low = max(table["p05"].min() / 10, table["mean"][table["mean"] > 0].min() / 3000)
     furthest = table[["p95", "mle"]].max().max()
@@ -97,7 +102,7 @@ def plot_plants(table: pd.DataFrame, ok: bool) -> Figure:
 
 
 def plot_shells(fit: Posterior) -> Figure:
-    if "shell_p" not in fit.draws:
+    if fit.spec.definition.family is not Family.SHELLS:
         raise InputError("Only the generalized-binomial model has shells. Fit that model, or use plot().")
     figure, axes = canvas(4.6, "Shells: posterior draws, and their medians", fit.diagnostics.ok)
     step = max(1, len(fit.sample) // 1000)

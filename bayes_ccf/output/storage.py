@@ -12,8 +12,8 @@ import xarray as xr
 from bayes_ccf.errors import InputError, Note
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike, buffered, note_input
-from bayes_ccf.fitting.bound.base import Model, Specification
-from bayes_ccf.fitting.bound.drawn import DrawnModel
+from bayes_ccf.fitting.bound.base import FittedModel
+from bayes_ccf.fitting.bound.drawn import OWN, DrawnModel
 from bayes_ccf.fitting.idata import stored_groups
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.sample import Sample
@@ -23,8 +23,8 @@ from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.formulas.exposure import STAGGERED
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.limits import MAX_CELLS
-from bayes_ccf.models.table import specify
 from bayes_ccf.priors.prior import Prior
+from bayes_ccf.specification import Specification, specify
 
 FORMAT = 3
 _MARK = "bayes_ccf_format"
@@ -129,15 +129,24 @@ def _restored(tree: xr.DataTree) -> Posterior:
     sample = Sample(roots, state["data_sets"].values, state["data_set_of_draw"].values, stats)
     draws = {name: flat("posterior", name) for name in record["quantities"]}
     evidence = Evidence.from_dict(record["evidence"])
-    spec, model = _model(record, evidence)
+    spec, model = _model(record, evidence, roots)
     if version < 3:
-        sample = replace(sample, data_sets=model.likelihood.completed(sample.data_sets))
+        sample = replace(sample, data_sets=_with_recorded_events(sample.data_sets, model))
         roots |= _roots_added_since(model, roots, draws)
         record["warnings"] += _corrected_since(model)
     diagnostics = Diagnostics(**record["diagnostics"])
     messages = _with_notes_marked(record["sampling_warnings"], record)
-    fit = Posterior(spec, evidence, model, sample, diagnostics, messages, record["versions"], record["command"])
-    fit.stated_settings = _stated_settings(record, spec, model)
+    fit = Posterior(
+        spec,
+        evidence,
+        _stated_settings(record, spec, model),
+        model,
+        sample,
+        diagnostics,
+        messages,
+        record["versions"],
+        record["command"],
+    )
     fit.draws = draws
     fit.warnings = _with_notes_marked(record["warnings"], record)
     fit.table = pd.DataFrame(**record["summary"], dtype=float)
@@ -150,12 +159,12 @@ def _with_notes_marked(messages: list[str], record: dict[str, Any]) -> tuple[str
     return tuple(Note(message) if message in notes else message for message in messages)
 
 
-def _model(record: dict[str, Any], evidence: Evidence) -> tuple[Specification, Model]:
+def _model(record: dict[str, Any], evidence: Evidence, roots: Draws) -> tuple[Specification, FittedModel]:
     """With the prior as it was used, whatever the catalogue and the defaults are now."""
     settings = Settings(**record["settings"])
-    if record["model"]["name"] == DrawnModel.name:
-        spec = Specification(DrawnModel, record["group_size"])
-        return spec, DrawnModel(spec, evidence, settings)
+    if record["model"]["name"] == OWN.name:
+        spec = Specification(OWN, record["group_size"])
+        return spec, DrawnModel(spec, evidence, settings, roots)
     spec = specify(**record["model"], prior=_prior_from(record["prior_given"]), **record["model_options"])
     prior = replace(_prior_from(record["prior_used"]), carried={})  # type: ignore[type-var]
     used = Evidence.from_dict(record["evidence_used"]) if record.get("evidence_used") else evidence
@@ -163,7 +172,7 @@ def _model(record: dict[str, Any], evidence: Evidence) -> tuple[Specification, M
     return spec, bind(settled, used, settings)
 
 
-def _stated_settings(record: dict[str, Any], spec: Specification, model: Model) -> Settings:
+def _stated_settings(record: dict[str, Any], spec: Specification, model: FittedModel) -> Settings:
     """Before format 3, a Q_total that was updated was kept only as part of the prior that was used."""
     if "settings_given" in record:
         return Settings(**record["settings_given"])
@@ -174,7 +183,13 @@ def _stated_settings(record: dict[str, Any], spec: Specification, model: Model) 
     return replace(settings, q_total=model.prior.parameters["Q_total"].weighted(1 / spec.prior_weight))
 
 
-def _roots_added_since(model: Model, roots: Draws, draws: Draws) -> Draws:
+def _with_recorded_events(data_sets: Array, model: FittedModel) -> Array:
+    """Before format 3 a data set had only its cells. Each gets the average number of recorded events."""
+    recorded = model.likelihood.tally.mean[data_sets.shape[1] :]
+    return np.hstack([data_sets, np.tile(recorded, (len(data_sets), 1))])
+
+
+def _roots_added_since(model: FittedModel, roots: Draws, draws: Draws) -> Draws:
     """The draws of the variables that the graph has gained since formats 1 and 2."""
     added = {}
     for name in model.variables.keys() - roots.keys():
@@ -189,7 +204,7 @@ def _roots_added_since(model: Model, roots: Draws, draws: Draws) -> Draws:
     return added
 
 
-def _corrected_since(model: Model) -> list[str]:
+def _corrected_since(model: FittedModel) -> list[str]:
     """A fit opens as it was saved, so it must say if a new one would differ."""
     if not (model.maps_events and model.likelihood.gives_scale):
         return []

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from bayes_ccf.formulas.common_load import MOST_Q_TOTAL
 from bayes_ccf.formulas.exposure import HOURS
 from bayes_ccf.priors.cuts import cut_warning, lowers_mean
 from bayes_ccf.priors.distributions import Dirichlet, LogNormal, Scalar, statistics
@@ -11,8 +12,6 @@ from bayes_ccf.priors.entries import Entry, members
 from bayes_ccf.priors.views import Row
 
 _COMMON_LOAD_KEYS = {"extreme_share", "c_base", "c_gap"}
-MOST_COMMON_LOAD_Q_TOTAL = 0.15
-"""The common load model cuts `Q_total` here."""
 
 
 class StatedDistribution(NamedTuple):
@@ -48,7 +47,7 @@ def stated_distributions(parameters: Mapping[str, Entry], unit: str) -> Iterator
     for key, entry in parameters.items():
         for member in members(entry):
             if key == "Q_total" and not _COMMON_LOAD_KEYS.isdisjoint(parameters):
-                yield StatedDistribution(key, member, MOST_COMMON_LOAD_Q_TOTAL, may_be_rate=False)
+                yield StatedDistribution(key, member, MOST_Q_TOTAL, may_be_rate=False)
             elif isinstance(member, LogNormal) and (key == "beta" or (key == "Q_total" and unit != HOURS)):
                 yield StatedDistribution(key, member, 1.0, may_be_rate=key == "Q_total" and not unit)
             else:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ccf.errors import InputError, check_number, check_numbers, listing, unknown
+from bayes_ccf.models.table import PRIOR_KEYS
 from bayes_ccf.priors.distributions import Beta, Dirichlet, Distribution, Gamma, LogNormal, Scalar
 from bayes_ccf.priors.foreign import as_distribution
 from bayes_ccf.priors.quantiles import LEVELS
@@ -31,30 +32,8 @@ class Symmetric:
 Entry = Distribution | Symmetric | tuple[Distribution, ...]
 """A tuple holds a Dirichlet for each group size, or a scalar distribution for each order."""
 
-FAMILIES = {
-    "alpha": ("dirichlet",),
-    "phi": ("dirichlet",),
-    "beta": ("beta", "lognormal"),
-    "mgl": ("beta",),
-    "Q": ("gamma",),
-    "Q_total": ("beta", "gamma", "lognormal"),
-    "event_rate": ("gamma", "lognormal"),
-    "lambda": ("gamma", "lognormal"),
-    "mu": ("gamma", "lognormal"),
-    "mu_p": ("gamma", "lognormal"),
-    "p": ("beta",),
-    "omega": ("gamma", "lognormal"),
-    "shell_weight": ("dirichlet",),
-    "shell_p": ("beta",),
-    "stream_share": ("dirichlet",),
-    "extreme_share": ("beta",),
-    "c_base": ("beta",),
-    "c_gap": ("beta",),
-    "cause": ("dirichlet",),
-    "kappa": ("lognormal", "gamma"),
-    "heterogeneity": ("beta",),
-}
-_ONE_PER_ORDER = ("mgl", "Q", "shell_p")
+FAMILIES = {key: parameter.distributions for key, parameter in PRIOR_KEYS.items()}
+"""For each key of a prior, the distributions that it may have."""
 _FIELDS = {
     "dirichlet": ({"concentration"}, {"mean", "strength"}),
     "beta": ({"a", "b"},),
@@ -170,7 +149,7 @@ def entry_from(key: str, value: Any) -> Entry:
         if len(by_size) < len(distributions):
             raise InputError("Two of its lists are for the same group size. Keep one.")
         return distributions[0] if len(by_size) == 1 else tuple(by_size[size] for size in sorted(by_size))
-    if isinstance(value, tuple) and key not in _ONE_PER_ORDER:
+    if isinstance(value, tuple) and not PRIOR_KEYS[key].takes_a_list:
         raise InputError("It takes one distribution, not a list.")
     if key == "beta" and value.mean >= 1:
         raise InputError(f"Its mean must be below 1; got {value}.")

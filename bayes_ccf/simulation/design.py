@@ -1,7 +1,8 @@
-"""A design of tests or running time, and the table of what it found."""
+"""How much testing or running to simulate, and the table of what it showed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,111 +11,87 @@ from bayes_ccf.errors import InputError, check_number, check_whole
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
 from bayes_ccf.evidence.reader import read
 from bayes_ccf.evidence.words import scheme_named
-from bayes_ccf.fitting.sample import Point
 from bayes_ccf.formulas import exposure
-from bayes_ccf.formulas.arrays import Array, orders
+from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, STAGGERED
-from bayes_ccf.limits import MAX_ROWS, check_cells
+from bayes_ccf.models.base import ByCause
 
 EVENTS = "events"
-CAUSES = ("independent", "nonlethal", "lethal")
 
 
 @dataclass(frozen=True)
 class SimulationDesign:
-    """`unit` is demands, hours or events; None when there is only a scheme."""
-
     unit: str | None
+    """Demands, hours or events. None when only the testing scheme matters."""
     amount: float
     testing: str | None
 
     @classmethod
     def checked(
-        cls, demands: float | None, hours: float | None, events: int | None, testing: str | None
+        cls, *, demands: float | None, hours: float | None, events: int | None, testing: str | None
     ) -> "SimulationDesign":
-        given = {
-            unit: amount
-            for unit, amount in ((DEMANDS, demands), (HOURS, hours), (EVENTS, events))
-            if amount is not None
-        }
-        if len(given) != 1:
+        amounts = {DEMANDS: demands, HOURS: hours, EVENTS: events}
+        units = [unit for unit, amount in amounts.items() if amount is not None]
+        if len(units) != 1:
             raise InputError("Give one of `demands=`, `hours=` and `events=`, to say how much to simulate.")
-        ((unit, amount),) = given.items()
-        amount = (
-            check_number(unit, amount, high=1e12, above=True) if unit == HOURS else check_whole(unit, amount, 1, 10**12)
-        )
+        unit = units[0]
+        if unit == HOURS:
+            amount = check_number(unit, hours, high=1e12, above=True)
+        else:
+            amount = check_whole(unit, amounts[unit], 1, 10**12)
         if unit == DEMANDS and testing is None:
             raise InputError(SCHEME_NEEDED)
         return cls(unit, amount, scheme_named(testing))
+
+    @property
+    def has_follow_up_tests(self) -> bool:
+        """Whether a demand is the test of one component, after whose failure the others are tested."""
+        return (self.testing, self.unit) == (STAGGERED, DEMANDS)
 
     def weights(self, size: int) -> Array | None:
         """w_k in the limit of many demands, if the scheme is known."""
         return exposure.share_weights(size, self.testing, self.unit) if self.testing or self.unit == HOURS else None
 
     def group_amount(self, size: int) -> float:
-        """In group demands or hours: a staggered test is of one component."""
-        return self.amount / size if (self.testing, self.unit) == (STAGGERED, DEMANDS) else self.amount
+        """The amount in group demands or hours."""
+        return self.amount / size if self.has_follow_up_tests else self.amount
 
-    def evidence(self, by_cause: Array, causes: bool, named: Sequence[str] = ()) -> Evidence:
-        """One simulated group's counts (causes x multiplicity)."""
-        scale = {} if self.unit == EVENTS else {str(self.unit): self.amount}
-        if causes or named:
-            return read(self.table(by_cause[None], True, "simulated", named), **scale)  # type: ignore[arg-type]
-        return Evidence.from_counts(by_cause.sum(axis=0), testing=self.testing, **scale)
+    @property
+    def _exposure(self) -> dict[str, Any]:
+        return {} if self.unit == EVENTS else {str(self.unit): self.amount}
 
-    def poisson(self, q: Array, copies: int, rng: np.random.Generator) -> Array:
-        """Events, from each cause's Q_k (causes x k). Staggered tests prompt more tests, which can find more events."""
-        size = q.shape[-1]
-        if self.unit == EVENTS:
-            events = exposure.set_exposures(size, 1, 0, self.testing, self.unit) * q
-            return rng.multinomial(int(self.amount), events.ravel() / events.sum(), copies).reshape(copies, *q.shape)
-        follows_up = self.testing == STAGGERED and self.unit == DEMANDS
-        means = exposure.set_exposures(size, self.group_amount(size), 0, self.testing, self.unit) * q
-        prompted = exposure.set_exposures(size, 0, 1, self.testing, self.unit) * q
-        if means.sum() > 1e14 or prompted.sum() > 0.9:
-            raise InputError("These parameters give too many failures to simulate. Check their size and unit.")
-        found = new = rng.poisson(means, (copies, *q.shape))
-        while follows_up and new.any():
-            new = rng.poisson(new.sum(axis=(1, 2))[:, None, None] * prompted)
-            found = found + new
-        return found
+    def evidence(self, by_cause: Array, with_causes: bool, cause_names: Sequence[str] = ()) -> Evidence:
+        """From one simulated group's counts, as causes x orders."""
+        if with_causes or cause_names:
+            return read(self.table(by_cause[None], True, "simulated", cause_names), **self._exposure)
+        return Evidence.from_counts(by_cause.sum(axis=0), testing=self.testing, **self._exposure)
 
-    def demands(self, exactly: Array, copies: int, rng: np.random.Generator) -> Array:
-        """Events, from each cause's P_1..P_m (causes x r). A staggered test sees r failures with chance r/m."""
-        if self.unit != DEMANDS:
-            raise InputError("This model is per demand. Give `demands=` and `testing=`.")
-        size = exactly.shape[-1]
-        seen = (exactly * (orders(size) / size if self.testing == STAGGERED else 1)).ravel()
-        counts = rng.multinomial(int(self.amount), np.append(seen, max(0.0, 1 - seen.sum())), copies)
-        return counts[:, :-1].reshape(copies, *exactly.shape)
-
-    def repeat(self, simulator: Callable[..., Array], point: Point, copies: int, rng: np.random.Generator) -> Array:
-        copies = check_whole("The number of simulated groups", copies, 1, MAX_ROWS)
-        check_cells(
-            copies, 3 * max(values.shape[-1] for values in point.values.values()), "The simulation", "Ask for fewer."
-        )
-        return simulator(point, self, copies, rng)
-
-    def table(self, by_cause: Array, causes: bool, note: str, named: Sequence[str] = ()) -> pd.DataFrame:
-        """`named` are the analyst's own causes, in place of the kinds of shock."""
-        copies, kinds, size = by_cause.shape
-        plants = np.array([f"P{number + 1}" for number in range(copies)])
-        if causes:
-            if kinds == 1 and not named:
-                raise InputError("This model has no causes to record. Use bfr, generalized-binomial or cause-alpha.")
-            kept = by_cause > 0
-            kept[:, min(1, kinds - 1), 0] = True  # a plant with no events still has a row
-            plant, kind, order = np.nonzero(kept)
-            columns = {
-                "plant": plants[plant],
-                "group_size": size,
-                "failed": order + 1,
-                "cause" if named else "shock": np.array(named or CAUSES)[kind],
-            }
-            columns |= {"count": by_cause[kept]}
+    def table(self, by_cause: Array, with_causes: bool, note: str, cause_names: Sequence[str] = ()) -> pd.DataFrame:
+        """From counts as plants x causes x orders. `cause_names` are the analyst's, in place of the kinds of shock."""
+        plant_count, _, size = by_cause.shape
+        plants = np.array([f"P{number + 1}" for number in range(plant_count)])
+        if with_causes:
+            columns = _event_columns(by_cause, plants, cause_names)
         else:
-            counts = by_cause.sum(axis=1)
-            columns = {"plant": plants, "group_size": size, **{f"n{k + 1}": counts[:, k] for k in range(size)}}
-            columns |= {} if self.unit == EVENTS else {str(self.unit): self.amount}
-        columns |= {"testing": self.testing} if self.testing else {}
-        return pd.DataFrame(columns | {"note": note}).drop(columns=["plant"] * (copies == 1))
+            counts = {f"n{k}": column for k, column in enumerate(by_cause.sum(axis=1).T, 1)}
+            columns = {"plant": plants, "group_size": size, **counts, **self._exposure}
+        if self.testing:
+            columns["testing"] = self.testing
+        table = pd.DataFrame(columns | {"note": note})
+        return table if plant_count > 1 else table.drop(columns="plant")
+
+
+def _event_columns(by_cause: Array, plants: Array, cause_names: Sequence[str]) -> dict[str, Any]:
+    _, cause_count, size = by_cause.shape
+    if cause_count == 1 and not cause_names:
+        raise InputError("This model has no causes to record. Use bfr, generalized-binomial or cause-alpha.")
+    has_row = by_cause > 0
+    has_row[:, min(1, cause_count - 1), 0] = True  # A plant with no events still has a row.
+    plant, cause, order = np.nonzero(has_row)
+    return {
+        "plant": plants[plant],
+        "group_size": size,
+        "failed": order + 1,
+        "cause" if cause_names else "shock": np.array(cause_names or ByCause._fields)[cause],
+        "count": by_cause[has_row],
+    }

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ccf.evidence.merging import is_absent
+from bayes_ccf.fitting.bound.factors import DEFAULT_PRIOR
 from bayes_ccf.fitting.carrying import entry_name, short_name
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas import systems
@@ -22,7 +23,6 @@ from bayes_ccf.modelling.factors import LOG_SIMPLEX
 from bayes_ccf.modelling.laws import Known
 from bayes_ccf.modelling.model import Model
 from bayes_ccf.modelling.records import Sample
-from bayes_ccf.models.multiplicity import DEFAULT_PRIOR
 from bayes_ccf.seeds import derived_seed
 from bayes_ccf.trees.groups import Group
 

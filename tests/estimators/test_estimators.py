@@ -4,9 +4,9 @@ from scipy import optimize, special, stats
 
 import bayes_ccf as ccf
 from bayes_ccf.estimators import by_shocks, shocks
-from bayes_ccf.estimators.maxima import Likelihood
+from bayes_ccf.estimators.maxima import CountLikelihood
 from bayes_ccf.formulas import common_load
-from bayes_ccf.likelihoods.by_size import Streams
+from bayes_ccf.likelihoods.by_size import StreamExposures
 from tests.support import DATA, near, vector
 
 CUT, CUT_AT_ZERO = stats.chi2.ppf(0.9, 1), -2 * np.log(0.05)
@@ -116,7 +116,7 @@ def test_a_climb_that_stalls_on_an_empty_shell_goes_on():
         return 1e4 * (a * stats.binom.pmf(range(5), 4, harsh) + (1 - a) * stats.binom.pmf(range(5), 4, mild))
 
     truth = special.logit([0.01, 0.3, 0.002])
-    likelihood, stuck = Likelihood(expected(truth[None])[0], expected), np.array([-30.0, -30.0, -5.0])
+    likelihood, stuck = CountLikelihood(expected(truth[None])[0], expected), np.array([-30.0, -30.0, -5.0])
     assert likelihood.climb(stuck).deviance > 50
     (only,) = likelihood.maxima([stuck, truth], within=1e4)
     assert only.x == near(truth, 1e-5)
@@ -151,7 +151,7 @@ def test_finished_em_is_where_the_steps_lead(causes, shrinkage, monkeypatch):
     means = np.array([[40, 0, 0, 0], 5 * stats.binom.pmf([1, 2, 3, 4], 4, 0.4), [0, 0, 0, 0.5]])
     by_cause = rng.poisson(means, (60, 3, size))
     counts = np.column_stack([by_cause[:, 0, 0], by_cause[:, 1], by_cause[:, 2, -1]]) if causes else by_cause.sum(1)
-    streams, steps = Streams.of_one_size(size, hours, causes, True), shocks.em
+    streams, steps = StreamExposures.of_one_size(size, hours, causes, True), shocks.em
     slow, settled = steps(counts, streams, np.array([size]), np.array([hours]), shrinkage, most=3000)
 
     monkeypatch.setattr(shocks, "em", lambda *given: steps(*given, most=2))

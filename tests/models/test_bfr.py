@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayes_ccf as ccf
-from bayes_ccf.fitting import sampling
+from bayes_ccf.fitting import samplers
 from tests.support import assert_mean, assert_reference, assert_samples_hard_data, assert_samples_well, near
 
 counts = ccf.Evidence.from_counts
@@ -149,12 +149,12 @@ def test_hypotheses_mix_the_possible_posteriors():
 
 
 def test_a_sweep_or_a_batch_builds_its_graph_once(bfr_fit, monkeypatch):
-    monkeypatch.setattr(sampling, "_prepared", {})
+    monkeypatch.setattr(samplers, "_prepared", {})
     swept = ccf.sweep(bfr_fit, "p.a", np.linspace(1, 6, 12))
-    assert len(sampling._prepared) == 1
+    assert len(samplers.cache) == 1
     groups = pd.concat([MIXED] * 3, ignore_index=True).assign(group=range(6))
     batch = ccf.fit_by(groups, "group", ccf.BinomialFailureRate(prior=ccf.example("bfr_prior")), draws=400, seed=1)
-    assert len(sampling._prepared) <= 3 and len(batch.fits) == 6 and swept["ok"].all()
+    assert len(samplers.cache) <= 3 and len(batch.fits) == 6 and swept["ok"].all()
     means = swept.query("quantity == 'p'")["mean"].to_numpy()
     assert means[-1] > means[0] + 0.1
 

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_ccf as ccf
 from bayes_ccf.formulas import shells, systems
@@ -172,7 +173,7 @@ def test_a_group_too_large_for_gates_states_its_loss(tmp_path):
 
 def test_independent_events_give_the_shells_probabilities():
     weights, p = np.array([1e-3, 0.02, 0.979]), np.array([1, 0.4, 0.01])
-    exactly = shells.exactly_from_shells(4, weights[None], p[None])
+    exactly = (weights @ stats.binom.pmf(np.arange(5), 4, p[:, None]))[None]
     q = independent_events(exactly)
     assert q[0] == near(shells.exact_basic_from_shells(4, weights, p), 1e-9)
     assert systems.exactly_from_basic(q) == near(exactly, 1e-9)

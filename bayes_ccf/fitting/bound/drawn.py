@@ -1,82 +1,50 @@
-"""A user's own PyMC model, known by its draws of Q_1..Q_m."""
+"""A model that is known only by its draws of Q_1..Q_m, such as a user's own."""
 
-from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from bayes_ccf.errors import InputError
-from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.fitting.bound.base import Model, Specification
-from bayes_ccf.fitting.graph import EXACTLY_FAILED
-from bayes_ccf.fitting.sample import Point, Sample
+from bayes_ccf.fitting.bound.base import FittedModel
+from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas import factors
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.likelihoods.mapped import MappedCounts
+from bayes_ccf.models.base import Family, ModelDefinition
 from bayes_ccf.priors.distributions import JEFFREYS_RATE
 from bayes_ccf.priors.prior import Prior
-from bayes_ccf.simulation.design import SimulationDesign
+from bayes_ccf.results.names import EXACTLY_FAILED
+from bayes_ccf.specification import Specification
 
-SOURCE = "your own PyMC model"
-NOT_KNOWN = (
-    "That needs a model's evidence and prior, and this fit is of your own PyMC model. Use PyMC and ArviZ for it."
+
+def _no_graph(*_: Any) -> None:
+    """The package does not hold the graph."""
+
+
+OWN = ModelDefinition(
+    name="own", title="Your own model", family=Family.DRAWS, parameters=(), build=_no_graph, headline=()
 )
 
 
-class DrawnModel(Model):
-    name, title, headline, prior_keys = "own", "Your own model", (), ()
+class DrawnModel(FittedModel):
+    """Its parameters are `Q`, any scalars to report, and `exactly_failed` if it gives P_0..P_m itself."""
 
-    def __init__(self, spec: Specification, evidence: Evidence, settings: Settings) -> None:
+    def __init__(self, spec: Specification, evidence: Evidence, settings: Settings, parameters: Draws) -> None:
         super().__init__(spec, evidence, settings)
+        patterns = parameters.get(EXACTLY_FAILED)
+        self.gives_patterns = patterns is not None and patterns.shape[1:] == (self.size + 1,) and not settings.is_timed
         self.coords["failed"] = range(self.size + 1)
-        self.prior, self.variables = self.vague_prior(spec), {}
-        self.likelihood = MappedCounts(evidence, self.size, "average", False, {})
+        self.prior = Prior({"Q": JEFFREYS_RATE}, title="your own", source="Stated in the PyMC model")
+        self.variables = {}
+        self.likelihood = MappedCounts(evidence, self.size, "average", uses_exposure=False)
         self.weights = self.likelihood.weights_after(0.0)
 
-    def build(self, prior: Any, data: Any, m: int) -> None:
-        raise InputError(NOT_KNOWN)
-
-    @classmethod
-    def vague_prior(cls, spec: Specification) -> Prior:
-        return Prior({"Q": JEFFREYS_RATE}, title="your own", source="Stated in the PyMC model")
-
-    @classmethod
-    def point(cls, spec: Specification, parameters: Mapping[str, Any], design: SimulationDesign) -> Point:
-        raise InputError(NOT_KNOWN)
-
-    @classmethod
-    def simulate(cls, point: Point, design: SimulationDesign, copies: int, rng: np.random.Generator) -> Array:
-        raise InputError(NOT_KNOWN)
-
-    def prior_draws(self, draws: int, rng: np.random.Generator) -> Sample:
-        return Sample.of({"Q": np.full((draws, self.size), np.nan)}, self.likelihood.tally.mean)
-
     def derive(self, sample: Sample) -> Draws:
-        """The user's scalar variables too, unless a result has their name."""
-        scalars = {name: values for name, values in sample.parameters.items() if values.ndim == 1}
-        return (
-            scalars
-            | factors.factors_from_basic(sample.parameters["Q"], self.weights)
-            | self._patterns(sample.parameters)
-        )
+        parameters = sample.parameters
+        results = {name: values for name, values in parameters.items() if values.ndim == 1}
+        results |= factors.factors_from_basic(parameters["Q"], self.weights)
+        if self.gives_patterns:
+            results[EXACTLY_FAILED] = parameters[EXACTLY_FAILED]
+        return results
 
-    def _patterns(self, roots: Draws) -> Draws:
-        is_given = EXACTLY_FAILED in roots and roots[EXACTLY_FAILED].shape[1:] == (self.size + 1,)
-        return {EXACTLY_FAILED: roots[EXACTLY_FAILED]} if is_given and not self.settings.is_timed else {}
-
-    def exactly(self, draws: Draws) -> Array | None:
-        return draws[EXACTLY_FAILED] if EXACTLY_FAILED in draws else super().exactly(draws)
-
-    def log_means(self, roots: Draws) -> Array:
-        raise InputError(NOT_KNOWN)
-
-    def estimate(self, level: float | None = None, estimator: str = "ml", shrinkage: float = 1) -> Estimate:
-        return Estimate({})
-
-    def rival_priors(self) -> list[Prior]:
-        raise InputError(NOT_KNOWN)
-
-    def marginals(self, sample: Sample) -> tuple[dict[str, Any], bool]:
-        raise InputError(NOT_KNOWN)
+    def exactly(self, results: Draws) -> Array | None:
+        return results[EXACTLY_FAILED] if self.gives_patterns else super().exactly(results)

@@ -1,9 +1,7 @@
-"""What the alpha, beta, MGL, rho and basic parameter models share: one likelihood, under different parameters."""
+"""A model of factors with its evidence. They all have one likelihood, and differ in their parameters and priors."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -12,375 +10,359 @@ from bayes_ccf.estimators import by_multiplicity
 from bayes_ccf.estimators.estimate import Estimate
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
 from bayes_ccf.fitting import acceptance
-from bayes_ccf.fitting.bound.base import Model, Specification
-from bayes_ccf.fitting.bound.factor_priors import LOG_SIMPLEX, DirichletPrior, FactorPrior, without_needless_logs
-from bayes_ccf.fitting.graph import Variables, name_results
-from bayes_ccf.fitting.sample import ClosedForm, Expected, Point, Sample
+from bayes_ccf.fitting.bound import factor_scale
+from bayes_ccf.fitting.bound.base import BoundModel
+from bayes_ccf.fitting.bound.factor_priors import (
+    LOG_SIMPLEX,
+    DirichletPrior,
+    factor_prior,
+    factors_in_graph,
+    without_needless_logs,
+)
+from bayes_ccf.fitting.bound.factor_scale import RECORDED_RATE, SCALE_KEYS
+from bayes_ccf.fitting.sample import ClosedForm, Expected, Sample
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas import exposure, factors
-from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor, normalise
-from bayes_ccf.inference.backend import pm
+from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor, normalise, ones_like, orders
+from bayes_ccf.inference.backend import pt
 from bayes_ccf.likelihoods.mapped import MappedCounts
-from bayes_ccf.likelihoods.observed import dim
 from bayes_ccf.priors import extrapolation, fitting
-from bayes_ccf.priors import variables as laws
-from bayes_ccf.priors.distributions import JEFFREYS_RATE, Gamma, LogNormal, Scalar, is_proper, prior_share
+from bayes_ccf.priors.distributions import JEFFREYS_RATE, Gamma, prior_share
 from bayes_ccf.priors.prior import Prior
-from bayes_ccf.simulation.design import EVENTS, SimulationDesign
-from bayes_ccf.simulation.stated import stated_factors
+from bayes_ccf.priors.variables import ScalarVariable, q_total_variable
+from bayes_ccf.results.formula import factor_basic_events, factor_results, formula_of
+from bayes_ccf.specification import Specification
 
 DEFAULT_PRIOR = "nrc-2015"
-SCALE_KEYS = ("Q_total", "event_rate")
 _IMPOSSIBLE = 1e-100
-RECORDED_RATE = "recorded_event_rate"
-"""The event rate of the groups that were recorded, where those are of another size than the target."""
+"""The relative chance of an event that the model cannot produce. Zero would make every score infinite."""
 
 
-def observe(prior: Variables, data: MappedCounts, share: Tensor, m: int, reported: Tensor = None) -> None:
-    """The end of each story: `share` splits one component's failures by order, and a scale makes that Q_k.
-
-    Counts are Poisson(N_k Q_k) when the exposure gives the scale, and multinomial when it does not.
-    `reported` are the shares that Q_k has, if the model reports others than it observes.
-    """
-    sets = factors.sets_containing_one(m)
-    if "event_rate" in prior:
-        Q_total = pm.Deterministic("Q_total", prior.variable("event_rate") / (share / data.weights).sum())
-    elif RECORDED_RATE in prior:
-        events_per_failure = (share * data.given["reach"] / data.weights).sum()
-        Q_total = pm.Deterministic("Q_total", prior.variable(RECORDED_RATE) / events_per_failure)
-    elif "Q_total" in prior:
-        Q_total = prior.variable("Q_total")
-    else:
-        data.observe_basic(share / sets)
-        return name_results(share if reported is None else reported, data.weights) if data.scheme_known else None
-    if data.gives_scale and "event_rate" not in prior:
-        pm.Deterministic("event_rate", Q_total * (share / data.weights).sum())
-    Q = pm.Deterministic("Q", Q_total * (share if reported is None else reported) / sets, dims=dim("k"))
-    data.observe_basic(Q if reported is None else Q_total * share / sets)
+def generic_rivals(prior: Prior, size: int) -> list[Prior]:
+    """The usual priors on alpha, but for the one in use."""
+    rivals = [Prior.load(name) for name in (DEFAULT_PRIOR, "nrc-2005", "jeffreys")]
+    return [rival for rival in rivals if rival.name != prior.name and rival.covers(size)]
 
 
-class Multiplicity(Model):
-    """Its prior is a Dirichlet on alpha, or is on `own_key`."""
+class FactorModel(BoundModel):
+    """Its prior is a Dirichlet on alpha, or is on the model's own factors."""
 
-    own_key: ClassVar[str] = "alpha"
     likelihood: MappedCounts
-
-    def __init_subclass__(cls) -> None:
-        if "prior_keys" not in vars(cls):
-            cls.prior_keys = (*dict.fromkeys(("alpha", cls.own_key)), *SCALE_KEYS, "kappa", "heterogeneity")
+    scale_name = ""
+    """The variable that the exposure updates, if there is one."""
 
     def __init__(self, spec: Specification, evidence: Evidence, settings: Settings) -> None:
         super().__init__(spec, evidence, settings)
-        kind: Any = spec.definition
-        self.prior, self.collapsed = self._chosen_prior(kind.own_key), kind.collapsed
-        self.factors: FactorPrior = (
-            DirichletPrior(
-                self.prior.dirichlet("alpha", self.size), "alpha", "event_shares" if kind.collapsed else "alpha"
-            )
-            if "alpha" in self.prior.parameters
-            else kind.own_prior(self.prior, self.size)
-        )
-        self.likelihood = cells = self.make_cells()
-        self.weights = cells.weights_after(cells.n.sum())
+        self.own_key = self.definition.parameters[0].name
+        self.prior = self._chosen_prior()
+        self.factors = factor_prior(self.prior, self.definition, self.size)
+        self.likelihood = counts = self.make_likelihood()
+        self.weights = counts.weights
         self.limit_weights = exposure.share_weights(self.size, evidence.testing, evidence.unit)
-        self.q_total = self._given_scale()
-        self.variables = self.factors.laws(cells.table(cells.sure).reshape(-1, self.size).sum(axis=0))
-        self.coords |= {"letter": range(3, self.size + 1)} if "higher_letters" in self.variables else {}
-        if self.factors.is_conjugate(self.weights) and cells.mixtures is None:
-            self.conjugate = tuple(self.variables)
-        self.factors_are_conjugate = bool(self.conjugate)
-        self.scale_name = ""
+        """w_k in the limit of many demands."""
+        factor_scale.check_prior_suits(self.prior, evidence.testing)
+        self.q_total, on_scale = factor_scale.given_q_total(self.prior, counts, settings, self.is_rate)
+        self.messages += on_scale
+        if "Q" in self.definition.headline and not evidence.exposure and self.q_total is None:
+            self.messages.append("Q_k needs a scale, so only factors are reported. Give an exposure or `q_total=`.")
         self.is_vague = isinstance(self.factors, DirichletPrior) and max(self.factors.dirichlet.concentration) <= 1
-        if cells.amount and cells.recorded.is_mapped:
-            cells.set_reach(self._prior_events(), self._prior_exposure())
-        if cells.gives_scale:
+
+        self.variables = self.factors.variables(counts.by_block(counts.certain_counts).sum(axis=0))
+        self.factor_names = tuple(self.variables)
+        if "higher_letters" in self.variables:
+            self.coords["letter"] = range(3, self.size + 1)
+        if self.factors.is_conjugate(self.weights) and counts.uncertain_events is None:
+            self.conjugate = self.factor_names
+        if counts.amount and counts.recorded.is_mapped:
+            counts.set_reach(self._prior_events(), factor_scale.prior_exposure(self.prior))
+        if counts.gives_scale:
             self._add_updated_scale()
         elif self.q_total is not None:
-            self.variables["Q_total"] = laws.given_scale(self.q_total, self.is_rate)
+            self.variables["Q_total"] = q_total_variable(self.q_total, self.is_rate, is_given=True)
 
-    def make_cells(self) -> MappedCounts:
-        return self.cells_of(MappedCounts)
+    def make_likelihood(self, kind: type[MappedCounts] = MappedCounts) -> Any:
+        uses_exposure = self.settings.q_total is None
+        earlier = factor_scale.earlier_tests(self.prior)
+        return kind(self.evidence, self.size, self.settings.impact, uses_exposure=uses_exposure, earlier=earlier)
 
-    def cells_of(self, kind: Any) -> Any:
-        stated, history, settings = self.prior.parameters, self.prior.history, self.settings
-        holds_history = "event_rate" in stated or "Q" in stated or history.get("q_total_updated", False)
-        return kind(self.evidence, self.size, settings.impact, settings.q_total is None, history, holds_history)
-
-    def _prior_events(self) -> Array:
-        """What the prior on the factors is worth, by order."""
-        if isinstance(self.factors, DirichletPrior) and self.factors.on_alpha:
-            return self.factors.dirichlet.vector
-        rng = np.random.default_rng(0)
-        roots = {name: law.draw(4000, rng) for name, law in self.variables.items()}
-        return self.factors.strength() * self.factors.alpha(roots, self.limit_weights).mean(axis=0)
-
-    def _prior_exposure(self) -> float:
-        """What the prior on the event rate is worth: the rate of the Gamma that has its mean and variance."""
-        prior = self.prior.parameters.get("event_rate", JEFFREYS_RATE)
-        return prior.rate if isinstance(prior, Gamma) else prior.mean / prior.sd**2
-
-    def _add_updated_scale(self) -> None:
-        """The exposure updates Q_total if the prior is on that, and else the event rate."""
-        cells, stated = self.likelihood, self.prior.parameters
-        events = self._events(cells.sure)
-        tests = self._tests(cells.tally.mean)
-        if "Q_total" in stated:
-            self.scale_name, prior = "Q_total", stated["Q_total"]
-        else:
-            self.scale_name = RECORDED_RATE if cells.recorded.is_mapped else "event_rate"
-            prior = stated.get("event_rate", JEFFREYS_RATE)
-        is_cut = self.scale_name == "Q_total" and isinstance(prior, LogNormal) and not self.is_rate
-        self.variables[self.scale_name] = self.rate = laws.ScalarVariable(
-            (prior,), events, tests, cut=1.0 if is_cut else math.inf
-        )
-        is_apart = self.scale_name != "Q_total" or self._exposure_is_constant()
-        if is_apart and isinstance(prior, Gamma):
-            self.conjugate += (self.scale_name,)
-        elif self.scale_name == "Q_total" and self.factors_are_conjugate:
-            self.accepted = (*self.conjugate, "Q_total")
-            self.factors_are_conjugate = is_apart
-            self.conjugate = self.conjugate if is_apart else ()
-
-    def _events(self, counts: Array) -> float:
-        return float(self.likelihood.events_of(counts))
-
-    def _tests(self, counts: Array) -> float:
-        return float(self.likelihood.single_exposure(self._events(counts)))
-
-    def _exposure_is_constant(self) -> bool:
-        """Whether every event counts as one failure, whatever its order. Then Q_total is the event rate."""
-        return bool(np.all(self.weights == 1) and np.all(self.likelihood.reach == 1) and self.likelihood.is_certain)
-
-    def _chosen_prior(self, own_key: str) -> Prior:
-        spec, prior = self.spec, self.spec.prior
-        if own_key != "alpha" and self.evidence.testing is None and self.evidence.unit != exposure.HOURS:
-            raise InputError(f"The {spec.definition.name} model depends on the testing scheme. {SCHEME_NEEDED}")
-        spec.check_keys(spec.definition.prior_keys)
-        stated = [key for key in dict.fromkeys(("alpha", own_key)) if prior and key in prior.parameters]
-        if len(stated) > 1:
-            raise InputError(f"The prior gives the factors twice, as {' and as '.join(stated)}. Keep one.")
-        if prior is None or not stated:
-            default, extrapolated = extrapolation.for_size(Prior.load(DEFAULT_PRIOR), self.size)
-            self.notes += [
-                Note(f"No prior was given for the factors, so {DEFAULT_PRIOR} is used."),
-                *filter(None, [extrapolated]),
-            ]
-            prior = default if prior is None else replace(prior.filled(default.parameters), basis=default.basis)
-        return prior.weighted(spec.prior_weight)
-
-    def _given_scale(self) -> float | Scalar | None:
-        """The Q_total that is not updated, if there is one."""
-        stated, cells, label = self.prior.parameters, self.likelihood, self.prior.label
-        q_total, has_scale = self.settings.q_total, any(key in stated for key in SCALE_KEYS)
-        if all(key in stated for key in SCALE_KEYS):
-            raise InputError(f"Prior '{label}' gives the scale twice, as Q_total and as event_rate. Keep one.")
-        if (before := self.prior.history.get("testing")) and self.evidence.testing not in (None, before):
-            raise InputError(
-                f"Prior '{label}' came from {before} tests and these are {self.evidence.testing}, so alpha means "
-                "something else in each. Use the bfr model, or the basic-parameter model with a prior on Q."
-            )
-        if q_total is not None:
-            if (cells.amount or has_scale) and not self.settings.q_total_name:
-                self.notes.append(
-                    Note("Q_total is the one you gave. Neither the exposure nor the prior's rate changes it.")
-                )
-        elif not cells.amount and "Q_total" in stated and cells.scheme_known and is_proper(stated["Q_total"]):
-            q_total, meaning = stated["Q_total"], "rate" if self.is_rate else "probability"
-            self.notes.append(
-                Note(f"With no exposure, the prior's Q_total is not updated. It is taken as a {meaning}.")
-            )
-        elif not cells.amount and has_scale:
-            self.notes.append("The prior's failure rate is not used, as the exposure or the testing scheme is missing.")
-        if not cells.scheme_known:
-            if q_total is not None or self.settings.is_timed:
-                raise InputError(SCHEME_NEEDED)
-            self.notes.append(
-                "With no testing scheme, only the alpha factors are reported. Give `testing=` for the rest."
-            )
-        elif self.settings.is_timed and q_total is None and not cells.amount:
-            what = "mission time" if self.settings.mission_time else "test interval"
-            raise InputError(f"A {what} needs a rate to act on. Give `hours=` or `q_total=`.")
-        return q_total
+    # The prior
 
     @classmethod
     def vague_prior(cls, spec: Specification) -> Prior:
         return Prior.load("jeffreys")
 
     def rival_priors(self) -> list[Prior]:
-        rivals = [Prior.load(name) for name in (DEFAULT_PRIOR, "nrc-2005", "jeffreys")]
-        return [rival for rival in rivals if rival.name != self.prior.name and rival.covers(self.size)]
+        return generic_rivals(self.prior, self.size)
 
-    @classmethod
-    def point(cls, spec: Specification, parameters: Mapping[str, Any], design: SimulationDesign) -> Point:
-        return Point(stated_factors(spec, parameters, design))
+    def _chosen_prior(self) -> Prior:
+        prior = self.spec.prior
+        if self.own_key != "alpha" and self.evidence.testing is None and self.evidence.unit != exposure.HOURS:
+            raise InputError(f"The {self.definition.name} model depends on the testing scheme. {SCHEME_NEEDED}")
+        self.spec.check_prior_keys(self.definition.prior_keys)
+        stated = [key for key in dict.fromkeys(("alpha", self.own_key)) if prior and key in prior.parameters]
+        if len(stated) > 1:
+            raise InputError(f"The prior gives the factors twice, as {' and as '.join(stated)}. Keep one.")
+        if prior is None or not stated:
+            default, on_extrapolation = extrapolation.for_size(Prior.load(DEFAULT_PRIOR), self.size)
+            self.messages.append(Note(f"No prior was given for the factors, so {DEFAULT_PRIOR} is used."))
+            if on_extrapolation:
+                self.messages.append(on_extrapolation)
+            prior = default if prior is None else replace(prior.filled(default.parameters), basis=default.basis)
+        return prior.weighted(self.spec.prior_weight)
 
-    @classmethod
-    def simulate(cls, point: Point, design: SimulationDesign, copies: int, rng: np.random.Generator) -> Array:
-        if design.unit == EVENTS:
-            if "alpha" not in point.values:
-                raise InputError(SCHEME_NEEDED)
-            return rng.multinomial(int(design.amount), point.values["alpha"][0], (copies, 1))
-        if "Q" not in point.values:
-            raise InputError("To simulate demands or hours, give Q_total. Or else give a number of `events=`.")
-        return design.poisson(point.values["Q"], copies, rng)
+    def _prior_events(self) -> Array:
+        """What the prior on the factors is worth, by order."""
+        if isinstance(self.factors, DirichletPrior) and self.factors.on_alpha:
+            return self.factors.dirichlet.vector
+        rng = np.random.default_rng(0)
+        drawn = {name: self.variables[name].draw(4000, rng) for name in self.factor_names}
+        return self.factors.strength() * self.factors.alpha(drawn, self.limit_weights).mean(axis=0)
 
-    @classmethod
-    def estimate_many(
-        cls,
-        spec: Specification,
-        estimator: str,
-        by_cause: Array,
-        design: SimulationDesign,
-        causes: bool,
-        shrinkage: float,
-    ) -> tuple[Draws, Array] | None:
-        counts, size = by_cause.sum(axis=1), by_cause.shape[-1]
-        if size != spec.group_size or cls.collapsed or design.unit == EVENTS:
-            return None
-        scheme = (design.group_amount(size), counts.sum(axis=1))
-        q = counts / exposure.set_exposures(size, *scheme, design.testing, design.unit)
-        weights = exposure.share_weights(size, design.testing, design.unit, *scheme)
-        return factors.factors_from_basic(q, weights), np.ones(len(counts), dtype=bool)
+    def scale_data(self) -> tuple[float, float]:
+        """The events that are certain, and N_1: about what the scale will learn from."""
+        counts = self.likelihood
+        return float(counts.events_of(counts.certain_counts)), float(counts.single_exposure(counts.events))
 
-    def _rate_posterior(self, events: Any) -> tuple[Any, Any]:
-        prior: Any = self.rate.members[0]
+    def _add_updated_scale(self) -> None:
+        """The exposure updates Q_total if the prior is on that, and else the event rate."""
+        counts = self.likelihood
+        events, tests = self.scale_data()
+        if "Q_total" in self.prior.parameters:
+            self.scale_name = "Q_total"
+            variable = q_total_variable(self.prior.parameters["Q_total"], self.is_rate, events=events, exposure=tests)
+            # Q_total is independent of the factors only if it is the event rate, whatever the events' orders.
+            is_independent = bool(np.all(self.weights == 1) and np.all(counts.reach == 1) and counts.is_certain)
+        else:
+            self.scale_name = RECORDED_RATE if counts.recorded.is_mapped else "event_rate"
+            variable = ScalarVariable((self.prior.parameters.get("event_rate", JEFFREYS_RATE),), events, tests)
+            is_independent = True
+        assert isinstance(variable, ScalarVariable)
+        self.variables[self.scale_name] = self.scale = variable
+        if is_independent and isinstance(variable.members[0], Gamma):
+            self.conjugate += (self.scale_name,)
+        elif self.scale_name == "Q_total" and self.conjugate:
+            self.accepted = (*self.conjugate, "Q_total")
+            if not is_independent:
+                self.conjugate = ()
+
+    @property
+    def factors_are_conjugate(self) -> bool:
+        return self.factor_names[0] in self.conjugate
+
+    def prior_shares(self, sample: Sample) -> dict[str, float]:
+        strength = self.factors.strength()
+        shares = {self.factors.key: strength / (strength + float(self.likelihood.n.sum()))}
+        if self.scale_name:
+            shares["event_rate"] = prior_share(self.scale.members[0], sample.parameters[self.scale_name])
+        return shares
+
+    # The graph
+
+    def build(self, priors: Any, likelihood: MappedCounts) -> None:
+        weights = likelihood.numbers["weights"]
+        sets = factors.sets_containing_one(self.size)
+        values = self.factors_in_graph(priors, weights)
+
+        def basic_events(q_total: Tensor) -> Tensor:
+            scaled = {"Q": q_total * values["shares"] / sets} if "shares" in values else {}
+            return formula_of(self.definition, values | scaled | {"Q_total": q_total}, weights=weights).formula(
+                self.size
+            )
+
+        per_unit = basic_events(1.0)
+        if not self.scale_name and self.q_total is None:
+            likelihood.observe_basic_events(self._as_observed(per_unit, values))
+            if likelihood.scheme_known:
+                priors.name_factors(normalise(self.over_causes(per_unit) * sets), weights, self.size)
+            return
+        shares = normalise(self.over_causes(self._as_observed(per_unit, values)) * sets)
+        q = basic_events(self._q_total_in_graph(priors, likelihood, events_per_failure=shares / weights))
+        likelihood.observe_basic_events(self._as_observed(self.named_basic_events(priors, q), values))
+
+    def factors_in_graph(self, priors: Any, weights: Tensor) -> Draws:
+        free = {name: priors.variable(name) for name in self.factor_names}
+        return factors_in_graph(self.own_key, self.factors, free, priors, weights)
+
+    def over_causes(self, q: Tensor) -> Tensor:
+        """Q_1..Q_m, from what the formula gives."""
+        return q
+
+    def named_basic_events(self, priors: Any, q: Tensor) -> Tensor:
+        return priors.derived("Q", q, dims=("k",))
+
+    def _as_observed(self, q: Tensor, values: Draws) -> Tensor:
+        """A model that lumps multiple failures has its dependent part spread over the orders by the higher letters."""
+        if not self.definition.lumps_multiple_failures or self.size == 2:
+            return q
+        higher = values["higher_letters"]
+        spread = factors.shares_from_letters(pt.concatenate([ones_like(higher[:1]), higher]))
+        return q[0] * (orders(self.size) == 1) + q[-1] * spread / factors.sets_containing_one(self.size)
+
+    def _q_total_in_graph(self, priors: Any, likelihood: MappedCounts, events_per_failure: Tensor) -> Tensor:
+        """`events_per_failure` has a term for each order."""
+        if self.scale_name == "event_rate":
+            return priors.derived("Q_total", priors.variable("event_rate") / events_per_failure.sum())
+        if self.scale_name == RECORDED_RATE:
+            recorded_per_failure = (events_per_failure * likelihood.numbers["reach"]).sum()
+            q_total = priors.derived("Q_total", priors.variable(RECORDED_RATE) / recorded_per_failure)
+        else:
+            q_total = priors.variable("Q_total")
+        if self.scale_name:
+            priors.derived("event_rate", q_total * events_per_failure.sum())
+        return q_total
+
+    # Exact draws
+
+    def _scale_posterior(self, events: Any) -> tuple[Any, Any]:
+        """The shape and the rate, where the scale is conjugate."""
+        prior: Any = self.scale.members[0]
         return prior.shape + events, prior.rate + self.likelihood.single_exposure(events)
 
-    def exact(self, counts: Array, draws: int) -> Draws:
+    def exact(self, data_sets: Array, draws: int) -> Draws:
         if self.accepted:
-            return self._accepted_draws(np.broadcast_to(counts, (draws, counts.shape[-1])))
-        n, found = self.likelihood.own(counts), {}
+            return self._accepted_draws(data_sets, draws)
+        drawn: Draws = {}
         if self.factors_are_conjugate:
-            found = self.factors.draw(n, draws, self.settings.rng("factors"))
+            counts = self.likelihood.reported_counts(data_sets)
+            drawn = without_needless_logs(self.factors.draw(counts, draws, self.settings.rng("factors")))
         if self.scale_name in self.conjugate:
-            shape, rate = self._rate_posterior(self.likelihood.events_of(counts))
-            found[self.scale_name] = self.settings.rng("rate").standard_gamma(shape, draws) / rate
-        return found
+            shape, rate = self._scale_posterior(self.likelihood.events_of(data_sets))
+            drawn[self.scale_name] = self.settings.rng("rate").standard_gamma(shape, draws) / rate
+        return drawn
 
-    def _exposure_of_q_total(self, roots: Draws, data_sets: Array) -> Array:
+    def _exposure_of_q_total(self, parameters: Draws, data_sets: Array) -> Array:
         """T, such that Q_total T events are expected."""
-        cells = self.likelihood
-        weights = cells.weights_after(cells.own(data_sets).sum(axis=-1))
-        alpha = self.event_shares(roots, weights)
-        return cells.single_exposure(cells.events_of(data_sets)) * (alpha @ cells.reach) / (alpha * weights).sum(axis=1)
+        counts = self.likelihood
+        weights = counts.weights_after(counts.reported_counts(data_sets).sum(axis=-1))
+        alpha = self.event_shares(parameters, weights)
+        tests = counts.single_exposure(counts.events_of(data_sets))
+        return tests * (alpha @ counts.reach) / (alpha * weights).sum(axis=1)
 
-    def _accepted_draws(self, data_sets: Array) -> Draws:
+    def _accepted_draws(self, data_sets: Array, draws: int) -> Draws:
         rng = self.settings.rng("factors")
-        is_certain = self.settings.impact != "hypotheses" or self.likelihood.is_certain
 
         def propose_factors(numbers: Array) -> tuple[Draws, Array]:
-            counts = data_sets[:1] if is_certain else data_sets[numbers]
-            proposed = self.factors.draw(self.likelihood.own(counts), len(numbers), rng, with_logs=True)
-            return proposed, self._exposure_of_q_total(proposed, counts)
+            their_data = data_sets if len(data_sets) == 1 else data_sets[numbers]
+            proposed = self.factors.draw(self.likelihood.reported_counts(their_data), len(numbers), rng)
+            return proposed, self._exposure_of_q_total(proposed, their_data)
 
-        events = self.likelihood.events_of(data_sets)
-        drawn = acceptance.draw_with_q_total(propose_factors, self.rate.members[0], self.rate.cut, events, rng)
+        events = np.broadcast_to(self.likelihood.events_of(data_sets), draws)
+        drawn = acceptance.draw_with_q_total(propose_factors, self.scale.members[0], self.scale.cut, events, rng)
         return without_needless_logs(drawn)
 
     def exact_means(self, sample: Sample) -> dict[str, float]:
         """Under a Gamma prior, Q_total's mean is known for each draw of the factors."""
-        if self.scale_name != "Q_total" or not self.accepted or not isinstance(prior := self.rate.members[0], Gamma):
+        if not self.accepted or not isinstance(prior := self.scale.members[0], Gamma):
             return {}
-        counts = sample.each(sample.data_sets)
-        means = (prior.shape + self.likelihood.events_of(counts)) / (
-            prior.rate + self._exposure_of_q_total(sample.parameters, counts)
-        )
-        return {"Q_total": float(means.mean())}
-
-    def event_rate(self, roots: Draws, alpha: Array, weights: Array | None) -> Array | None:
-        """In a group of the target size."""
-        if self.scale_name == "Q_total":
-            return roots["Q_total"] / (alpha * weights).sum(axis=1)
-        if self.scale_name == RECORDED_RATE:
-            return roots[RECORDED_RATE] / (alpha @ self.likelihood.reach)
-        return roots.get("event_rate")
-
-    def event_shares(self, roots: Draws, weights: Array | None) -> Array:
-        """Alpha, before the beta model collapses it."""
-        return self.factors.alpha(roots, weights)
-
-    def derive(self, sample: Sample) -> Draws:
-        n, roots = sample.each(self.likelihood.own(sample.data_sets)), sample.parameters
-        weights = self.likelihood.weights_after(n.sum(axis=-1))
-        alpha = self.event_shares(roots, weights)
-        scale = (self.event_rate(roots, alpha, weights), roots.get("Q_total"))
-        found = factors.factors_from_alpha(alpha, weights, *scale, self.collapsed)
-        if LOG_SIMPLEX in roots and weights is not None and not self.collapsed:
-            found["mgl"] = factors.letters_from_log_shares(roots[LOG_SIMPLEX] + np.log(weights) * self.factors.on_alpha)
-        return {"n": n} | found
-
-    def expected_total(self, roots: Draws) -> Array | None:
-        """The events to expect in the recorded groups, if the exposure gives the scale."""
-        if not self.likelihood.gives_scale:
-            return None
-        alpha = self.event_shares(roots, self.weights)
-        tests = self._tests(self.likelihood.tally.mean)
-        return self.event_rate(roots, alpha, self.weights) * (alpha @ self.likelihood.reach) * tests
-
-    def log_means(self, roots: Draws) -> Array:
-        alpha = self.event_shares(roots, self.weights)
-        return np.log(alpha * (self.expected_total(roots)[:, None] if self.likelihood.is_poisson else 1) + TINY)
-
-    def reported_log_means(self, roots: Draws) -> Array:
-        """The beta model has no events between one and all. They get a chance too small to be taken for real."""
-        logs = self.log_means(roots)
-        if not self.collapsed or self.size == 2:
-            return logs
-        failures = np.exp(logs) * self.weights
-        means = factors.collapse(failures, self.size) / self.weights
-        means[:, 1:-1] = _IMPOSSIBLE * means[:, -1:]
-        return np.log((means if self.likelihood.is_poisson else normalise(means)) + TINY)
-
-    def recorded_term(self, roots: Draws) -> tuple[float, Array] | None:
-        if not self.likelihood.counts_events_apart:
-            return None
-        return self._events(self.likelihood.tally.mean), self.expected_total(roots)
-
-    def expected(self, sample: Sample, as_reported: bool = True) -> Expected:
-        alpha, events = self.event_shares(sample.parameters, self.weights), float(self.likelihood.n.sum())
-        if as_reported and self.collapsed:
-            alpha = factors.factors_from_alpha(alpha, self.weights, None, None, True)["alpha"]
-        return Expected(alpha * events, events, self.expected_total(sample.parameters))
+        data_sets = sample.each(sample.data_sets)
+        shape = prior.shape + self.likelihood.events_of(data_sets)
+        return {
+            "Q_total": float(np.mean(shape / (prior.rate + self._exposure_of_q_total(sample.parameters, data_sets))))
+        }
 
     def closed_form(self) -> ClosedForm:
-        cells = self.likelihood
-        found = self.factors.posterior(cells.n) if self.factors_are_conjugate and cells.is_certain else ClosedForm()
+        counts = self.likelihood
+        closed = self.factors.posterior(counts.n) if self.factors_are_conjugate and counts.is_certain else ClosedForm()
         if self.q_total is not None:
-            return replace(found, scale_name="Q_total", scale=self.q_total)
-        is_reported = self.scale_name in self.conjugate and self.scale_name != RECORDED_RATE
-        if is_reported and (cells.is_certain or cells.mixtures is not None):
-            posterior = Gamma(*self._rate_posterior(self._events(cells.tally.mean)))
-            return replace(found, scale_name="event_rate", scale=posterior)
-        return found
+            return replace(closed, scale_name="Q_total", scale=self.q_total)
+        is_one_gamma = self.scale_name in self.conjugate and (counts.is_certain or counts.uncertain_events is not None)
+        if is_one_gamma and self.scale_name != RECORDED_RATE:
+            return replace(closed, scale_name="event_rate", scale=Gamma(*self._scale_posterior(counts.events)))
+        return closed
+
+    # Results
+
+    def event_shares(self, parameters: Draws, weights: Array | None) -> Array:
+        """Alpha as the events show it, before any lumping."""
+        return self.factors.alpha(parameters, weights)
+
+    def event_rate(self, parameters: Draws, alpha: Array, weights: Array | None) -> Array | None:
+        """In a group of the target size, if the exposure gives the scale."""
+        if self.scale_name == "Q_total":
+            return parameters["Q_total"] / (alpha * weights).sum(axis=1)
+        if self.scale_name == RECORDED_RATE:
+            return parameters[RECORDED_RATE] / (alpha @ self.likelihood.reach)
+        return parameters.get("event_rate")
+
+    def derive(self, sample: Sample) -> Draws:
+        parameters = sample.parameters
+        n = sample.each(self.likelihood.reported_counts(sample.data_sets))
+        weights = self.likelihood.weights_after(n.sum(axis=-1))
+        alpha = self.event_shares(parameters, weights)
+        event_rate = self.event_rate(parameters, alpha, weights)
+        results = factor_results(
+            self.definition, alpha, weights, event_rate=event_rate, q_total=parameters.get("Q_total")
+        )
+        if LOG_SIMPLEX in parameters and weights is not None and not self.definition.lumps_multiple_failures:
+            log_shares = parameters[LOG_SIMPLEX] + (np.log(weights) if self.factors.on_alpha else 0)
+            results["mgl"] = factors.letters_from_log_shares(log_shares)
+        return {"n": n} | results
 
     def estimate(self, level: float | None = None, estimator: str = "ml", shrinkage: float = 1) -> Estimate:
-        return by_multiplicity.estimate(self.likelihood, self.q_total, self.collapsed, self.point_values, level)
-
-    def prior_shares(self, sample: Sample) -> dict[str, float]:
-        strength = self.factors.strength()
-        found = {self.factors.key: strength / (strength + float(self.likelihood.n.sum()))}
-        if self.likelihood.gives_scale:
-            found["event_rate"] = prior_share(self.rate.members[0], sample.parameters[self.scale_name])
-        return found
+        return by_multiplicity.estimate(self.definition, self.likelihood, self.q_total, self.point_values, level)
 
     def history(self) -> dict[str, Any]:
         return self.likelihood.history()
 
     def marginals(self, sample: Sample) -> tuple[dict[str, Any], bool]:
-        closed, cells = self.closed_form(), self.likelihood
+        closed = self.closed_form()
+        counts = self.likelihood
         if closed.letters:
-            found = self.factors.updated(cells.n)
+            entries = self.factors.updated(counts.n)
         else:
             alpha = self.event_shares(sample.parameters, self.weights)
             shares = alpha if self.weights is None else factors.shares_from_alpha(alpha, self.weights)
-            found = self.factors.fitted(alpha, shares)
-        if not cells.gives_scale:
+            entries = self.factors.fitted(alpha, shares)
+        if not self.scale_name:
             stated = {key: entry for key, entry in self.prior.parameters.items() if key in SCALE_KEYS}
-            # The next step can still use this exposure, if the prior's history can hold it.
-            is_kept = not cells.amount or not (stated or cells.recorded.is_mapped)
-            return found | stated, bool(closed.letters) and is_kept
-        draws = self.derive(sample)
-        if self.scale_name == "Q_total":
-            return found | {"Q_total": closed.scale or fitting.fit_rate(draws["Q_total"])}, False
-        found["event_rate"] = closed.scale or fitting.fit_rate(draws["event_rate"])
-        return found, bool(closed.letters and closed.scale)
+            # The next step can still learn from an unused exposure, if the prior's history can hold it.
+            nothing_is_lost = not counts.amount or not (stated or counts.recorded.is_mapped)
+            return entries | stated, bool(closed.letters) and nothing_is_lost
+        key = "Q_total" if self.scale_name == "Q_total" else "event_rate"
+        entries[key] = closed.scale or fitting.fit_rate(self.derive(sample)[key])
+        return entries, bool(closed.letters and closed.scale) and key == "event_rate"
+
+    # The likelihood
+
+    def _expected_events(self, parameters: Draws, alpha: Array) -> Array | None:
+        """The events to expect in the recorded groups, if the exposure gives the scale."""
+        if not self.scale_name:
+            return None
+        counts = self.likelihood
+        recorded_rate = self.event_rate(parameters, alpha, self.weights) * (alpha @ counts.reach)
+        return recorded_rate * counts.single_exposure(counts.events)
+
+    def expected_recorded(self, parameters: Draws) -> Array | None:
+        if not self.likelihood.counts_events_apart:
+            return None
+        return self._expected_events(parameters, self.event_shares(parameters, self.weights))
+
+    def reported_log_means(self, parameters: Draws) -> Array:
+        weights = np.ones(self.size) if self.weights is None else self.weights
+        alpha = self.event_shares(parameters, weights)
+        q_total = np.ones(len(alpha))
+        if self.likelihood.is_poisson:
+            q_total = self.event_rate(parameters, alpha, weights) * (alpha @ weights)
+        shares = factors.shares_from_alpha(alpha, weights)
+        q = factor_basic_events(self.definition, shares, weights, q_total, parameters.get("cause_given_k"))
+        # The likelihood's own weights leave out the earlier steps' tests, which alpha and these weights include.
+        by_order = self.likelihood.numbers["weights"] / weights
+        means = self.likelihood.means(q * by_order.reshape(-1, *[1] * (q.ndim - 2)))
+        if self.definition.lumps_multiple_failures:
+            means[:, 1:-1] = _IMPOSSIBLE * means[:, -1:]
+        return np.log(means + TINY)
+
+    def log_means(self, parameters: Draws) -> Array:
+        if not self.definition.lumps_multiple_failures:
+            return self.reported_log_means(parameters)
+        alpha = self.event_shares(parameters, self.weights)
+        total = self._expected_events(parameters, alpha) if self.likelihood.is_poisson else None
+        return np.log((alpha if total is None else alpha * total[:, None]) + TINY)
+
+    def expected(self, sample: Sample, as_reported: bool = True) -> Expected:
+        alpha = self.event_shares(sample.parameters, self.weights)
+        total = self._expected_events(sample.parameters, alpha)
+        if as_reported and self.definition.lumps_multiple_failures:
+            alpha = factor_results(self.definition, alpha, self.weights)["alpha"]
+        events = float(self.likelihood.n.sum())
+        return Expected(alpha * events, events, total)

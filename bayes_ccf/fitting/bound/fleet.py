@@ -1,38 +1,38 @@
 """What the partially pooled models share."""
 
 import copy
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayes_ccf.fitting.bound.base import Model
+from bayes_ccf.fitting.bound.base import BoundModel
 from bayes_ccf.formulas.arrays import Array, Draws, Tensor
-from bayes_ccf.priors.distributions import Beta, LogNormal
+from bayes_ccf.models.base import HETEROGENEITY, KAPPA, Parameter
+from bayes_ccf.priors.distributions import Scalar
 from bayes_ccf.priors.variables import ScalarVariable
 
-DEFAULTS = {"kappa": LogNormal.from_median(100, 20), "heterogeneity": Beta(1, 4)}
+FLEET_Q = "fleet_Q"
+"""In a user's graph: Q_1..Q_m at the fleet's means."""
+DEFAULTS = {parameter.name: parameter.default for parameter in (KAPPA, HETEROGENEITY)}
 
 
 def gamma_shape(heterogeneity: Tensor) -> Tensor:
     """Plants' rates have a squared coefficient of variation of twice the heterogeneity."""
-    return 0.5 / (heterogeneity + 1e-10)  # a vaster shape has a density that is rounding error
+    return 0.5 / (heterogeneity + 1e-10)  # With a vaster shape, the density would be rounding error.
 
 
-class Integrated(NamedTuple):
-    """A graph's plants, integrated out by the sampler. Both take the fleet's variables, and each draw's data set."""
+class IntegratedPlants(NamedTuple):
+    """A graph's plants, integrated out for the sampler. Both take the fleet's variables, and each draw's data set."""
 
     log_likelihood: Callable[[Draws, Array], Array]
     draw_plants: Callable[[Draws, Array], Draws]
 
 
-class Fleet(Model):
-    """Its result is for one of its plants, or for a new one."""
-
-    def integrated(self, data_sets: Array) -> Integrated | None:
-        """If the graph has the plants as variables, and these data let them be integrated out."""
-        return None
+class PooledModel(BoundModel):
+    """Its results are for the plant that the settings name, or else for a new plant."""
 
     @property
     def plant(self) -> int | None:
@@ -40,26 +40,37 @@ class Fleet(Model):
 
     @property
     def plant_events(self) -> float:
-        cells = self.likelihood
-        return (
-            0.0
-            if self.plant is None
-            else float((cells.seen * (cells.order > 0)).reshape(cells.shape)[self.plant].sum())
-        )
+        if self.plant is None:
+            return 0.0
+        likelihood = self.likelihood
+        return float((likelihood.seen * (likelihood.order > 0)).reshape(likelihood.shape)[self.plant].sum())
 
     def for_plant(self, plant: str | None) -> Self:
         chosen = copy.copy(self)
         chosen.settings = replace(self.settings, plant=None if plant is None else self.evidence.check_plant(plant))
-        chosen.choose_plant()
+        chosen.turn_to_plant()
         return chosen
 
-    def choose_plant(self) -> None:
-        """Bring whatever depends on the plant up to date."""
+    @abstractmethod
+    def turn_to_plant(self) -> None:
+        """Bring whatever depends on the plant up to date with the settings."""
 
     def plant_rng(self) -> np.random.Generator:
         return self.settings.rng(f"plant {self.settings.plant!r}")
 
-    def add_heterogeneity(self, streams: list[str]) -> None:
-        self.coords["stream"] = streams
-        stated = self.prior.parameters.get("heterogeneity", DEFAULTS["heterogeneity"])
-        self.variables["heterogeneity"] = ScalarVariable((stated,) * len(streams), dims=("stream",))
+    def integrated(self, data_sets: Array) -> IntegratedPlants | None:
+        """If the graph has the plants as variables, and these data let them be integrated out."""
+        return None
+
+    def fleet_prior(self, parameter: Parameter) -> Scalar:
+        return self.prior.parameters.get(parameter.name, parameter.default)
+
+    def add_heterogeneity(self, rates: list[str]) -> None:
+        self.coords["stream"] = rates
+        self.variables["heterogeneity"] = ScalarVariable(
+            (self.fleet_prior(HETEROGENEITY),) * len(rates), dims=("stream",)
+        )
+
+    def rival_entries(self) -> list[dict[str, Any]]:
+        parameters = [parameter for parameter in (KAPPA, HETEROGENEITY) if parameter.name in self.variables]
+        return super().rival_entries() + [{one.name: rival} for one in parameters for rival in one.rivals]

@@ -1,108 +1,125 @@
-"""Partial pooling of the binomial failure rate model."""
+"""Partial pooling of the BFR model. Each plant's rates are Gamma about the fleet's means, and p is common to all."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_ccf.evidence.events import Cause
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.fitting.bound.base import Specification
-from bayes_ccf.fitting.bound.fleet import Fleet, Integrated, gamma_shape
-from bayes_ccf.fitting.graph import FLEET_Q, Variables
+from bayes_ccf.fitting.bound.fleet import FLEET_Q, IntegratedPlants, PooledModel, gamma_shape
+from bayes_ccf.fitting.bound.shocks import ShockModel
 from bayes_ccf.fitting.sample import Expected, Sample
 from bayes_ccf.fitting.settings import Settings
-from bayes_ccf.formulas.arrays import TINY, Array, Draws
-from bayes_ccf.formulas.shocks import basic_from_shocks, shock_values
-from bayes_ccf.inference.backend import load, pm
+from bayes_ccf.formulas.arrays import TINY, Array, Draws, Tensor
+from bayes_ccf.inference.backend import dim, load, pm
 from bayes_ccf.likelihoods.by_size import CountsBySize
-from bayes_ccf.likelihoods.observed import dim
 from bayes_ccf.likelihoods.plant_sums import FleetRates, PlantSums
-from bayes_ccf.models.bfr import BinomialFailureRate, rates
+from bayes_ccf.results.formula import KnownValues
+from bayes_ccf.specification import Specification
 
 
-def build(prior: Variables, data: CountsBySize, m: int) -> None:
-    """Each rate varies between plants as a Gamma about the fleet's mean. p is common to all."""
-    p = prior.variable("p")
-    means = rates(prior, p, of="fleet_")
-    shape = gamma_shape(prior.variable("heterogeneity"))
-    own = []
-    for i, name in enumerate(["lambda", "mu", "omega"][: prior.count("heterogeneity")]):
-        transform = load("bayes_ccf.inference.transforms").CubeRoot(*data.roughly(name))
-        own.append(
-            pm.Gamma(f"plant_{name}", shape[i], shape[i] / means[i], dims=dim("plant"), default_transform=transform)
-        )
-    alone, shocks, lethal = (*own, 0 * own[0])[:3]
-    data.observe(data.streams.means(alone, shocks, p, lethal))
+def _rough_data(counts: CountsBySize, rate: str) -> tuple[Tensor, Tensor]:
+    """Each plant's events and exposure for a rate, if every event had its likeliest cause and p were 1/2."""
+    streams = counts.streams
+    is_at_an_end = (counts.failed == 1) | ((counts.failed == counts.group_sizes) & counts.has_lethal)
+    is_likely_a_shock = ~(is_at_an_end & (counts.cause == Cause.UNKNOWN))
+    shock = streams.shock * 0.5**counts.group_sizes * is_likely_a_shock
+    exposure = {"lambda": streams.lone, "mu": shock, "omega": streams.lethal}[rate]
+    return (counts.numbers["counts"] * (exposure > 0)).sum(axis=-1), exposure.sum(axis=-1)
 
 
-class PooledBinomialFailureRate(Fleet, BinomialFailureRate):
-    build = staticmethod(build)
+class PooledShocks(PooledModel, ShockModel):
     prefix = "fleet_"
 
     def __init__(self, spec: Specification, evidence: Evidence, settings: Settings) -> None:
         super().__init__(spec, evidence, settings)
         self.coords["plant"] = evidence.plants
         self.add_heterogeneity(self.rate_names)
+        self.turn_to_plant()
 
-    def name_more_results(self, graph: Any) -> None:
-        rates = {name: graph["fleet_" + name] for name in self.rate_names} | {"p": graph["p"]}
-        pm.Deterministic(FLEET_Q, basic_from_shocks(self.size, *shock_values(rates)), dims=dim("k"))
+    def turn_to_plant(self) -> None:
+        self.likelihood = self.likelihood.for_plant(self.plant)
+        self.weights = self.likelihood.weights
 
-    def choose_plant(self) -> None:
-        self.weights = self.likelihood.weights_of(self.plant)
+    def build(self, priors: Any, likelihood: CountsBySize) -> None:
+        self.reparameterise(priors)
+        means = priors.variables(*(self.prefix + name for name in self.rate_names))
+        shapes = gamma_shape(priors.variable("heterogeneity"))
+        plant_rates = {"p": priors.variable("p")}
+        for stream, (name, mean) in enumerate(zip(self.rate_names, means)):
+            transform = load("bayes_ccf.inference.transforms").CubeRoot(*_rough_data(likelihood, name))
+            shape = shapes[stream]
+            rates = pm.Gamma(f"plant_{name}", shape, shape / mean, dims=dim("plant"), default_transform=transform)
+            plant_rates[name] = rates[:, None]
+        likelihood.observe(likelihood.streams.expected(self.formula(plant_rates).formula).total)
 
-    def integrated(self, data_sets: Array) -> Integrated | None:
+    def name_more_results(self, priors: Any) -> None:
+        means = {name: priors.variable(self.prefix + name) for name in self.rate_names} | {"p": priors.variable("p")}
+        priors.derived(FLEET_Q, self.formula(means).by_cause(self.size).total, dims=("k",))
+
+    def _with_fleet_rates(self, parameters: Draws) -> Draws:
+        """The fleet's rates, where the prior is on others."""
+        values = KnownValues(parameters, trust_derived=False)
+        self.reparameterise(values)
+        return values.derived_values
+
+    def integrated(self, data_sets: Array) -> IntegratedPlants | None:
         sums = PlantSums.of(self.likelihood, data_sets)
         if sums is None:
             return None
 
-        def fleet(roots: Draws) -> FleetRates:
+        def fleet(parameters: Draws) -> FleetRates:
             with np.errstate(all="ignore"):
-                roots = roots | BinomialFailureRate.complete(self, Sample.of(roots, data_sets[0]))
-            means = np.array([roots["fleet_" + name] for name in self.rate_names])
-            return FleetRates(roots["p"], means, gamma_shape(roots["heterogeneity"]).T)
+                parameters = parameters | self._with_fleet_rates(parameters)
+            means = np.array([parameters[self.prefix + name] for name in self.rate_names])
+            return FleetRates(parameters["p"], means, gamma_shape(parameters["heterogeneity"]).T)
 
-        def plants(roots: Draws, rows: Array) -> Draws:
-            drawn = sums.draw(fleet(roots), rows, self.settings.rng("plants"))
-            return {"plant_" + name: x for name, x in zip(self.rate_names, drawn)}
+        def draw_plants(parameters: Draws, rows: Array) -> Draws:
+            drawn = sums.draw(fleet(parameters), rows, self.settings.rng("plants"))
+            return {"plant_" + name: rates for name, rates in zip(self.rate_names, drawn)}
 
-        return Integrated(lambda roots, rows: sums.log_likelihood(fleet(roots), rows), plants)
+        return IntegratedPlants(lambda parameters, rows: sums.log_likelihood(fleet(parameters), rows), draw_plants)
 
-    def _new_plants(self, roots: Draws, count: int, rng: np.random.Generator) -> Draws:
-        shapes = gamma_shape(roots["heterogeneity"]).T[..., None]
+    def _new_plants(self, parameters: Draws, count: int, rng: np.random.Generator) -> Draws:
+        """Each rate, as draws x plants."""
+        shapes = gamma_shape(parameters["heterogeneity"]).T[..., None]
         return {
-            name: roots["fleet_" + name][:, None] * rng.standard_gamma(shape, (len(shape), count)) / shape
+            name: parameters[self.prefix + name][:, None] * rng.standard_gamma(shape, (len(shape), count)) / shape
             for name, shape in zip(self.rate_names, shapes)
         }
 
-    def _of_plant(self, roots: Draws, plant: int) -> Draws:
-        return {name: roots["plant_" + name][:, plant] for name in self.rate_names}
+    def _rates_at(self, parameters: Draws, plant: int) -> Draws:
+        return {name: parameters["plant_" + name][:, plant] for name in self.rate_names}
 
     def complete(self, sample: Sample) -> Draws:
-        found = super().complete(sample)
-        roots, rng = sample.parameters | found, self.plant_rng()
-        if "plant_mu" not in roots:  # draws from the prior
-            found |= {"plant_" + name: x for name, x in self._new_plants(roots, len(self.evidence.plants), rng).items()}
+        completed = self._with_fleet_rates(sample.parameters)
+        rng = self.plant_rng()
+        if "plant_mu" not in sample.parameters:  # These are draws from the prior.
+            every_plant = self._new_plants(sample.parameters | completed, len(self.evidence.plants), rng)
+            completed |= {"plant_" + name: rates for name, rates in every_plant.items()}
+        parameters = sample.parameters | completed
         if self.plant is None:
-            return found | {name: x[:, 0] for name, x in self._new_plants(roots, 1, rng).items()}
-        return found | self._of_plant(roots | found, self.plant)
+            return completed | {name: rates[:, 0] for name, rates in self._new_plants(parameters, 1, rng).items()}
+        return completed | self._rates_at(parameters, self.plant)
 
     def derive(self, sample: Sample) -> Draws:
-        fleet_wide = ["heterogeneity", *("fleet_" + name for name in self.rate_names)]
-        return super().derive(sample) | {name: sample.parameters[name] for name in fleet_wide}
+        of_the_fleet = ["heterogeneity", *(self.prefix + name for name in self.rate_names)]
+        return super().derive(sample) | {name: sample.parameters[name] for name in of_the_fleet}
 
-    def log_means(self, roots: Draws) -> Array:
-        alone, shocks, lethal = (roots.get("plant_" + name, np.zeros(1)) for name in ("lambda", "mu", "omega"))
-        return np.log(self.likelihood.streams.means(alone, shocks, roots["p"][:, None], lethal) + TINY).reshape(
-            len(alone), -1
-        )
+    def log_means(self, parameters: Draws) -> Array:
+        by_plant = {name: parameters["plant_" + name][..., None] for name in self.rate_names}
+        formula = self.formula(by_plant | {"p": parameters["p"][:, None, None]})
+        means = self.likelihood.streams.expected(formula.formula).total
+        return np.log(means + TINY).reshape(len(means), -1)
 
     def expected(self, sample: Sample, as_reported: bool = True) -> Expected:
         return super().expected(sample.thinned(max(500, 4_000_000 // len(self.likelihood.order))))
 
-    def cause_chances(self, roots: Draws, plant: int = 0) -> Array:
-        own = super().cause_chances
-        return np.concatenate([own(roots | self._of_plant(roots, j), j) for j in range(len(self.evidence.plants))])
+    def cause_chances(self, parameters: Draws, plant: int = 0) -> Array:
+        of_one_plant = super().cause_chances
+        plants = range(len(self.evidence.plants))
+        return np.concatenate([of_one_plant(parameters | self._rates_at(parameters, each), each) for each in plants])
 
     def causes(self, sample: Sample) -> pd.DataFrame:
         return super().causes(sample.thinned(2000))
