@@ -15,7 +15,6 @@ from bayes_ccf.evidence.words import scheme_named
 from bayes_ccf.fitting.posterior import Posterior, sampled
 from bayes_ccf.fitting.settings import IMPACTS, Settings
 from bayes_ccf.fitting.setup import resolve
-from bayes_ccf.formulas.arrays import Draws
 from bayes_ccf.formulas.exposure import HOURS, NON_STAGGERED, STAGGERED
 from bayes_ccf.priors.distributions import Dirichlet, LogNormal, Scalar
 from bayes_ccf.priors.entries import members
@@ -38,16 +37,12 @@ class Case:
     settings: Settings
     prior: Prior = field(default_factory=lambda: Prior.load("jeffreys"))
     """The base fit's prior as it was used, with its defaults and its weight."""
-    near: Draws | None = None
-    """The base fit's draws, which a sampler may start from if only the prior has changed."""
 
     @classmethod
     def of(cls, fit: Posterior) -> "Case":
         """The fit, as the analyst asked for it."""
-        can_start_near = fit.diagnostics.method == "population" and fit.diagnostics.ok
-        near = fit.sample.parameters if can_start_near else None
         spec = replace(fit.spec, group_size=fit.size)
-        return cls("base", "base", spec, fit.evidence, fit.stated_settings, fit.model.prior, near)
+        return cls("base", "base", spec, fit.evidence, fit.stated_settings, fit.bound.prior)
 
     def in_one_step(self) -> "Case":
         """The same fit, with the events that its prior carries among the evidence, and its Q_total looked up."""
@@ -57,10 +52,10 @@ class Case:
         return replace(self, spec=spec, evidence=replace(evidence, table_prior=None), settings=settings)
 
     def changed(self, factor: str, name: Any, **changes: Any) -> "Case":
-        return replace(self, factor=factor, name=name, near=None, **changes)
+        return replace(self, factor=factor, name=name, **changes)
 
     def fitted(self) -> Posterior:
-        return sampled(self.spec, self.evidence, self.settings, near=self.near)
+        return sampled(self.spec, self.evidence, self.settings)
 
     def with_weight(self, factor: str, name: Any, weight: float) -> "Case":
         weight = check_number("The prior weight", weight, 1e-6, 1e9)
@@ -161,7 +156,7 @@ def _distribution_with_field(key: str, distribution: Scalar, attribute: str, val
     if isinstance(distribution, LogNormal) and attribute == "median":
         return LogNormal.from_median(value, distribution.error_factor)
     check_choice(f"field of '{key}'", attribute, list(vars(distribution)))
-    return replace(distribution, **{attribute: value})
+    return replace(distribution, **{attribute: value})  # type: ignore[arg-type]
 
 
 def _positions(key: str, count: int, position: str | None) -> Sequence[int]:

@@ -205,7 +205,6 @@ class Posterior:
                 "parameters": self.table.to_dict(orient="index"),
                 "diagnostics": self.diagnostics.to_dict(),
                 "warnings": self.warnings,
-                "notes": self.notes,
             }
         )
 
@@ -247,12 +246,11 @@ def sampled(
     evidence: Evidence,
     settings: Settings,
     progress: bool | None = False,
-    near: Draws | None = None,
 ) -> Posterior:
     """The posterior with no checks of the prior and the data, for work that needs only the numbers."""
     settings = settings.seeded()
     model = bind(spec, evidence, settings)
-    sample, diagnostics, on_sampling = sampling.sample(model, shown(progress), near)
+    sample, diagnostics, on_sampling = sampling.sample(model, shown(progress))
     return Posterior(spec, evidence, settings, model, sample, diagnostics, [*model.messages, *on_sampling])
 
 

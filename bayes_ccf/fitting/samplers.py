@@ -68,7 +68,7 @@ def _seed(graph: Graph, *labels: object) -> int:
     return derived_seed(graph.model.settings.seed or 0, *labels)
 
 
-def by_population(graph: Graph, empty: Sample, near: Draws | None) -> runs.Run:
+def by_population(graph: Graph, empty: Sample) -> runs.SamplerRun:
     numbers = _settled(graph.numbers())
     varying: dict[str, Array] = {}
     rows = None
@@ -79,17 +79,12 @@ def by_population(graph: Graph, empty: Sample, near: Draws | None) -> runs.Run:
         stacked = {name: np.array([one[name] for one in by_data_set]) for name in by_data_set[0]}
         varying = {name: values for name, values in stacked.items() if np.ptp(values, axis=0).any()}
         rows = empty.data_set_of_draw + 1
-        near = None
     density = density_of(graph, tuple(varying))
-    if near is not None and not set(density.outputs) <= set(near) & set(graph.variables):
-        near = None
     seed = _seed(graph, "population")
-    return runs.by_population(
-        density, numbers | varying, len(empty), seed, centre=0 * density.start, near=near, rows=rows
-    )
+    return runs.by_population(density, numbers | varying, len(empty), seed, centre=0 * density.start, rows=rows)
 
 
-def without_plants(graph: Graph, plants: IntegratedPlants, empty: Sample, near: Draws | None) -> runs.Run:
+def without_plants(graph: Graph, plants: IntegratedPlants, empty: Sample) -> runs.SamplerRun:
     """The fleet's variables by the population sampler, and then each plant's exactly."""
     variables = graph.variables
     with building, pm.Model(coords=graph.model.coords, model=None, check_bounds=False) as prior:
@@ -103,7 +98,6 @@ def without_plants(graph: Graph, plants: IntegratedPlants, empty: Sample, near: 
         len(empty),
         _seed(graph, "population"),
         centre=0 * density.start,
-        near=near if is_certain and set(variables) <= set(near or ()) else None,
         rows=None if is_certain else rows,
         likelihood=plants.log_likelihood,
     )
@@ -112,17 +106,17 @@ def without_plants(graph: Graph, plants: IntegratedPlants, empty: Sample, near: 
     return replace(run, draws=run.draws | as_chains)
 
 
-def by_nuts(graph: Graph, empty: Sample, progress: bool | None) -> runs.Run:
+def by_nuts(graph: Graph, empty: Sample, progress: bool | None) -> runs.SamplerRun:
     """One run for each data set. Each gives as many draws as its data set came up."""
     compiled = _compiled(graph, progress)
 
-    def run_for(number: int, draws: int, progress: bool | None) -> runs.Run:
+    def run_for(number: int, draws: int, progress: bool | None) -> runs.SamplerRun:
         numbers = _settled(graph.numbers(empty.data_sets[number]))
         return runs.by_nuts(compiled, numbers, draws, _seed(graph, "nuts", number), progress)
 
     if len(empty.data_sets) == 1:
         return run_for(0, len(empty), progress)
-    whole = runs.Run({}, ess=0.0, r_hat=1.0)
+    whole = runs.SamplerRun({}, ess=0.0, r_hat=1.0)
     variance = 0.0
     for number in track(range(len(empty.data_sets)), len(empty.data_sets), "Possible data sets", progress):
         places = np.flatnonzero(empty.data_set_of_draw == number)

@@ -13,7 +13,6 @@ from bayes_ccf.fitting.bound.base import BoundModel
 from bayes_ccf.fitting.bound.fleet import IntegratedPlants, PooledModel
 from bayes_ccf.fitting.graph import Graph
 from bayes_ccf.fitting.sample import Sample
-from bayes_ccf.formulas.arrays import Draws
 from bayes_ccf.inference import population, runs
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.limits import check_cells
@@ -53,16 +52,16 @@ def choose_sampler(method: str, dimensions: int) -> str:
     return method
 
 
-def sample(model: BoundModel, progress: bool | None, near: Draws | None = None) -> Drawn:
-    """`near` holds draws from the same model and data under a like prior, which a sampler may start from."""
+def sample(model: BoundModel, progress: bool | None) -> Drawn:
+    """If too few draws are accepted, the same variables are left to a sampler."""
     try:
-        return _sample(model, progress, near)
+        return _sample(model, progress)
     except TooFewAccepted:
         model.accepted = ()
-        return _sample(model, progress, near)
+        return _sample(model, progress)
 
 
-def _sample(model: BoundModel, progress: bool | None, near: Draws | None) -> Drawn:
+def _sample(model: BoundModel, progress: bool | None) -> Drawn:
     settings = model.settings
     may_be_exact = settings.method in ("auto", "exact")
     exact = {*model.conjugate, *model.accepted} if may_be_exact else set()
@@ -72,7 +71,7 @@ def _sample(model: BoundModel, progress: bool | None, near: Draws | None) -> Dra
     ]
     graph = Graph(model, held={*exact, *from_prior})
     if len(graph.held) < len(model.variables):
-        drawn = _sample_graph(graph, progress, near)
+        drawn = _sample_graph(graph, progress)
     else:
         data_sets = _draw_data_sets(model, _draw_count(model, dimensions=0), "exact")
         drawn = Drawn(data_sets.empty, Diagnostics("exact", 0, data_sets.independent), [])
@@ -91,14 +90,14 @@ def _sample(model: BoundModel, progress: bool | None, near: Draws | None) -> Dra
     return drawn
 
 
-def _sample_graph(graph: Graph, progress: bool | None, near: Draws | None) -> Drawn:
+def _sample_graph(graph: Graph, progress: bool | None) -> Drawn:
     """The variables that the graph does not hold fixed."""
     model = graph.model
     if integrated := _integrated_plants(graph):
         plants, data_sets = integrated
         method = "population"
         with busy("Sampling", progress):
-            run = samplers.without_plants(graph, plants, data_sets.empty, near)
+            run = samplers.without_plants(graph, plants, data_sets.empty)
     else:
         with busy("Building the model", progress):
             dimensions = len(samplers.density_of(graph).start)
@@ -108,7 +107,7 @@ def _sample_graph(graph: Graph, progress: bool | None, near: Draws | None) -> Dr
             run = samplers.by_nuts(graph, data_sets.empty, progress)
         else:
             with busy("Sampling", progress):
-                run = samplers.by_population(graph, data_sets.empty, near)
+                run = samplers.by_population(graph, data_sets.empty)
     most_ess = data_sets.independent if len(data_sets.empty.data_sets) > 1 else np.inf
     return of_run(run, method, data_sets.empty, most_ess)
 
@@ -139,7 +138,7 @@ def _draw_count(model: BoundModel, dimensions: int) -> int:
     return draws
 
 
-def of_run(run: runs.Run, method: str, empty: Sample, most_ess: float) -> Drawn:
+def of_run(run: runs.SamplerRun, method: str, empty: Sample, most_ess: float) -> Drawn:
     """A sampler's chains, joined into the sample whose data sets they were drawn under."""
     messages = []
     if run.retries:

@@ -56,30 +56,31 @@ class Diagnostics:
     def __str__(self) -> str:
         if self.max_r_hat is None:
             return "Exact draws: no sampler was needed."
-        by_nuts = self.method == "nuts"
-        return (
-            f"{'NUTS' if by_nuts else 'The population sampler'} {'passed' if self.ok else 'FAILED'} its diagnostics: "
-            f"{f'{self.divergences} divergences, ' * by_nuts}"
-            f"largest R-hat {self.max_r_hat:.3f}, least effective sample size {self.min_ess:.0f}."
-        )
+        verdict = "passed" if self.ok else "FAILED"
+        figures = f"largest R-hat {self.max_r_hat:.3f}, least effective sample size {self.min_ess:.0f}"
+        if self.method == "nuts":
+            return f"NUTS {verdict} its diagnostics: {self.divergences} divergences, {figures}."
+        return f"The population sampler {verdict} its diagnostics: {figures}."
 
 
 def mixing(chains: Draws) -> tuple[float, float]:
     """The least bulk or tail ESS and the largest R-hat. Arrays are chains x draws x ...
 
-    They are those of Vehtari et al. (2021), and the tests hold them to ArviZ's, which takes longer to import than
-    a fit takes to sample.
+    They are those of Vehtari et al. (2021), and the tests hold them to ArviZ's. Importing ArviZ's would add
+    about a quarter to the time of a sampled command.
     """
     columns = [column for v in chains.values() for column in np.moveaxis(v.reshape(*v.shape[:2], -1), 2, 0)]
     spans = np.array([np.ptp(column, axis=1) for column in columns])
     if not np.isfinite(spans).all() or (spans == 0).all(axis=0).any() or columns[0].shape[1] < 4:
         return 0.0, np.inf  # a chain never moved
-    sizes, r_hats = list[float](), list[float]()
+    sizes: list[float] = []
+    r_hats: list[float] = []
     with np.errstate(divide="ignore", invalid="ignore"):
         for column in filter(np.ptp, columns):
             half = column.shape[1] // 2
             split = np.vstack([column[:, :half], column[:, -half:]])
-            scores, tails = _normal_scores(split), (split <= q for q in np.quantile(column, (0.05, 0.95)))
+            scores = _normal_scores(split)
+            tails = [split <= percentile for percentile in np.quantile(column, (0.05, 0.95))]
             sizes += map(_effective_size, (scores, *tails))
             r_hats += map(_r_hat, (scores, _normal_scores(np.abs(split - np.median(split)))))
     return float(np.nanmin(sizes)), float(np.nanmax(r_hats))
@@ -92,7 +93,7 @@ def _normal_scores(x: Array) -> Array:
 
 
 def _variances(x: Array) -> tuple[float, float]:
-    """Within chains, and overall."""
+    """The variance within chains, and overall."""
     return x.var(axis=1, ddof=1).mean(), x.var(axis=1).mean() + x.mean(axis=1).var(ddof=1)
 
 
@@ -102,8 +103,9 @@ def _r_hat(x: Array) -> float:
 
 
 def _effective_size(x: Array) -> float:
-    """By Geyer's initial monotone sequence."""
-    length, (within, overall) = x.shape[1], _variances(x)
+    """The effective sample size, by Geyer's initial monotone sequence."""
+    length = x.shape[1]
+    within, overall = _variances(x)
     spectrum = np.fft.rfft(x - x.mean(axis=1, keepdims=True), 2 * length)
     covariance = np.fft.irfft((spectrum * spectrum.conj()).real.mean(axis=0))[:length] / length
     correlation = np.append(1.0, 1 - (within - covariance[1:]) / overall)

@@ -18,7 +18,7 @@ from bayes_ccf.errors import InputError
 from bayes_ccf.formulas.arrays import Array
 
 LogDensity = Callable[[Array], Array]
-"""Of points x dimensions, up to a constant."""
+"""Takes points x dimensions, and gives each point's log density up to a constant."""
 
 MOST_DIMENSIONS = 20
 _START_SD = 8.0
@@ -77,7 +77,7 @@ class _Mixture:
 
     @classmethod
     def fitted(cls, x: Array, steps: int, rng: np.random.Generator, start: "_Mixture | None" = None) -> "_Mixture":
-        """By EM. Each scatter is shrunk toward their mean, so that none collapses."""
+        """Fit a mixture to the points by EM. Each scatter is shrunk toward their mean, so that none collapses."""
         populations, dimensions, count = x.shape
         centre = x.mean(axis=2)[:, None]
         rows = x.swapaxes(1, 2) - centre
@@ -92,7 +92,8 @@ class _Mixture:
         for _ in range(steps):
             parts, _, closeness = mixture.parts(x)
             parts /= parts.sum(axis=1, keepdims=True)
-            held, weights = parts.sum(axis=2), parts * closeness * (_FREEDOM + dimensions)
+            held = parts.sum(axis=2)
+            weights = parts * closeness * (_FREEDOM + dimensions)
             total = weights.sum(axis=2)[..., None] + 1e-9
             mean = weights @ rows / total
             sums = (weights @ products).reshape(mixture.scatter.shape)
@@ -120,8 +121,12 @@ class _Populations:
     """Their target is the start's density to the power 1 - `power`, times the wanted one to `power`."""
 
     def __init__(self, log_density: LogDensity, x: Array, centre: Array, rng: np.random.Generator) -> None:
-        self.log_density, self.centre, self.rng = log_density, centre[:, None], rng
-        self.x, self.wanted, self.power = x, self._wanted(x), np.ones((len(x), 1))
+        self.log_density = log_density
+        self.centre = centre[:, None]
+        self.rng = rng
+        self.x = x
+        self.wanted = self._wanted(x)
+        self.power = np.ones((len(x), 1))
 
     def _wanted(self, x: Array) -> Array:
         logs = self.log_density(x.swapaxes(0, 1).reshape(x.shape[1], -1).T).reshape(len(x), -1)
@@ -131,18 +136,22 @@ class _Populations:
         return -0.5 * ((x - self.centre) ** 2).sum(axis=1) / _START_SD**2
 
     def resample(self, logs: Array) -> None:
-        """Systematically. Copies stay side by side, where an effective sample size sees them."""
-        count, sums = logs.shape[1], np.exp(logs - logs.max(axis=1, keepdims=True)).cumsum(axis=1)
+        """Resample by these log weights. Copies stay side by side, where the effective sample size sees them."""
+        count = logs.shape[1]
+        sums = np.exp(logs - logs.max(axis=1, keepdims=True)).cumsum(axis=1)
         marks = (np.arange(count) + self.rng.random((len(logs), 1))) / count * sums[:, -1:]
         chosen = np.minimum([np.searchsorted(*pair) for pair in zip(sums, marks)], count - 1)
-        self.x, self.wanted = np.take_along_axis(self.x, chosen[:, None], 2), np.take_along_axis(self.wanted, chosen, 1)
+        self.x = np.take_along_axis(self.x, chosen[:, None], 2)
+        self.wanted = np.take_along_axis(self.wanted, chosen, 1)
 
     def heat(self) -> None:
         """Raise the power as far as leaves a share of the possible points effective."""
-        gain, possible = self.wanted - self._start(self.x), (self.wanted > -1e300).mean(axis=1, keepdims=True)
+        gain = self.wanted - self._start(self.x)
+        possible = (self.wanted > -1e300).mean(axis=1, keepdims=True)
         if not possible.all():
             raise InputError("The sampler found no parameters that could give these data. Check the prior and units.")
-        room, log_step = 1 - self.power, np.zeros_like(self.power)
+        room = 1 - self.power
+        log_step = np.zeros_like(self.power)
         for width in (0, *32 / 2.0 ** np.arange(11)):
             is_enough = _effective_share(gain * room * np.exp(log_step)) >= _EFFECTIVE_SHARE * possible
             log_step = np.minimum(log_step + np.where(is_enough, width, -width), 0)
@@ -156,8 +165,9 @@ class _Populations:
         self.propose_from(_Mixture.fitted(_other_halves(self.x), steps, self.rng, start))
 
     def propose_from(self, mixture: _Mixture) -> None:
-        """It has a population for each half."""
-        self.mixture, self.archive = mixture, _other_halves(self.x)
+        """Take proposals from this mixture, which was fitted to the other half of each population."""
+        self.mixture = mixture
+        self.archive = _other_halves(self.x)
 
     def _try(self, x: Array, log_odds: Array | float) -> Array:
         wanted = self._wanted(x)
@@ -165,7 +175,8 @@ class _Populations:
         if (self.power < 1).any():
             log_odds += (1 - self.power) * (self._start(x) - self._start(self.x))
         moved = log_odds > -self.rng.standard_exponential(wanted.shape)
-        self.x, self.wanted = np.where(moved[:, None], x, self.x), np.where(moved, wanted, self.wanted)
+        self.x = np.where(moved[:, None], x, self.x)
+        self.wanted = np.where(moved, wanted, self.wanted)
         return moved
 
     def sweep(self) -> Array:
@@ -196,48 +207,37 @@ def _effective_share(logs: Array) -> Array:
 def _tempered(
     log_density: LogDensity, centre: Array, shape: tuple[int, ...], copies: int, rng: np.random.Generator
 ) -> _Populations:
-    """Each point stands for so many `copies`, until the power is 1."""
+    """Populations brought from the wide start to the wanted density. On the way a point stands for `copies`."""
     wide = _START_SD * rng.standard_normal((*shape[:2], shape[2] // copies))
-    found = _Populations(log_density, centre[:, None] + wide, centre, rng)
-    found.power = 0 * found.power
+    populations = _Populations(log_density, centre[:, None] + wide, centre, rng)
+    populations.power = 0 * populations.power
     for _ in range(_MOST_STAGES):
-        found.heat()
-        found.refit(4)
-        found.mix(0.4)
-        if (found.power == 1).all():
+        populations.heat()
+        populations.refit(4)
+        populations.mix(0.4)
+        if (populations.power == 1).all():
             break
     else:
         raise InputError(_UNREACHED)
     if copies > 1:
-        found.x, found.wanted = (np.repeat(x, copies, axis=-1) for x in (found.x, found.wanted))
-        found.propose_from(found.mixture)
-        found.mix(0.4)
-        found.refit(0)  # anew, as more points can fit more components
+        populations.x, populations.wanted = (np.repeat(x, copies, axis=-1) for x in (populations.x, populations.wanted))
+        populations.propose_from(populations.mixture)
+        populations.mix(0.4)
+        populations.refit(0)  # anew, as more points can fit more components
     # A tail far wider than the start fills slowly, and alike in all populations, so R-hat would not see it.
-    widened, rounds = 0, 0
+    widened = 0
+    rounds = 0
     while rounds <= 3 * widened:
-        spread = found.spread()
-        found.refit(8, found.mixture)
-        found.mix(_UNMOVED)
-        widened, rounds = widened + any(found.spread() > _SETTLED_GROWTH * spread), rounds + 1
+        spread = populations.spread()
+        populations.refit(8, populations.mixture)
+        populations.mix(_UNMOVED)
+        rounds += 1
+        if any(populations.spread() > _SETTLED_GROWTH * spread):
+            widened += 1
         if widened > _MOST_WIDENINGS:
             raise InputError(_UNREACHED)
-    found.refit(4, found.mixture)
-    return found
-
-
-def _from_nearby(log_density: LogDensity, near: Array, count: int, rng: np.random.Generator) -> _Populations | None:
-    """By importance sampling from a mixture fitted to draws of a like density, unless it is too unlike."""
-    if not np.isfinite(near).all():
-        return None
-    whole = _Mixture.fitted(near.swapaxes(1, 2)[..., :: -(-near.shape[1] // count)], 8, rng)
-    found = _Populations(log_density, whole.draw(count, rng), near[0, 0], rng)
-    logs = found.wanted - whole.log_density(found.x)
-    if _effective_share(logs).min() < _EFFECTIVE_SHARE:
-        return None
-    found.resample(logs)
-    found.propose_from(_Mixture(*(np.repeat(x, 2, axis=0) for x in (whole.weight, whole.mean, whole.scatter))))
-    return found
+    populations.refit(4, populations.mixture)
+    return populations
 
 
 def sample(
@@ -247,21 +247,20 @@ def sample(
     draws: int,
     rng: np.random.Generator,
     effort: int = 1,
-    near: Array | None = None,
     is_costly: bool = False,
 ) -> Array:
-    """Chains x draws x dimensions. `effort` multiplies the points. `near` is such a sample of a like density.
+    """Chains x draws x dimensions. `effort` multiplies the points.
 
     A costly density is tempered with a quarter of the points.
     """
     count = effort * max(1000, 104 * len(centre))  # a quarter of it has two halves
-    found = None if near is None else _from_nearby(log_density, near, count, rng)
-    found = found or _tempered(log_density, centre, (chains, len(centre), count), 4 if is_costly else 1, rng)
-    sweeps, kept = found.mix(_UNMOVED / effort), [found.x]
+    populations = _tempered(log_density, centre, (chains, len(centre), count), 4 if is_costly else 1, rng)
+    sweeps = populations.mix(_UNMOVED / effort)
+    kept = [populations.x]
     while len(kept) * count < draws:
         for _ in range(sweeps):
-            found.sweep()
-        kept.append(found.x)
+            populations.sweep()
+        kept.append(populations.x)
     # Each point's draws stand side by side, as a chain's do.
     pooled = np.stack(kept, axis=3).reshape(chains, len(centre), -1)
     return pooled[..., np.arange(draws) * pooled.shape[2] // draws].swapaxes(1, 2)
@@ -272,13 +271,13 @@ def retarget(log_density: LogDensity, near: Array, rng: np.random.Generator) -> 
 
     Also says whether nearly every point took several independence moves, which forget where it began.
     """
-    found = _Populations(log_density, near.swapaxes(1, 2), near[0, 0], rng)
+    populations = _Populations(log_density, near.swapaxes(1, 2), near[0, 0], rng)
     for _ in range(3):
-        found.refit(8)
-        found.mix(_UNMOVED**2)
-    moves = np.zeros(found.wanted.shape)
+        populations.refit(8)
+        populations.mix(_UNMOVED**2)
+    moves = np.zeros(populations.wanted.shape)
     for _ in range(40 * _MOST_SWEEPS):
-        moves += found.sweep()
+        moves += populations.sweep()
         if np.mean(moves < 3) < 0.005:
-            return found.x.swapaxes(1, 2), True
-    return found.x.swapaxes(1, 2), False
+            return populations.x.swapaxes(1, 2), True
+    return populations.x.swapaxes(1, 2), False

@@ -1,5 +1,6 @@
 """A sampler's run, repeated with more effort while its diagnostics fail."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -26,7 +27,7 @@ _FALSE_ALARM = 0.001
 
 
 @dataclass(frozen=True)
-class Run:
+class SamplerRun:
     """Arrays are chains x draws x ... `divergences` counts those in thinned-out draws too."""
 
     draws: Draws
@@ -39,14 +40,13 @@ class Run:
     """Whether it disagrees with the run before it. Then one of them is wrong, and nothing says which."""
 
     def mixes(self, draws: int, share: float) -> bool:
-        """Or has too few draws to tell."""
+        """Whether R-hat passes and this share of the draws is effective. A short run passes, as it cannot tell."""
         wanted = max(MIN_ESS, share * min(draws, DEFAULT_DRAWS))
         return draws < _FEWEST_TO_REPEAT or (self.r_hat <= MAX_R_HAT and self.ess >= wanted)
 
     def __str__(self) -> str:
-        return (
-            f"{self.divergences} divergences, " * bool(self.divergences) + f"R-hat {self.r_hat:.3f}, ESS {self.ess:.0f}"
-        )
+        mixing = f"R-hat {self.r_hat:.3f}, ESS {self.ess:.0f}"
+        return f"{self.divergences} divergences, {mixing}" if self.divergences else mixing
 
 
 def joined(chains: Draws) -> Draws:
@@ -54,7 +54,7 @@ def joined(chains: Draws) -> Draws:
     return {name: values.reshape(-1, *values.shape[2:]) for name, values in chains.items()}
 
 
-def _disagree(earlier: Run, later: Run) -> bool:
+def _disagree(earlier: SamplerRun, later: SamplerRun) -> bool:
     """Whether any variable's percentiles differ by more than the Monte Carlo errors of two runs that pass."""
     levels = np.array([0.05, 0.5, 0.95])[:, None]
     errors = np.sqrt(levels * (1 - levels) * (1 / max(earlier.ess, MIN_ESS) + 1 / max(later.ess, MIN_ESS)))
@@ -67,10 +67,10 @@ def _disagree(earlier: Run, later: Run) -> bool:
     return bool(in_errors.max() > -special.ndtri(_FALSE_ALARM / (2 * in_errors.size)))
 
 
-def _judged(density: Density, points: Array, data: Mapping[str, Array], rows: Array | None = None) -> Run:
+def _judged(density: Density, points: Array, data: Mapping[str, Array], rows: Array | None = None) -> SamplerRun:
     values = density.values(points.reshape(-1, points.shape[-1]), data, rows)
     chains = {name: flat.reshape(CHAINS, -1, *flat.shape[1:]) for name, flat in values.items()}
-    return Run(chains, *mixing({"points": points}))
+    return SamplerRun(chains, *mixing({"points": points}))
 
 
 def by_population(
@@ -80,41 +80,39 @@ def by_population(
     seed: int,
     *,
     centre: Array,
-    near: Draws | None = None,
     rows: Array | None = None,
     likelihood: Callable[[Draws, Array], Array] | None = None,
     efforts: Sequence[int] = _EFFORTS,
-) -> Run:
-    """`near` holds draws of a like posterior, to start from.
+) -> SamplerRun:
+    """Run the population sampler, with more points each time that it fails its diagnostics.
 
     With `rows`, each draw is from the posterior of its own row of the per-point data. Row 0 is a typical one.
     `likelihood`, of the variables and the rows, is a costly log term that the graph lacks.
     """
-    start = None if near is None else density.points(near, data).reshape(CHAINS, -1, len(centre))
-    retries, is_costly = list[str](), likelihood is not None or density.width(data) >= _COSTLY_CELLS
+    retries: list[str] = []
+    is_costly = likelihood is not None or density.width(data) >= _COSTLY_CELLS
 
-    def own(points: Array, rows: Array) -> Array:
+    def log_density(points: Array, rows: Array) -> Array:
         logs = density.log_density(points, data, rows)
         return logs if likelihood is None else logs + likelihood(density.values(points, data, rows), rows)
 
     def typical(points: Array) -> Array:
-        return own(points, np.zeros(len(points), dtype=int))
+        return log_density(points, np.zeros(len(points), dtype=int))
 
-    earlier: list[Run] = []
+    earlier: list[SamplerRun] = []
     for effort in efforts:
         rng = np.random.default_rng(derived_seed(seed, effort))
-        length = draws // CHAINS if rows is None else max(2 * -(-draws // (2 * CHAINS)), 1000)
-        points = population.sample(typical, centre, CHAINS, length, rng, effort, start, is_costly)
+        length = draws // CHAINS if rows is None else max(2 * math.ceil(draws / (2 * CHAINS)), 1000)
+        points = population.sample(typical, centre, CHAINS, length, rng, effort, is_costly)
         run = _judged(density, points, data, np.zeros(CHAINS * length, dtype=int))
         run = replace(run, answer_moved=any(_disagree(other, run) for other in earlier))
         earlier.append(run)
         if run.mixes(draws, 1 / 4) or effort == efforts[-1] or (retries and not run.r_hat < _HOPELESS_R_HAT):
             break
         retries.append(str(run))
-        start = None
     if rows is not None:
         padded = np.array([np.resize(chain, length) for chain in rows.reshape(CHAINS, -1)]).ravel()
-        points, settled = population.retarget(lambda points: own(points, padded), points, rng)
+        points, settled = population.retarget(lambda points: log_density(points, padded), points, rng)
         moved = _judged(density, points[:, : draws // CHAINS], data, rows)
         run = replace(
             moved,
@@ -125,17 +123,20 @@ def by_population(
     return replace(run, retries=tuple(retries))
 
 
-def by_nuts(compiled: Compiled, data: Mapping[str, Array], draws: int, seed: int, progress: bool | None) -> Run:
-    per_chain, thinning, retries = -(-draws // CHAINS), 1, list[str]()
+def by_nuts(compiled: Compiled, data: Mapping[str, Array], draws: int, seed: int, progress: bool | None) -> SamplerRun:
+    """Run NUTS, with smaller steps while it diverges and longer chains while it mixes badly."""
+    per_chain = math.ceil(draws / CHAINS)
+    thinning = 1
+    retries: list[str] = []
     most_thinning = min(_MOST_THINNING, max(1, _MOST_TRACE_CELLS // (draws * compiled.model.n_dim)))
-    earlier: list[Run] = []
+    earlier: list[SamplerRun] = []
     for attempt, target in enumerate(_TARGETS):
         options = {"target_accept": target, "tune": 1000 if attempt else 500, "seed": derived_seed(seed, attempt)}
         chains, stats = compiled.sample(data, per_chain * thinning, progress, chains=CHAINS, **options)
         kept = {name: values[:, ::thinning] for name, values in stats.items()}
         kept["diverging"] = stats["diverging"].reshape(CHAINS, per_chain, thinning).any(axis=2)
         chains = {name: values[:, ::thinning] for name, values in chains.items()}
-        run = Run(chains, *mixing(chains), kept, int(stats["diverging"].sum()), tuple(retries))
+        run = SamplerRun(chains, *mixing(chains), kept, int(stats["diverging"].sum()), tuple(retries))
         run = replace(run, answer_moved=any(_disagree(other, run) for other in earlier))
         earlier.append(run)
         mixes = run.mixes(draws, 1 / 8)

@@ -12,18 +12,14 @@ LEVELS = np.array([0.05, 0.5, 0.95])
 
 
 def statistics(draws: Array) -> list[float]:
+    """The mean, sd and percentiles of one quantity's draws."""
     least, most = draws.min(), draws.max()
     if not np.isfinite(most):
         return [np.nan] * len(COLUMNS)
     if least == most:
         return [least, 0.0, least, least, least]
-    position = LEVELS * (len(draws) - 1)
-    below = position.astype(int)
-    ordered = np.partition(draws, below)  # what np.quantile gives, in a third of its time
-    above = np.array([ordered[index + 1 :].min() for index in below])
-    percentiles = ordered[below] + (position - below) * (above - ordered[below])
     scale = max(most, -least)  # squares of tiny probabilities would underflow
-    return [draws.mean(), (draws / scale).std(ddof=1) * scale, *percentiles]
+    return [draws.mean(), (draws / scale).std(ddof=1) * scale, *np.quantile(draws, LEVELS)]
 
 
 def summarise(labelled: Iterable[tuple[str, Array]], closed: dict[str, dict[str, float]] | None = None) -> pd.DataFrame:

@@ -74,7 +74,7 @@ def save(fit: Posterior, path: PathLike) -> None:
         "data_sets": sample.data_sets,
         "data_set_of_draw": sample.data_set_of_draw,
     }
-    # The other roots are in the posterior group, as they are.
+    # The other parameters are in the posterior group, as they are.
     hidden = [
         name for name, x in sample.parameters.items() if name[0] == "_" or not np.array_equal(fit.draws.get(name, x), x)
     ]
@@ -120,19 +120,19 @@ def _restored(tree: xr.DataTree) -> Posterior:
         values = tree.children[group].dataset[name].values
         return values.reshape(-1, *values.shape[2:])
 
-    def root(name: str) -> Array:
+    def parameter(name: str) -> Array:
         return state[f"root_{name}"].values if f"root_{name}" in state else flat("posterior", name)
 
     stats = {name: flat("sample_stats", name) for name in record["stats"]}
     stats |= {name: values.astype(bool) for name, values in stats.items() if values.dtype == np.int8}
-    roots = {name: root(name) for name in record["roots"]}
-    sample = Sample(roots, state["data_sets"].values, state["data_set_of_draw"].values, stats)
+    parameters = {name: parameter(name) for name in record["roots"]}
+    sample = Sample(parameters, state["data_sets"].values, state["data_set_of_draw"].values, stats)
     draws = {name: flat("posterior", name) for name in record["quantities"]}
     evidence = Evidence.from_dict(record["evidence"])
-    spec, model = _model(record, evidence, roots)
+    spec, model = _model(record, evidence, parameters)
     if version < 3:
         sample = replace(sample, data_sets=_with_recorded_events(sample.data_sets, model))
-        roots |= _roots_added_since(model, roots, draws)
+        parameters |= _parameters_added_since(model, parameters, draws)
         record["warnings"] += _corrected_since(model)
     diagnostics = Diagnostics(**record["diagnostics"])
     messages = _with_notes_marked(record["sampling_warnings"], record)
@@ -159,12 +159,12 @@ def _with_notes_marked(messages: list[str], record: dict[str, Any]) -> tuple[str
     return tuple(Note(message) if message in notes else message for message in messages)
 
 
-def _model(record: dict[str, Any], evidence: Evidence, roots: Draws) -> tuple[Specification, FittedModel]:
+def _model(record: dict[str, Any], evidence: Evidence, parameters: Draws) -> tuple[Specification, FittedModel]:
     """With the prior as it was used, whatever the catalogue and the defaults are now."""
     settings = Settings(**record["settings"])
     if record["model"]["name"] == OWN.name:
         spec = Specification(OWN, record["group_size"])
-        return spec, DrawnModel(spec, evidence, settings, roots)
+        return spec, DrawnModel(spec, evidence, settings, parameters)
     spec = specify(**record["model"], prior=_prior_from(record["prior_given"]), **record["model_options"])
     prior = replace(_prior_from(record["prior_used"]), carried={})  # type: ignore[type-var]
     used = Evidence.from_dict(record["evidence_used"]) if record.get("evidence_used") else evidence
@@ -189,22 +189,24 @@ def _with_recorded_events(data_sets: Array, model: FittedModel) -> Array:
     return np.hstack([data_sets, np.tile(recorded, (len(data_sets), 1))])
 
 
-def _roots_added_since(model: FittedModel, roots: Draws, draws: Draws) -> Draws:
+def _parameters_added_since(model: Any, parameters: Draws, draws: Draws) -> Draws:
     """The draws of the variables that the graph has gained since formats 1 and 2."""
     added = {}
-    for name in model.variables.keys() - roots.keys():
+    for name in model.variables.keys() - parameters.keys():
         if name.endswith("mu_p"):
-            added[name] = roots[name.removesuffix("_p")] * roots["p"]
+            added[name] = parameters[name.removesuffix("_p")] * parameters["p"]
         elif name == "recorded_event_rate":
-            added[name] = roots["event_rate"] * (model.event_shares(roots, model.weights) @ model.likelihood.reach)
+            added[name] = parameters["event_rate"] * (
+                model.event_shares(parameters, model.weights) @ model.likelihood.reach
+            )
         elif name == "fleet_Q_total":
-            added[name] = roots["fleet_event_rate"] * (draws["fleet_alpha"] @ model.limit_weights)
+            added[name] = parameters["fleet_event_rate"] * (draws["fleet_alpha"] @ model.limit_weights)
         else:
             added[name] = draws[name]
     return added
 
 
-def _corrected_since(model: FittedModel) -> list[str]:
+def _corrected_since(model: Any) -> list[str]:
     """A fit opens as it was saved, so it must say if a new one would differ."""
     if not (model.maps_events and model.likelihood.gives_scale):
         return []

@@ -157,11 +157,14 @@ def test_finished_em_is_where_the_steps_lead(causes, shrinkage, monkeypatch):
     monkeypatch.setattr(shocks, "em", lambda *given: steps(*given, most=2))
     found, _, converged = by_shocks.of_simulated("em", by_cause, hours, causes, True, shrinkage)
     assert converged.all() and settled.sum() > 20
-    assert streams.means(*found)[settled] == pytest.approx(streams.means(*slow)[settled], rel=1e-5, abs=1e-5)
+    assert shocks.expected(streams, *found).total[settled] == pytest.approx(
+        shocks.expected(streams, *slow).total[settled], rel=1e-5, abs=1e-5
+    )
 
     def misfit(at):
         return (
-            special.kl_div(counts, streams.means(*at)).sum(axis=1) + (1 - shrinkage) * hours * at.mu * (1 - at.p) ** 4
+            special.kl_div(counts, shocks.expected(streams, *at).total).sum(axis=1)
+            + (1 - shrinkage) * hours * at.mu * (1 - at.p) ** 4
         )
 
     assert (misfit(found) < misfit(slow) + 1e-6).all()

@@ -37,7 +37,7 @@ def test_the_population_sampler_does_not_pass_the_funnel():
 
 def test_a_retry_whose_answer_moved_is_no_pass():
     rng = np.random.default_rng(1)
-    first, same, moved = (runs.Run({"x": rng.normal(mean, 1, (4, 2000, 3))}, 8000, 1.0) for mean in (0, 0, 0.2))
+    first, same, moved = (runs.SamplerRun({"x": rng.normal(mean, 1, (4, 2000, 3))}, 8000, 1.0) for mean in (0, 0, 0.2))
     assert not runs._disagree(first, same) and runs._disagree(first, moved)
     assert not Diagnostics("nuts", 0, 8000, 1.0, retries=1, answer_moved=True).ok
 

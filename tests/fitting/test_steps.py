@@ -122,6 +122,8 @@ def test_nothing_that_is_passed_on_names_a_folder(cli, tmp_path):
     folder, out = tmp_path / "smith & o'jones", tmp_path / "smith & o'jones" / "out"
     cli("study --new", folder)
     (folder / "diesels.csv").write_text("n1,n2\n3,oops\n")
+    with (folder / "study.toml").open("a") as study:
+        study.write('\n[[group]]\nname = "More diesels"\ndata = "diesels.csv"\n')
     shutil.copy(FAULTS / "step_one.csv", folder)
     data, prior = folder / "step_one.csv", folder / "first.toml"
     ccf.AlphaFactor().fit(ONE).to_prior().save(prior)

@@ -12,6 +12,7 @@ from arviz_stats.base import array_stats
 from scipy import signal, special, stats
 
 import bayes_ccf as ccf
+from bayes_ccf.estimators import shocks
 from bayes_ccf.fitting.graph import Graph
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.fitting.setup import bind
@@ -75,12 +76,6 @@ def test_the_tails_are_whole_over_many_runs(is_costly):
     for tail in (u < 0.01, u > 0.99):
         shares = tail.mean(axis=2).ravel()
         assert abs(shares.mean() - 0.01) < STANDARD_ERRORS * stats.sem(shares) < 0.0008
-
-
-@pytest.mark.parametrize("scale", [1.2, 100], ids=["like", "unlike"])
-def test_a_warm_start_forgets_the_other_density(scale):
-    other = np.log(scale * np.random.default_rng(0).standard_gamma(2, (4, 2000, 2)))
-    assert_uniform(special.gammainc(2, np.exp(sampled(log_gammas(2), 2, near=other)[0])))
 
 
 @pytest.mark.parametrize(
@@ -292,8 +287,10 @@ def test_the_sum_over_causes_is_the_graphs_integral_over_plants(lethal):
     )
 
     rates = (mean / shape)[..., None] * rng.standard_gamma(shape[..., None], (len(shape), count, 4))
-    means = model.likelihood.streams.means(*rates[:2], np.array(0.4), rates[2] if lethal else 0 * rates[0])
-    weights = stats.poisson.pmf(model.likelihood.given["counts"], means).prod(axis=2)
+    means = shocks.expected(
+        model.likelihood.streams, *rates[:2], np.array(0.4), rates[2] if lethal else 0 * rates[0]
+    ).total
+    weights = stats.poisson.pmf(model.likelihood.numbers["counts"], means).prod(axis=2)
     errors = stats.sem(weights) / weights.mean(axis=0)
 
     fleet, rows = FleetRates(np.full(8000, 0.4), np.tile(mean, 8000), np.tile(shape, 8000)), np.zeros(8000, dtype=int)

@@ -149,7 +149,7 @@ def test_hypotheses_mix_the_possible_posteriors():
 
 
 def test_a_sweep_or_a_batch_builds_its_graph_once(bfr_fit, monkeypatch):
-    monkeypatch.setattr(samplers, "_prepared", {})
+    monkeypatch.setattr(samplers, "cache", {})
     swept = ccf.sweep(bfr_fit, "p.a", np.linspace(1, 6, 12))
     assert len(samplers.cache) == 1
     groups = pd.concat([MIXED] * 3, ignore_index=True).assign(group=range(6))

@@ -46,7 +46,10 @@ def test_the_study_gives_a_poisson_rates_known_error():
     ("estimator", "causes"), [("ml", True), ("ml", False), ("em", True), ("em", False), ("moments", True)]
 )
 def test_vectorised_estimators_agree_with_one_fit_at_a_time(estimator, causes):
-    model, design = ccf.BinomialFailureRate(5), SimulationDesign.checked(None, 4e4, None, None)
+    model, design = (
+        ccf.BinomialFailureRate(5),
+        SimulationDesign.checked(demands=None, hours=4e4, events=None, testing=None),
+    )
     by_cause = model.spec.definition.simulate(
         model.spec.definition.point(model.spec, TRUTH, design), design, 4, np.random.default_rng(1)
     )

@@ -120,7 +120,7 @@ class CauseModel(FactorModel):
         n = counts.n
         known = counts.with_known_cause(counts.tally.mean)
         given_k = np.where(n[:, None] > 0, ratio(known, known.sum(axis=1, keepdims=True)), 0.0)
-        scale = {name: np.array([totals[name]]) for name in ("Q_total", "event_rate") if name in totals.values}
+        scale: Draws = {name: np.array([totals[name]]) for name in ("Q_total", "event_rate") if name in totals.values}
         weights = counts.weights_after(n.sum(), with_earlier=False)
         with np.errstate(invalid="ignore"):
             by_cause = self._after_defence(ratio(n, n.sum())[None], given_k[None], weights, scale)

@@ -276,7 +276,7 @@ class FactorModel(BoundModel):
         """Alpha as the events show it, before any lumping."""
         return self.factors.alpha(parameters, weights)
 
-    def event_rate(self, parameters: Draws, alpha: Array, weights: Array | None) -> Array | None:
+    def event_rate(self, parameters: Draws, alpha: Array, weights: Array | None) -> Tensor:
         """In a group of the target size, if the exposure gives the scale."""
         if self.scale_name == "Q_total":
             return parameters["Q_total"] / (alpha * weights).sum(axis=1)
