@@ -94,7 +94,12 @@ def draw_with_q_total(
     trial = np.arange(_LEAST_PROPOSALS) % draws
     _, exposure = propose_factors(trial)
     proposals = _proposals(prior, cut, events, float(np.median(exposure)))
-    proposal = max(proposals, key=lambda one: _acceptance(_below_cut(*one.propose(events[trial], exposure, rng), cut)))
+
+    def acceptance(proposal: _FromGamma | _FromPrior) -> float:
+        q_total, log_weight = proposal.propose(events[trial], exposure, rng)
+        return _acceptance(_below_cut(q_total, log_weight, cut))
+
+    proposal = max(proposals, key=acceptance)
 
     accepted: Draws = {}
     height = np.full(draws, -np.inf)  # A draw stands for as long as the bound is not above its height.

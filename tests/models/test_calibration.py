@@ -5,7 +5,9 @@ import pytest
 
 import bayes_ccf as ccf
 from bayes_ccf.estimators import by_shocks
+from bayes_ccf.simulation.counts import simulate
 from bayes_ccf.simulation.design import SimulationDesign
+from bayes_ccf.simulation.stated import state
 from benchmarks.calibrate import ALARM, STAGGERED, calibrate
 from tests.support import STANDARD_ERRORS, near
 
@@ -46,13 +48,9 @@ def test_the_study_gives_a_poisson_rates_known_error():
     ("estimator", "causes"), [("ml", True), ("ml", False), ("em", True), ("em", False), ("moments", True)]
 )
 def test_vectorised_estimators_agree_with_one_fit_at_a_time(estimator, causes):
-    model, design = (
-        ccf.BinomialFailureRate(5),
-        SimulationDesign.checked(demands=None, hours=4e4, events=None, testing=None),
-    )
-    by_cause = model.spec.definition.simulate(
-        model.spec.definition.point(model.spec, TRUTH, design), design, 4, np.random.default_rng(1)
-    )
+    model = ccf.BinomialFailureRate(5)
+    design = SimulationDesign.checked(demands=None, hours=4e4, events=None, testing=None)
+    by_cause = simulate(state(model.spec, TRUTH, design), design, 4, np.random.default_rng(1))
     together, _, converged = by_shocks.of_simulated(estimator, by_cause, 4e4, causes, True, 1)
     for counts, values in zip(by_cause, np.array(together).T):
         alone = model.mle(design.evidence(counts, causes), estimator="moments" if estimator == "moments" else "ml")
