@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.output.canvas import BLUE, GREY, ORANGE, canvas, legend
@@ -116,7 +116,8 @@ def _bars(values: pd.Series, label: str, colour: str, errors: Any = None) -> tup
     def draw(axes: Any) -> None:
         spread = None if errors is None else 2 * errors.to_numpy()[chosen]
         axes.barh(_rows(axes, values.index[chosen]), values.iloc[chosen], 0.6, color=colour, xerr=spread)
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
         axes.set_title(label + more, loc="left", fontsize=10, pad=8)
 
     return 0.15 + 0.24 * len(chosen), draw

@@ -17,7 +17,8 @@ from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.trees.diagram import Diagram
 from bayes_ccf.trees.groups import Chances
 
-# Past this many terms, the sums would be slower than the diagram that they stand for.
+# Long sums are slower than the nodes that they stand for. On the way to them, they may be longer for a while.
+_TERMS_AS_SLOW_AS_A_NODE = 15
 _MOST_TERMS_PER_NODE = 40
 _LEAST_TERMS_ALLOWED = 10_000
 _STEPS_WORTH_A_SQUARING = 8
@@ -119,7 +120,8 @@ def _without_mixes(edges: Any, mixes: Any, remains: Array) -> Any:
         if lengths[step.indices].sum() < _STEPS_WORTH_A_SQUARING * max(lengths[edges.indices].sum(), len(stays)):
             step = step @ step
         edges = edges @ step
-    return edges[:, np.flatnonzero(stays)]
+    is_faster = edges.nnz <= max(_TERMS_AS_SLOW_AS_A_NODE * len(stays), _LEAST_TERMS_ALLOWED)
+    return edges[:, np.flatnonzero(stays)] if is_faster else None
 
 
 class Evaluation:

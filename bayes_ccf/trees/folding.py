@@ -22,10 +22,14 @@ PROMISED_ERROR = 1e-4
 
 # The draws that are checked must keep well below the promise, as others could be somewhat worse.
 _TOLERANCE = PROMISED_ERROR / 5
-_NEGLIGIBLE = [3e-7 / 4**step for step in range(12)]
+_NEGLIGIBLE_AT_FIRST = (2e-9, 3e-7)
+_TIGHTENINGS = [4.0**-step for step in range(10)]
+# A node's part can grow, in one draw, by about the product of the largest excesses of variables over their means.
+_NEGLIGIBLE_AFTER_GROWTH = 5e-4
+_EXCESSES_MULTIPLIED = 3
 _STRESS = (0.01, 0.99)
 _DRAWS_FOR_STRESS = 2000
-_EXTREME_LEVELS = 24
+_EXTREME_LEVELS = 120
 _EXTREME_DRAWS = 4
 # Putting the mix of its children in a node's place costs as much as evaluating it in so many draws.
 _DRAWS_WORTH_MIXING = 1000
@@ -56,34 +60,42 @@ class Folder:
             cases.append(_mean(batch.levels.chances(other, sample)))
         self._cases = Chances.side_by_side(cases)
         self._values = np.ascontiguousarray(batch.diagram.probabilities(self._cases).T)
-        self._checked = batch.levels.chances(state, self._extreme_draws(count, sample.stop))
+        rows, growth = self._extremes(count, sample.stop)
+        self._negligible = float(np.clip(_NEGLIGIBLE_AFTER_GROWTH / growth, *_NEGLIGIBLE_AT_FIRST))
+        self._checked = batch.levels.chances(state, rows)
         roots = batch.diagram.roots
         self._in_full = dict(zip(roots, batch.diagram.at_nodes(self._checked, roots)))
 
-    def _extreme_draws(self, count: int, step: int) -> Array:
-        """The draws in which a variable is furthest above its mean, and those where all are highest or lowest."""
+    def _extremes(self, count: int, step: int) -> tuple[Array, float]:
+        """The draws to check, and the most by which a node's part may grow in one draw.
+
+        They are the draws in which a variable is furthest above its mean, and those where a few are at once.
+        """
         levels = np.flatnonzero(self._moving_levels)
         means = np.maximum(self._cases.fails[levels, :1], np.finfo(float).tiny)
-        peaks = []
-        peak_rows = []
-        overall = []
+        peaks, peak_rows, growths, overall = [], [], [], []
         for start in range(0, count, step):
             rows = slice(start, min(start + step, count))
             excess = self._batch.levels.chances(self._state, rows, levels).fails / means
+            excess = np.minimum(excess, count)  # More can only come from a mean that the sample missed.
             peaks.append(excess.max(axis=1))
             peak_rows.append(start + excess.argmax(axis=1))
+            growths.append(np.maximum(np.sort(excess, axis=0)[-_EXCESSES_MULTIPLIED:], 1).prod(axis=0))
             overall.append(np.log(excess + 1e-3).sum(axis=0))
         by_level = np.take_along_axis(np.array(peak_rows), np.argmax(peaks, axis=0)[None], axis=0)[0]
         highest_first = dict.fromkeys(by_level[np.argsort(-np.max(peaks, axis=0), kind="stable")].tolist())
-        ranked = np.argsort(np.concatenate(overall), kind="stable")
-        return np.unique([*list(highest_first)[:_EXTREME_LEVELS], *ranked[:_EXTREME_DRAWS], *ranked[-_EXTREME_DRAWS:]])
+        growth = np.concatenate(growths)
+        most_growth = np.argsort(-growth, kind="stable")[:_EXTREME_DRAWS]
+        lowest = np.argsort(np.concatenate(overall), kind="stable")[:_EXTREME_DRAWS]
+        return np.unique([*list(highest_first)[:_EXTREME_LEVELS], *most_growth, *lowest]), float(growth.max())
 
     def folded(self, outputs: Sequence[Output]) -> tuple[Folded, float]:
         """The folded diagram, and the largest relative error of an output in the draws that were checked."""
         reference = Reference(self._cases.fails[:, 0], self._cases.works[:, 0], self._values[0])
         in_full = np.array([sum(self._in_full[node] for node in output) for output in outputs])
         of_node, of_variable = self._movements(outputs)
-        for negligible in _NEGLIGIBLE:
+        for tightening in _TIGHTENINGS:
+            negligible = self._negligible * tightening
             moving = of_variable > negligible
             folded = Folded(self._batch.diagram, outputs, reference, moving | (of_node > negligible), moving)
             difference = np.abs(Evaluation(folded, self._checked.rows(folded.levels)).outputs - in_full)
