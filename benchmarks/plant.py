@@ -38,7 +38,7 @@ def _pwr(public: Path) -> Model:
     return read_model([public / "generic_pwr" / "*.JSInp"])
 
 
-def _with_groups(public: Path, draws: int, event_trees: tuple[str, ...] = ()) -> tuple[CompiledTree, list[Group]]:
+def _with_groups(public: Path, count: int, event_trees: tuple[str, ...] = ()) -> tuple[CompiledTree, list[Group]]:
     """The generic PWR with the study's groups, each at the probability that the model gives its members."""
     model = _pwr(public)
     in_model = probabilities(model)
@@ -47,10 +47,10 @@ def _with_groups(public: Path, draws: int, event_trees: tuple[str, ...] = ()) ->
     for entry in study["group"]:
         members = tuple(entry["members"])
         alpha = ccf.AlphaFactor(len(members), entry["prior"])
-        fit = alpha.fit(testing=study["defaults"]["testing"], q_total=in_model[members[0]], draws=draws, seed=1).record
+        fit = alpha.fit(testing=study["defaults"]["testing"], q_total=in_model[members[0]], draws=count, seed=1).record
         outcomes = fit.exactly(), fit.failure_chance(), fit.exactly_at_means()
         groups.append(Group(entry["name"], members, *outcomes, (entry["replaces"],)))
-    groups = shuffled(groups, draws, seed=1)
+    groups = shuffled(groups, count, seed=1)
     sequences = [name for name in model.sequences if name.partition(".")[0] in event_trees]
     return compile_tree(model, sequences, groups), groups
 
@@ -115,12 +115,20 @@ def point(public: Path) -> None:
     print(json.dumps({"point": point_values(tree, groups)["TOTAL"], "original": as_written(tree)["TOTAL"]}))
 
 
+def draws(public: Path) -> None:
+    """The same, and the draws of every top, with the tables of every sum."""
+    tree, groups = _with_groups(public, DRAWS)
+    total = quantify(tree, groups, seed=1).tops["TOTAL"]
+    print(json.dumps({"mean": total.draws.mean(), "original": as_written(tree)["TOTAL"]}))
+
+
 def speed(public: Path) -> None:
     """Whole processes, imports included."""
     with tempfile.TemporaryDirectory() as scratch:
         commands = {
             "the model as it came, with importance and cut sets": ("bayes_ccf", "tree", public / "generic_pwr/*.JSInp"),
             "the study's point value alone": ("benchmarks.plant", public, "point"),
+            f"the same, and {DRAWS:,} draws with all the tables": ("benchmarks.plant", public, "draws"),
             f"the study: {DRAWS:,} draws, sensitivity cases, report and files to import": (
                 *("bayes_ccf", "study", public / STUDY),
                 *("--seed", 1, "--draws", DRAWS, "--out", scratch),
@@ -146,8 +154,9 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", ccf.CCFWarning)
-    if chosen.parts == ["point"]:
-        point(chosen.folder)
+    stages = {stage.__name__: stage for stage in (point, draws)}
+    if chosen.parts[0] in stages:
+        stages[chosen.parts[0]](chosen.folder)
     else:
         print_machine()
         for name in chosen.parts:

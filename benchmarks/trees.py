@@ -67,20 +67,20 @@ def aralia(public: Path, scratch: Path) -> None:
     for known in csv.DictReader((public / "aralia" / "published.csv").read_text().splitlines()):
         name, done = known["tree"], tree(public / "aralia" / f"{known['tree']}.xml")
         expected = CORRECTED.get(name, known["top_probability"])
-        found = "refused" if done.status else f"{next(iter(json.loads(done.out)['values'].values())):.5E}"
-        rows.append((name, expected or "none", found, "yes" if found == expected else "no", done.cost))
+        value = "refused" if done.status else f"{next(iter(json.loads(done.out)['values'].values())):.5E}"
+        rows.append((name, expected or "none", value, "yes" if value == expected else "no", done.cost))
     print_table("Aralia, with importance and ten cut sets", ("Tree", "Known", "Found", "Same", "Cost"), rows)
 
 
 def pwr_groups(public: Path, draws: int) -> list[tuple[dict[str, Any], ccf.Fit]]:
     study = tomllib.loads((public / "pwr_study.toml").read_text())
     events = ccf.FaultTree.read(public / "pwr_transient.xml").basic_events().set_index("label")["probability"]
-    found = []
+    groups = []
     for group in study["group"]:
         model = ccf.AlphaFactor(len(group["members"]), group["prior"])
         q_total = group.get("q_total", events[group["members"][0]])
-        found.append((group, model.fit(testing=study["defaults"]["testing"], q_total=q_total, draws=draws, seed=1)))
-    return found
+        groups.append((group, model.fit(testing=study["defaults"]["testing"], q_total=q_total, draws=draws, seed=1)))
+    return groups
 
 
 def pwr(public: Path, scratch: Path) -> None:
@@ -89,9 +89,11 @@ def pwr(public: Path, scratch: Path) -> None:
     rows = [(name, f"{known:.6g}", f"{points[f'top[{name}]']:.6g}") for name, known in PWR.items()]
     for group, fit in pwr_groups(public, 100_000):
         plain = plain.with_group(fit, group["members"], group["replaces"], name=group["name"])
-    found = plain.quantify(AFW, seed=1).summary().iloc[0]
+    with_groups = plain.quantify(AFW, seed=1).summary().iloc[0]
     known = {"point": 2.56406e-5, "mean": 2.564e-5, "p05": 2.397e-5, "p50": 2.518e-5, "p95": 2.893e-5}
-    rows += [(f"{AFW} with nine groups: {name}", f"{value:.6g}", f"{found[name]:.6g}") for name, value in known.items()]
+    rows += [
+        (f"{AFW} with nine groups: {name}", f"{value:.6g}", f"{with_groups[name]:.6g}") for name, value in known.items()
+    ]
     print_table("The generic PWR", ("Top", "Known", "Found"), rows)
 
 
@@ -135,17 +137,17 @@ def scram(public: Path, scratch: Path) -> None:
         ("bayes-ccf, from saved fits", tree(public / "pwr_transient.xml", "--top", AFW, "--draws", DRAWS, *options)),
         ("bayes-ccf, from the files that SCRAM gets", tree(*files, "--draws", DRAWS)),
     ):
-        found = json.loads(done.out)
-        point, mean = found["values"][f"top[{AFW}]"], found["parameters"][f"top[{AFW}]"]["mean"]
+        results = json.loads(done.out)
+        point, mean = results["values"][f"top[{AFW}]"], results["parameters"][f"top[{AFW}]"]["mean"]
         rows.append((title, f"{point:.6g}", f"{mean:.4g}", done.cost))
     print_table(f"{DRAWS:,} draws through {AFW} with nine groups", ("Program", "Point", "Mean", "Cost"), rows)
     rows = []
     for trials in (1, 101):  # its time is linear in the trials
         uncertainty = ("--uncertainty", 1, "--num-trials", trials, "--seed", 1)
         done = run("scram", "--bdd", "--ccf", 1, "--probability", 1, "-l", 1, *uncertainty, *files, "-o", report)
-        found = etree.parse(report)
-        seconds = float(found.findtext(".//calculation-time/uncertainty"))
-        rows.append((trials, found.find(".//sum-of-products").get("probability"), f"{seconds:.1f} s", done.cost))
+        parsed = etree.parse(report)
+        seconds = float(parsed.findtext(".//calculation-time/uncertainty"))
+        rows.append((trials, parsed.find(".//sum-of-products").get("probability"), f"{seconds:.1f} s", done.cost))
     print_table("SCRAM, with cut sets of order 1 only", ("Trials", "Point", "The trials alone", "Cost"), rows)
 
 
@@ -155,10 +157,12 @@ def large(public: Path, scratch: Path) -> None:
         members = [f"M{number}" for number in range(size)]
         trains = "".join(f'<or><event name="{name}"/><event name="S{name}"/></or>' for name in members)
         names = [kind + name for name in members for kind in ("", "S")]
-        own = "".join(f'<define-basic-event name="{name}"><float value="1e-3"/></define-basic-event>' for name in names)
+        defined = "".join(
+            f'<define-basic-event name="{name}"><float value="1e-3"/></define-basic-event>' for name in names
+        )
         gate = f'<define-gate name="TOP"><atleast min="{size * 3 // 4}">{trains}</atleast></define-gate>'
         path = scratch / "large.xml"
-        path.write_text(f'<opsa-mef><define-fault-tree name="T">{gate}{own}</define-fault-tree></opsa-mef>')
+        path.write_text(f'<opsa-mef><define-fault-tree name="T">{gate}{defined}</define-fault-tree></opsa-mef>')
         fit = ccf.AlphaFactor(size, "nrc-2015").fit(testing="staggered", q_total=1e-3, draws=DRAWS, seed=1)
         started = time.process_time()
         ccf.FaultTree.read(path).with_group(fit, members).quantify(seed=1)

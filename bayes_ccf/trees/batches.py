@@ -11,7 +11,7 @@ from bayes_ccf.trees.building import build
 from bayes_ccf.trees.chances import Levels
 from bayes_ccf.trees.circuit import Circuit, supports
 from bayes_ccf.trees.diagram import Diagram
-from bayes_ccf.trees.logic import Logic, Names, reduced
+from bayes_ccf.trees.logic import Logic, LogicNames, reduced
 from bayes_ccf.trees.model import Model
 from bayes_ccf.trees.workers import Workers
 
@@ -21,11 +21,11 @@ _MOST_CUT_SETS_TRIED_WHOLE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class DiagramBatch:
     """Some roots of the circuit, with their diagram. Batches with equal logic hold the same diagram."""
 
     logic: Logic
-    names: Names
+    names: LogicNames
     diagram: Diagram
 
     @cached_property
@@ -68,7 +68,7 @@ class Solver:
     workers: Workers
     may_cut_up: bool = False
     was_cut_up: bool = False
-    batches: list[Batch] = field(default_factory=list)
+    batches: list[DiagramBatch] = field(default_factory=list)
     places: list[dict[int, int]] = field(default_factory=list)
     """For each batch, the place of each of its roots."""
     _alongside: Mapping[str, Sequence[int]] = field(default_factory=dict)
@@ -112,7 +112,7 @@ class Solver:
             for place, root in enumerate(roots):
                 self._homes[name, root] = Home(len(self.batches), place)
             self.places.append({root: place for place, root in enumerate(in_batch)})
-            self.batches.append(Batch(logic, names, diagram))
+            self.batches.append(DiagramBatch(logic, names, diagram))
         return outgrown
 
     def _split(self, name: str, roots: list[int]) -> list[tuple[str, list[int]]]:

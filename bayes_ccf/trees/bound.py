@@ -67,7 +67,9 @@ def cut_set_bounds(tree: CompiledTree, cut_off: float, workers: Workers) -> dict
     negated = {name: name.removeprefix(_NOT) for name in literals if name.startswith(_NOT)}
     chances |= _chances(tree, literals.union(negated.values()))
     chances |= {name: 1 - chances[event] for name, event in negated.items()}
-    impossible = [*tree.exclusive, *((name, event) for name, event in negated.items() if event in literals)]
+    down = {*tree.assessment.failed, *tree.assessment.out_of_service}
+    impossible = [[name for name in names if name not in down] for names in tree.exclusive]
+    impossible += [[name, event] for name, event in negated.items() if event in literals]
     kept_apart = {name for names in impossible for name in names}
     solver = Solver(
         logic.circuit, {}, kept_apart, clusters(model), tree.max_nodes, tree.max_nodes, workers, tree.binding.by_value

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.trees.diagram import Diagram
 from bayes_ccf.trees.groups import Chances, chain, link
-from bayes_ccf.trees.logic import Names
+from bayes_ccf.trees.logic import LogicNames
 from bayes_ccf.trees.model import Node
 
 Rows = slice | Array
@@ -69,7 +69,7 @@ class GroupLevels:
 class Levels:
     """Which levels of one diagram belong to each event and group."""
 
-    def __init__(self, diagram: Diagram, names: Names) -> None:
+    def __init__(self, diagram: Diagram, names: LogicNames) -> None:
         self.count = len(diagram.variables)
         self._group_names = names.groups
         self._group_numbers = np.array([-1 if v.group is None else v.group for v in diagram.variables], int)

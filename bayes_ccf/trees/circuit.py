@@ -101,7 +101,7 @@ def under(
 def supports(gates: Sequence[Gate]) -> tuple[list[int], list[int]]:
     """The numbers of the event gates, and for each gate a bit mask of those that lie under it."""
     events: list[int] = []
-    masks = []
+    masks: list[int] = []
     for number, gate in enumerate(gates):
         mask = 0
         if gate.kind == "event":

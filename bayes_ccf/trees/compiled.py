@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bayes_ccf.errors import InputError, check_whole, listing
 from bayes_ccf.trees import cautions, file_groups, left_in
-from bayes_ccf.trees.batches import Batch, Solver, clusters
+from bayes_ccf.trees.batches import DiagramBatch, Solver, clusters
 from bayes_ccf.trees.binding import Assessment, Binding, bind
 from bayes_ccf.trees.building import MAX_NODES
 from bayes_ccf.trees.ccf_events import Meaning
@@ -70,7 +70,7 @@ class CompiledTree:
     expressions: Expressions
     tops: Mapping[str, tuple[SolvedTerm, ...]]
     detailed: frozenset[str]
-    batches: Mapping[int, Batch]
+    batches: Mapping[int, DiagramBatch]
     events: Mapping[str, Node]
     evidence_in_logic: tuple[str, ...]
     listed_events: Mapping[str, Mapping[str, Meaning]]

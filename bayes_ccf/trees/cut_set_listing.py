@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.formulas.arrays import Array
-from bayes_ccf.trees.batches import Batch
+from bayes_ccf.trees.batches import DiagramBatch
 from bayes_ccf.trees.diagram import Diagram
 
 MOST_PATHS = 5_000_000
@@ -27,7 +27,7 @@ class Wanted(NamedTuple):
     least: float
 
 
-class _Paths(NamedTuple):
+class _OpenPaths(NamedTuple):
     """A row for each path: what it is wanted for, its node, its probability, and a bit for each level that failed.
 
     `successes` has its nodes in the systems that delete terms. There and in `shadows`, a place not in use is false.
@@ -40,28 +40,28 @@ class _Paths(NamedTuple):
     successes: Array
     shadows: Array
 
-    def chosen(self, rows: Array) -> "_Paths":
-        return _Paths(*(column[rows] for column in self))
+    def chosen(self, rows: Array) -> "_OpenPaths":
+        return _OpenPaths(*(column[rows] for column in self))
 
     def has_failed(self, level: int) -> Array:
         return np.asarray(self.failed[:, level // 8] & (1 << level % 8) > 0)
 
-    def finished(self) -> "_Paths":
+    def finished(self) -> "_OpenPaths":
         return self._replace(successes=self.successes[:, :0], shadows=self.shadows[:, :0])
 
 
-def _joined(parts: Sequence[_Paths]) -> _Paths:
+def _joined(parts: Sequence[_OpenPaths]) -> _OpenPaths:
     _check_count(parts)
-    return _Paths(*map(np.concatenate, zip(*parts)))
+    return _OpenPaths(*map(np.concatenate, zip(*parts)))
 
 
-def _check_count(parts: Sequence[_Paths]) -> None:
+def _check_count(parts: Sequence[_OpenPaths]) -> None:
     if sum(len(part.node) for part in parts) > MOST_PATHS:
         raise InputError(f"One sequence or gate has over {MOST_PATHS:,} sets above the cut-off. Raise `cut_off=`.")
 
 
 def probabilities_above(
-    batch: Batch, wanted: Sequence[Wanted], chances: Mapping[str, float], impossible: Sequence[Sequence[str]]
+    batch: DiagramBatch, wanted: Sequence[Wanted], chances: Mapping[str, float], impossible: Sequence[Sequence[str]]
 ) -> list[Array]:
     """The probabilities of the cut sets, for each that is wanted.
 
@@ -78,27 +78,27 @@ def probabilities_above(
 
 
 def _probabilities(
-    batch: Batch, wanted: Sequence[Wanted], chances: Mapping[str, float], impossible: Sequence[Sequence[str]]
+    batch: DiagramBatch, wanted: Sequence[Wanted], chances: Mapping[str, float], impossible: Sequence[Sequence[str]]
 ) -> list[Array]:
     levels = batch.levels
     least = np.array([one.least for one in wanted]) * (1 - 1e-9)
     series = [np.array([chances[name] for name in levels.series[level]]) for level in range(levels.count)]
     paths = _minimal_paths(batch.diagram, wanted, [events.max() for events in series], least)
-    for events in impossible:
-        if all(name in levels.events for name in events):
-            paths = paths.chosen(~np.all([paths.has_failed(levels.events[name]) for name in events], axis=0))
+    for names in impossible:
+        if all(name in levels.events for name in names):
+            paths = paths.chosen(~np.all([paths.has_failed(levels.events[name]) for name in names], axis=0))
     for level, events in enumerate(series):
         if len(events) > 1 and events.max() > 0:
             paths = _with_each_event(paths, level, np.sort(events)[-2::-1] / events.max(), least)
     return [paths.probability[paths.wanted == number] for number in range(len(wanted))]
 
 
-def _at_roots(diagram: Diagram, wanted: Sequence[Wanted]) -> _Paths:
+def _at_roots(diagram: Diagram, wanted: Sequence[Wanted]) -> _OpenPaths:
     count = len(wanted)
     successes = np.zeros((count, max(len(one.deleting) for one in wanted)), np.int32)
     for row, one in zip(successes, wanted):
         row[: len(one.deleting)] = [diagram.roots[root] for root in one.deleting]
-    return _Paths(
+    return _OpenPaths(
         wanted=np.arange(count, dtype=np.int32),
         node=np.array([diagram.roots[one.root] for one in wanted], np.int32),
         probability=np.ones(count),
@@ -108,16 +108,16 @@ def _at_roots(diagram: Diagram, wanted: Sequence[Wanted]) -> _Paths:
     )
 
 
-def _minimal_paths(diagram: Diagram, wanted: Sequence[Wanted], chances: Sequence[float], least: Array) -> _Paths:
+def _minimal_paths(diagram: Diagram, wanted: Sequence[Wanted], chances: Sequence[float], least: Array) -> _OpenPaths:
     """A series counts with the chance of its likeliest event."""
     likeliest_ending = np.zeros(diagram.size)
     likeliest_ending[_TRUE] = 1
     for level, nodes in diagram.upwards():
         if_fails = likeliest_ending[diagram.high[nodes]] * chances[level]
         likeliest_ending[nodes] = np.maximum(if_fails, likeliest_ending[diagram.low[nodes]])
-    finished: list[_Paths] = []
+    finished: list[_OpenPaths] = []
 
-    def still_going(paths: _Paths) -> _Paths:
+    def still_going(paths: _OpenPaths) -> _OpenPaths:
         is_kept = paths.probability * likeliest_ending[paths.node] >= least[paths.wanted]
         is_kept &= ~(paths.successes == _TRUE).any(axis=1) & ~(paths.shadows == paths.node[:, None]).any(axis=1)
         finished.append(paths.finished().chosen(is_kept & (paths.node == _TRUE)))
@@ -142,14 +142,14 @@ def _minimal_paths(diagram: Diagram, wanted: Sequence[Wanted], chances: Sequence
     return _joined(finished)
 
 
-def _step(paths: _Paths, level: slice, edges: Array) -> None:
+def _step(paths: _OpenPaths, level: slice, edges: Array) -> None:
     """Move every node that is on this level along one of its edges."""
     for nodes in (paths.node, paths.successes, paths.shadows):
         is_here = nodes >= level.start
         nodes[is_here] = edges[nodes[is_here]]
 
 
-def _with_each_event(paths: _Paths, level: int, ratios: Array, least: Array) -> _Paths:
+def _with_each_event(paths: _OpenPaths, level: int, ratios: Array, least: Array) -> _OpenPaths:
     """The sets, and their copies with another event of one series. `ratios` are to its likeliest, and fall."""
     parts = [paths]
     copies = paths.chosen(paths.has_failed(level))

@@ -15,14 +15,17 @@ from functools import cache
 import numpy as np
 
 from bayes_ccf.formulas.arrays import Array
-from bayes_ccf.trees.batches import Batch
+from bayes_ccf.trees.batches import DiagramBatch
 from bayes_ccf.trees.building import build_in_order
 from bayes_ccf.trees.chances import State
 from bayes_ccf.trees.circuit import Circuit
 from bayes_ccf.trees.diagram import Diagram
 from bayes_ccf.trees.groups import pattern
 
-SPARE_STEPS = 100_000
+# A restart costs about so many steps, and more with each node and with each set that is known.
+SPARE_STEPS = 20_000
+_STEPS_PER_NODE = 0.2
+_STEPS_PER_SET = 100
 _STEP_COST = 1e-9  # This puts a set before those that add a certain failure to it.
 
 Components = frozenset[int]
@@ -44,7 +47,7 @@ def least_costs(diagram: Diagram, costs: list[float]) -> Array:
 class Search:
     """The searches in one batch. A series costs what its likeliest event does."""
 
-    def __init__(self, batch: Batch, point: State) -> None:
+    def __init__(self, batch: DiagramBatch, point: State) -> None:
         self.batch = batch
         self.point = point
         self._named_fail = cache(lambda group, count: pattern(point.exactly[group], count, count).item())
@@ -79,7 +82,7 @@ class Search:
             remaining = logic._replace(gates=tuple(circuit.gates), roots=(rest,))
             if (diagram := build_in_order(remaining, self.batch.diagram.order, max_nodes)) is None:
                 return known, False
-            search, start = Search(Batch(remaining, self.batch.names, diagram), self.point), 0
+            search, start = Search(DiagramBatch(remaining, self.batch.names, diagram), self.point), 0
         return known, True
 
     def _add_to(self, known: list[Components], root: int, count: int, most_cost: float) -> bool:
@@ -115,6 +118,8 @@ class Search:
                     holding.setdefault(component, []).append(failed)
                 if not failed:
                     break
-            elif (wasted := wasted + steps) > SPARE_STEPS + diagram.size:
+            elif (wasted := wasted + steps) > SPARE_STEPS + _STEPS_PER_NODE * diagram.size + _STEPS_PER_SET * len(
+                known
+            ):
                 return False
         return True

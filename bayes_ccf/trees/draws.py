@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.progress import track
-from bayes_ccf.trees.batches import Batch
+from bayes_ccf.trees.batches import DiagramBatch
 from bayes_ccf.trees.chances import State
 from bayes_ccf.trees.diagram import MOST_CELLS
 from bayes_ccf.trees.folded import Evaluation, Folded, Output
@@ -23,14 +23,14 @@ Change = tuple[str, str]
 
 
 class Request(NamedTuple):
-    """The `outputs` are wanted in `count` draws, and the gains from the `changes` for those that are `detailed`."""
+    """The `outputs` are wanted in so many `draws`, and the gains from the `changes` for those that are `detailed`."""
 
     outputs: Sequence[Output]
     detailed: Sequence[Output]
     state: State
     independent: State
     changes: Mapping[Change, State]
-    count: int
+    draws: int
     may_fold: bool
 
 
@@ -43,7 +43,7 @@ class Drawn(NamedTuple):
     error: float
 
 
-def through(batch: Batch, request: Request, progress: bool | None) -> Drawn:
+def through(batch: DiagramBatch, request: Request, progress: bool | None) -> Drawn:
     """All that is asked of one diagram."""
     run = _Run(batch, request.state, request.changes, request, progress)
     gains = {}
@@ -66,18 +66,23 @@ class _Run:
     """One state's draws through one diagram."""
 
     def __init__(
-        self, batch: Batch, state: State, changes: Mapping[Change, State], request: Request, progress: bool | None
+        self,
+        batch: DiagramBatch,
+        state: State,
+        changes: Mapping[Change, State],
+        request: Request,
+        progress: bool | None,
     ) -> None:
         self.batch = batch
         self.state = state
         self.progress = progress
         self.error = 0.0
         self.moving = batch.levels.touched(state.varying())
-        self.count = request.count if self.moving.any() else 1
+        self.count = request.draws if self.moving.any() else 1
         for change in changes.values():
             self.moving |= batch.levels.touched(change)
             if batch.levels.touched(change.varying()).any():
-                self.count = request.count
+                self.count = request.draws
         self.folder = None
         if request.may_fold and self.count > 1:
             other = state.changed(request.independent) if changes else None

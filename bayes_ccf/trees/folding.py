@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_ccf.formulas.arrays import Array, ratio
-from bayes_ccf.trees.batches import Batch
+from bayes_ccf.trees.batches import DiagramBatch
 from bayes_ccf.trees.chances import State
 from bayes_ccf.trees.diagram import MOST_CELLS
 from bayes_ccf.trees.folded import Evaluation, Folded, Output, Reference
@@ -35,7 +35,9 @@ _EXTREME_DRAWS = 4
 _DRAWS_WORTH_MIXING = 1000
 
 
-def exactly_folded(batch: Batch, outputs: Sequence[Output], state: State, moving_levels: Array, count: int) -> Folded:
+def exactly_folded(
+    batch: DiagramBatch, outputs: Sequence[Output], state: State, moving_levels: Array, count: int
+) -> Folded:
     """Only what is the same in every draw is folded, so there is no error."""
     diagram = batch.diagram
     first_draw = batch.levels.chances(state)
@@ -48,7 +50,9 @@ def exactly_folded(batch: Batch, outputs: Sequence[Output], state: State, moving
 class Folder:
     """Folds one diagram for `count` draws of a state. What moves in the `other` state is kept too."""
 
-    def __init__(self, batch: Batch, state: State, count: int, moving_levels: Array, other: State | None) -> None:
+    def __init__(
+        self, batch: DiagramBatch, state: State, count: int, moving_levels: Array, other: State | None
+    ) -> None:
         self._batch = batch
         self._state = state
         self._count = count

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.trees import joint
-from bayes_ccf.trees.batches import Batch
+from bayes_ccf.trees.batches import DiagramBatch
 from bayes_ccf.trees.binding import Binding
 from bayes_ccf.trees.chances import State
 from bayes_ccf.trees.compiled import CompiledTree
@@ -29,7 +29,7 @@ Effects = dict[Subject, Array]
 
 
 def effects(
-    batch: Batch, outputs: Sequence[Output], point: State, binding: Binding, observed: Collection[str]
+    batch: DiagramBatch, outputs: Sequence[Output], point: State, binding: Binding, observed: Collection[str]
 ) -> dict[Output, Effects]:
     """For each output, the effects of whatever it depends on. Components that were `observed` are left out."""
     diagram = batch.diagram
@@ -68,7 +68,7 @@ def _in_series(events: Sequence[str], slope: float, point: State) -> Effects:
     return {("event", name): pair for name, pair in zip(events, gains)}
 
 
-def _forced_together(batch: Batch, binding: Binding, observed: Collection[str]) -> dict[Subject, list[str]]:
+def _forced_together(batch: DiagramBatch, binding: Binding, observed: Collection[str]) -> dict[Subject, list[str]]:
     """The causes to force for each group and each member. A member works only if none of its causes occurs."""
     subjects: dict[Subject, list[str]] = {}
     in_groups = [(cause, name) for name, group in batch.levels.groups.items() for cause in group.positions]
@@ -82,7 +82,7 @@ def _forced_together(batch: Batch, binding: Binding, observed: Collection[str]) 
 
 
 def _when_forced(
-    batch: Batch, nodes: Sequence[int], point: State, binding: Binding, forcings: Sequence[Sequence[str]]
+    batch: DiagramBatch, nodes: Sequence[int], point: State, binding: Binding, forcings: Sequence[Sequence[str]]
 ) -> Array:
     """The nodes' probabilities, with two columns for each forcing: its causes occur, and they do not."""
     levels = batch.levels

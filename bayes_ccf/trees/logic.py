@@ -22,7 +22,7 @@ class Logic(NamedTuple):
     clusters: tuple[tuple[int, ...], ...] = ()
 
 
-class Names(NamedTuple):
+class LogicNames(NamedTuple):
     """The events in series that each component of a logic stands for, and the name of each of its groups."""
 
     events: Mapping[int, tuple[str, ...]]
@@ -35,7 +35,7 @@ def reduced(
     group_of: Mapping[str, str],
     kept_apart: Collection[str],
     cluster_of: Mapping[str, str],
-) -> tuple[Logic, Names]:
+) -> tuple[Logic, LogicNames]:
     """The logic of these roots. Members of groups, and the events that are `kept_apart`, join no series."""
     numbers = under(circuit.gates, roots)
     places = _places_in_or_gates(circuit.gates, numbers, roots)
@@ -66,7 +66,7 @@ def reduced(
         tuple(map(tuple, groups.values())),
         tuple(map(tuple, clusters.values())),
     )
-    return logic, Names({component: tuple(events) for component, events in series.items()}, tuple(groups))
+    return logic, LogicNames({component: tuple(events) for component, events in series.items()}, tuple(groups))
 
 
 def _places_in_or_gates(gates: Sequence[Gate], numbers: Sequence[int], roots: Sequence[int]) -> dict[int, int]:

@@ -75,7 +75,7 @@ class Solution:
                 state=levels.needed(self._state),
                 independent=levels.needed(independent),
                 changes=felt if number in in_detail else {},
-                count=self._count,
+                draws=self._count,
                 may_fold=may_fold and tree.batches[number].diagram.size > _LEAST_NODES_WORTH_FOLDING,
             )
         gains = sum(len(request.detailed) * len(request.changes) for request in requests.values())
