@@ -42,7 +42,7 @@ def plant(pair, tmp_path, cli):
 def test_a_sequence_with_no_frequency_is_marked_conditional(cli, table):
     table(NO_FREQUENCY, "break.xml")
     done = cli("tree break.xml --top FLOOD")
-    assert "0.109  conditional on PIPE-BREAK" in done.out and "give --frequenc" in done.err
+    assert "0.109  conditional on PIPE-BREAK" in done.out and "give --frequency." in done.err
     done = cli("tree break.xml --frequency PIPE-BREAK=3e-5 --json")
     assert done.json["values"]["top[FLOOD]"] == approx(3.27e-6, rel=1e-12) and not done.json["warnings"]
     assert done.json["units"]["top[FLOOD]"] == "a year" and done.json["inputs"]["frequencies"] == {"PIPE-BREAK": 3e-5}

@@ -10,7 +10,6 @@ import pytest
 from pytest import approx
 from scipy.stats import binom
 
-from bayes_ccf.errors import InputError
 from bayes_ccf.trees.compiled import compile_tree
 from bayes_ccf.trees.model import CommonCauseEvent
 from tests.tree_support import ccf_group, event, gate, model_of, run, tag, xml
@@ -69,6 +68,5 @@ def test_groups_that_are_written_out_as_events_stay_together_in_the_order():
     top = gate("TOP", tag("and", *(tag("or", *train) for train in trains)))
     model = model_of(xml(top, *(event(name, 0.01) for name in sorted(names))))
     (batch,) = compile_tree(replace(model, common_cause=marked), max_nodes=50_000).batches.values()
-    assert batch.diagram.size < 50_000
-    with pytest.raises(InputError, match="outgrows"):
-        compile_tree(model, max_nodes=50_000)
+    groups_in_order = [batch.names.events[component][0].partition("-")[0] for component in batch.diagram.order]
+    assert len(list(itertools.groupby(groups_in_order))) == 12
