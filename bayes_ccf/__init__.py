@@ -8,8 +8,9 @@ from bayes_ccf.version import __version__
 if TYPE_CHECKING:
     from bayes_ccf.analyses.imprecise import imprecise_bounds
     from bayes_ccf.analyses.quantify import quantify
-    from bayes_ccf.api.analyses import compare, estimator_study, sensitivity, sweep
+    from bayes_ccf.api.analyses import estimator_study
     from bayes_ccf.api.batch import fit_by
+    from bayes_ccf.api.comparing import compare
     from bayes_ccf.api.fit import Fit, load
     from bayes_ccf.api.models import (
         AlphaFactor,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
         MultipleGreekLetter,
         RhoFactor,
     )
+    from bayes_ccf.api.sensitivity import sensitivity, sweep
     from bayes_ccf.api.study import Study
     from bayes_ccf.api.tree import FaultTree
     from bayes_ccf.errors import CCFWarning, InputError
@@ -57,7 +59,9 @@ _HOMES = {
     "api.fit": "Fit load",
     "api.models": "AlphaFactor BasicParameter BetaFactor BinomialFailureRate CauseAlpha CommonLoad "
     "GeneralizedBinomial MultipleGreekLetter RhoFactor",
-    "api.analyses": "compare estimator_study sensitivity sweep",
+    "api.analyses": "estimator_study",
+    "api.comparing": "compare",
+    "api.sensitivity": "sensitivity sweep",
     "api.study": "Study",
     "api.tree": "FaultTree",
 }

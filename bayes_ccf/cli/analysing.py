@@ -88,7 +88,7 @@ def sensitivity(
     json: Json = False,
 ) -> None:
     """How much the answer owes to the prior, the assumptions and each event. The first --prior is the base."""
-    from bayes_ccf.api.analyses import sensitivity as study_of
+    from bayes_ccf.api.sensitivity import sensitivity as study_of
     from bayes_ccf.files import atomic
     from bayes_ccf.output.sheets import write_csv
 
@@ -136,7 +136,7 @@ def compare(
     json: Json = False,
 ) -> None:
     """Rank models by leave-one-out. Each takes the first --prior that is on its parameters."""
-    from bayes_ccf.api.analyses import compare as ranked
+    from bayes_ccf.api.comparing import compare as ranked
     from bayes_ccf.api.models import model_of
     from bayes_ccf.models.table import COMPARED
     from bayes_ccf.specification import specify_each

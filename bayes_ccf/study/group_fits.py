@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bayes_ccf.errors import InputError, Note
 from bayes_ccf.fitting import posterior
 from bayes_ccf.fitting.posterior import Posterior
-from bayes_ccf.modelling.records import Sample
+from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.seeds import derived_seed
 from bayes_ccf.study import sharing
 from bayes_ccf.study.plan import GroupPlan
@@ -28,9 +28,9 @@ def fit_group(group: GroupPlan, seed: int, draws: int) -> GroupFit:
     """Fit one group. Its draws follow from the study's seed, its name and its generic entries alone."""
     if isinstance(group.job, InputError):
         raise InputError(*group.job.faults)
-    recipe, evidence, settings = group.job
+    spec, evidence, settings = group.job
     group_seed = derived_seed(seed if settings.seed is None else settings.seed, "group", group.name)
-    fit = posterior.fit(recipe, evidence, replace(settings, seed=group_seed, draws=settings.draws or draws))
+    fit = posterior.fit(spec, evidence, replace(settings, seed=group_seed, draws=settings.draws or draws))
     shared = sharing.entries(fit.model, sharing.origins(fit))
     fit.messages = [*fit.messages, *group.warnings, *map(Note, group.notes)]
     if shared:
@@ -52,7 +52,7 @@ def fit_or_fault(group: GroupPlan, seed: int, draws: int, is_in_tree: bool, may_
     if is_in_tree or not may_thin or not _has_closed_form(fit):
         return GroupFit(fit, shared)
     few = fit.sample.thinned(_DRAWS_KEPT)
-    parameters = {name: values.copy() for name, values in few.roots.items()}
+    parameters = {name: values.copy() for name, values in few.parameters.items()}
     fit.sample = Sample(parameters, few.data_sets, few.data_set_of_draw.copy())
     return GroupFit(fit, shared, is_thinned=True)
 

@@ -8,8 +8,8 @@ from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
 from bayes_ccf.evidence.merging import is_absent, no_evidence
 from bayes_ccf.fitting import setup
-from bayes_ccf.modelling.settings import OPTIONS, Settings
-from bayes_ccf.models.table import kind_named, recipe_for
+from bayes_ccf.fitting.settings import OPTIONS, Settings
+from bayes_ccf.models.table import definition_named, specify
 from bayes_ccf.priors.distributions import LogNormal
 from bayes_ccf.priors.prior import Prior
 from bayes_ccf.study import keys
@@ -73,7 +73,7 @@ class GroupPlanner:
             options.drop_defaults(*_EXPOSURES)
         if "test_interval" not in options:
             options.drop_defaults("schedule", "target")
-        taken = kind_named(options.get("model") or "alpha").options
+        taken = definition_named(options.get("model") or "alpha").options
         options.drop_defaults(*(key for key, name in _MODEL_OPTIONS.items() if name not in taken))
         return options
 
@@ -186,7 +186,7 @@ class GroupPlanner:
             settings["q_total"] = LogNormal(mean=q_total, error_factor=options["q_error_factor"])
         elif isinstance(q_total, str):
             settings["q_total"] = self.cache.entry(q_total)
-        recipe = recipe_for(
+        spec = specify(
             options.get("model", "alpha"),
             options.get("group_size"),
             prior,
@@ -195,7 +195,7 @@ class GroupPlanner:
             defence=options.get("defence"),
             lethal=False if options.get("no_lethal") else None,
         )
-        return recipe, evidence, Settings(**settings)
+        return spec, evidence, Settings(**settings)
 
 
 def _size_of(job: Job) -> int | None:

@@ -1,11 +1,11 @@
 """The keys of a study file, section by section, and the kind of value that each takes."""
 
 from bayes_ccf.evidence.words import scheme_named
+from bayes_ccf.fitting.settings import IMPACTS, METHODS, POOLINGS
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS
 from bayes_ccf.formulas.periodic import SCHEDULES
 from bayes_ccf.limits import MAX_CELLS, MAX_GROUP_SIZE
-from bayes_ccf.modelling.settings import IMPACTS, METHODS, POOLINGS
-from bayes_ccf.models.table import MOST_SHELLS, kind_named
+from bayes_ccf.models.table import MOST_SHELLS, definition_named
 from bayes_ccf.study import values
 from bayes_ccf.study.values import FLAG, NAMES, TEXT, ValueKind, check_text
 from bayes_ccf.trees.cut_sets import MAX_CUT_SETS
@@ -45,7 +45,7 @@ GROUP = {
     "fails": values.whole(1, MAX_GROUP_SIZE),
     "voting": values.VOTING,
     "common_only": FLAG,
-    "model": ValueKind(lambda value: kind_named(check_text(value)).name),
+    "model": ValueKind(lambda value: definition_named(check_text(value)).name),
     "prior": values.PRIOR,
     "prior_weight": values.number(1e-6, 1e9, above=False),
     "testing": ValueKind(lambda value: scheme_named(check_text(value))),

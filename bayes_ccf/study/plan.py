@@ -12,14 +12,14 @@ import pandas as pd
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.evidence import Evidence
+from bayes_ccf.fitting.bound.base import Specification
+from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas import systems
-from bayes_ccf.modelling.model import Recipe
-from bayes_ccf.modelling.settings import Settings
 from bayes_ccf.trees.binding import Assessment
 from bayes_ccf.trees.groups import Group
 from bayes_ccf.trees.model import Model
 
-Job = tuple[Recipe, Evidence, Settings]
+Job = tuple[Specification, Evidence, Settings]
 """All that one fit needs."""
 
 

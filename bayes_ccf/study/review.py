@@ -98,7 +98,7 @@ def evidence_line(fit: Posterior) -> str:
     if len(evidence.records):
         _, failures, copies = evidence.records.T
         return f"{copies @ failures:g} failures in {copies.sum():g} records"
-    cells = fit.model.cells
+    cells = fit.model.likelihood
     counts = ", ".join(f"{count:.6g}" for count in cells.by_order(cells.seen))
     return f"n = {counts}" + (f" in {evidence.exposure:g} {evidence.unit}" if evidence.unit else "")
 

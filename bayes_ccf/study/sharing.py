@@ -14,15 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ccf.evidence.merging import is_absent
+from bayes_ccf.fitting.bound.base import Model
+from bayes_ccf.fitting.bound.factor_priors import LOG_SIMPLEX
 from bayes_ccf.fitting.bound.factors import DEFAULT_PRIOR
 from bayes_ccf.fitting.carrying import entry_name, short_name
 from bayes_ccf.fitting.posterior import Posterior
+from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.formulas import systems
 from bayes_ccf.formulas.arrays import Array, Draws
-from bayes_ccf.modelling.factors import LOG_SIMPLEX
-from bayes_ccf.modelling.laws import Known
-from bayes_ccf.modelling.model import Model
-from bayes_ccf.modelling.records import Sample
+from bayes_ccf.priors.variables import Fixed
 from bayes_ccf.seeds import derived_seed
 from bayes_ccf.trees.groups import Group
 
@@ -53,9 +53,9 @@ class Users(NamedTuple):
 def origins(fit: Posterior) -> dict[str, str]:
     """The names of the entries behind the scale and the shape. A prior that a group writes out has none."""
     model = fit.model
-    is_written_out = fit.recipe.prior is not None and not fit.recipe.prior.name
+    is_written_out = fit.spec.prior is not None and not fit.spec.prior.name
     prior_name = "" if is_written_out else short_name(model.prior)
-    stated = model.recipe.prior
+    stated = model.spec.prior
     is_default = "alpha" in model.prior.parameters and (stated is None or "alpha" not in stated.parameters)
     scale_name = model.settings.q_total_name or (prior_name if model.settings.q_total is None else "")
     return {SCALE: entry_name(scale_name), SHAPE: DEFAULT_PRIOR if is_default else prior_name}
@@ -79,10 +79,10 @@ def entries(model: Model, names: Mapping[str, str]) -> dict[str, SharedEntry]:
 def _untouched(model: Model) -> dict[str, list[str]]:
     """For the scale and for the shape, the uncertain parameters whose posterior is their prior."""
     has_no_data = is_absent(model.evidence)
-    has_no_events = not model.cells.tally.mean.any()
+    has_no_events = not model.likelihood.tally.mean.any()
     untouched: dict[str, list[str]] = {SCALE: [], SHAPE: []}
-    for name, law in model.laws.items():
-        if isinstance(law, Known):
+    for name, law in model.variables.items():
+        if isinstance(law, Fixed):
             continue
         if name == SCALE:
             if law.is_given or has_no_data:
@@ -96,7 +96,7 @@ def _fingerprint(model: Model, parameters: Sequence[str]) -> str:
     """A digest of these parameters' priors. A Dirichlet on alpha has the same one in every model that takes it."""
     described = []
     for name in parameters:
-        law = model.laws[name]
+        law = model.variables[name]
         numbers = [f"{number:.9g}" for values in law.numbers().values() for number in values.flat]
         described.append(("" if parameters[0] in _DIRICHLETS else name, getattr(law, "cut", 0), numbers))
     return hashlib.sha256(repr(described).encode()).hexdigest()[:8]
@@ -109,15 +109,15 @@ def _entry_draws(model: Model, entry: SharedEntry, count: int, seed: int) -> Dra
     if first in _DIRICHLETS and first in model.conjugate:
         twin.accepted = ()  # The factors are drawn alone, as they are in a group that does not update Q_total.
         # The model's own draws come with their logs, which are needed where a share underflows.
-        drawn = twin.exact(model.cells.tally.mean[None], count)
+        drawn = twin.exact(model.likelihood.tally.mean[None], count)
         return {name: values for name, values in drawn.items() if name in (*entry.parameters, LOG_SIMPLEX)}
-    return {name: model.laws[name].draw(count, twin.settings.rng(name)) for name in entry.parameters}
+    return {name: model.variables[name].draw(count, twin.settings.rng(name)) for name in entry.parameters}
 
 
 def _with_draws(model: Model, sample: Sample, draws: Draws) -> Sample:
     """The sample with other draws of some parameters, and with all that follows from those."""
-    changed = replace(sample, parameters=sample.roots | draws)
-    changed.roots.update(model.complete(changed))
+    changed = replace(sample, parameters=sample.parameters | draws)
+    changed.parameters.update(model.complete(changed))
     return changed
 
 
@@ -127,11 +127,11 @@ def shared_sample(fit: Posterior, shared: Mapping[str, SharedEntry], count: int,
     if len(sample) != count:
         rng = fit.settings.rng("resampling")
         rows = np.concatenate([rng.permutation(len(sample)) for _ in range(math.ceil(count / len(sample)))])[:count]
-        parameters = {name: values[rows] for name, values in sample.roots.items()}
+        parameters = {name: values[rows] for name, values in sample.parameters.items()}
         sample = Sample(parameters, sample.data_sets, sample.data_set_of_draw[rows])
     if SHAPE in shared:
         sample = replace(
-            sample, parameters={name: values for name, values in sample.roots.items() if name != LOG_SIMPLEX}
+            sample, parameters={name: values for name, values in sample.parameters.items() if name != LOG_SIMPLEX}
         )
     drawn: Draws = {}
     for entry in shared.values():
@@ -169,7 +169,7 @@ def on_tree(stand_in: Group, fit: Posterior, sample: Sample, sources: Mapping[st
     from_entries = [name for entry in sources.values() for name in entry.parameters]
 
     def with_rows(parameters: Sequence[str], rows: Array) -> Array:
-        moved = {name: sample.roots[name][rows] for name in parameters}
+        moved = {name: sample.parameters[name][rows] for name in parameters}
         return _outcomes(model, _with_draws(model, sample, moved))[0]
 
     def redraw(source: str, rows: Array) -> Array:
@@ -179,7 +179,7 @@ def on_tree(stand_in: Group, fit: Posterior, sample: Sample, sources: Mapping[st
         return with_rows(from_entries, np.argsort(rows))[rows]
 
     names = list(sources)
-    uncertain = [name for name, law in model.laws.items() if not isinstance(law, Known)]
+    uncertain = [name for name, law in model.variables.items() if not isinstance(law, Fixed)]
     if len(sample.data_sets) > 1 or not set(uncertain) <= set(from_entries):
         names.append(stand_in.name)
     exactly, chance = _outcomes(model, sample)

@@ -108,7 +108,7 @@ def _is_credible(rival: Prior, fit: Posterior) -> bool:
     With no data, Jeffreys' prior says that half the failures of a pair are common-cause ones.
     """
     is_vague = rival.name == "jeffreys" or rival.name.startswith("default")
-    cells = fit.model.cells
+    cells = fit.model.likelihood
     return not is_vague or cells.by_order(cells.seen).sum() >= _EVENTS_FOR_A_VAGUE_PRIOR * fit.size
 
 

@@ -159,7 +159,7 @@ def test_bad_data_lose_one_group_and_only_the_tops_that_need_it(cli, copied):  #
 
 def test_an_unforeseen_error_loses_one_group(copied, monkeypatch):  # noqa: F811
     fit = posterior.fit
-    monkeypatch.setattr(posterior, "fit", lambda recipe, *rest: 1 / 0 if recipe.group_size == 3 else fit(recipe, *rest))
+    monkeypatch.setattr(posterior, "fit", lambda spec, *rest: 1 / 0 if spec.group_size == 3 else fit(spec, *rest))
     found = Study.read(copied).run(draws=200)
     assert list(found.errors) == ["fans"] and len(found.tops()) == 1 and not found.ok
 
