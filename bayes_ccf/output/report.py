@@ -15,6 +15,7 @@ from bayes_ccf.fitting import questions
 from bayes_ccf.fitting.bound import fleet
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.exposure import DEMANDS, STAGGERED
+from bayes_ccf.models.base import Family
 from bayes_ccf.output import folders, interval_plots, plots, units
 from bayes_ccf.output.canvas import as_image
 from bayes_ccf.output.html import render
@@ -143,7 +144,7 @@ def _images(fit: Posterior, check: Any, study: Any, plants: pd.DataFrame | None,
         figures["update"] = interval_plots.plot_update(stages, ok)
     if not isinstance(study, str) and (study.ranking()["effect"] > plots.VISIBLE_EFFECT).any():
         figures["study"] = plots.plot_tornado(study.ranking(), ok)
-    if "shell_p" in fit.draws:
+    if fit.spec.definition.family is Family.SHELLS:
         figures["shells"] = plots.plot_shells(fit)
     if plants is not None:
         figures["plants"] = plots.plot_plants(plants, ok)
