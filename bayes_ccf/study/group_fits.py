@@ -31,7 +31,7 @@ def fit_group(group: GroupPlan, seed: int, draws: int) -> GroupFit:
     spec, evidence, settings = group.job
     group_seed = derived_seed(seed if settings.seed is None else settings.seed, "group", group.name)
     fit = posterior.fit(spec, evidence, replace(settings, seed=group_seed, draws=settings.draws or draws))
-    shared = sharing.entries(fit.model, sharing.origins(fit))
+    shared = sharing.entries(fit.bound, sharing.origins(fit))
     fit.messages = [*fit.messages, *group.warnings, *map(Note, group.notes)]
     if shared:
         fit = replace(fit, sample=sharing.shared_sample(fit, shared, len(fit.sample), seed))

@@ -8,6 +8,7 @@ from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
 from bayes_ccf.evidence.merging import is_absent, no_evidence
 from bayes_ccf.fitting import setup
+from bayes_ccf.fitting.scale import generic_q_total
 from bayes_ccf.fitting.settings import OPTIONS, Settings
 from bayes_ccf.models.table import definition_named, specify
 from bayes_ccf.priors.distributions import LogNormal
@@ -109,7 +110,7 @@ class GroupPlanner:
                 prior = self.cache.prior(options.get("prior"))
         if isinstance(options.get("q_total"), str):
             with self.study.checking(section, "q_total"):
-                entry = setup.generic_q_total(self.cache.entry(options.get("q_total")))
+                entry = generic_q_total(self.cache.entry(options.get("q_total")))
         for key in ("data", "exposure"):
             if key in options:
                 with self.study.checking(section, key):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ccf.evidence.merging import is_absent
-from bayes_ccf.fitting.bound.base import Model
+from bayes_ccf.fitting.bound.base import BoundModel
 from bayes_ccf.fitting.bound.factor_priors import LOG_SIMPLEX
 from bayes_ccf.fitting.bound.factors import DEFAULT_PRIOR
 from bayes_ccf.fitting.carrying import entry_name, short_name
@@ -52,7 +52,7 @@ class Users(NamedTuple):
 
 def origins(fit: Posterior) -> dict[str, str]:
     """The names of the entries behind the scale and the shape. A prior that a group writes out has none."""
-    model = fit.model
+    model = fit.bound
     is_written_out = fit.spec.prior is not None and not fit.spec.prior.name
     prior_name = "" if is_written_out else short_name(model.prior)
     stated = model.spec.prior
@@ -61,7 +61,7 @@ def origins(fit: Posterior) -> dict[str, str]:
     return {SCALE: entry_name(scale_name), SHAPE: DEFAULT_PRIOR if is_default else prior_name}
 
 
-def entries(model: Model, names: Mapping[str, str]) -> dict[str, SharedEntry]:
+def entries(model: BoundModel, names: Mapping[str, str]) -> dict[str, SharedEntry]:
     """The named parts of the prior that the data leave as they are. `names` are the `origins`."""
     shared = {}
     for part, parameters in _untouched(model).items():
@@ -76,7 +76,7 @@ def entries(model: Model, names: Mapping[str, str]) -> dict[str, SharedEntry]:
     return shared
 
 
-def _untouched(model: Model) -> dict[str, list[str]]:
+def _untouched(model: BoundModel) -> dict[str, list[str]]:
     """For the scale and for the shape, the uncertain parameters whose posterior is their prior."""
     has_no_data = is_absent(model.evidence)
     has_no_events = not model.likelihood.tally.mean.any()
@@ -92,7 +92,7 @@ def _untouched(model: Model) -> dict[str, list[str]]:
     return untouched
 
 
-def _fingerprint(model: Model, parameters: Sequence[str]) -> str:
+def _fingerprint(model: BoundModel, parameters: Sequence[str]) -> str:
     """A digest of these parameters' priors. A Dirichlet on alpha has the same one in every model that takes it."""
     described = []
     for name in parameters:
@@ -102,7 +102,7 @@ def _fingerprint(model: Model, parameters: Sequence[str]) -> str:
     return hashlib.sha256(repr(described).encode()).hexdigest()[:8]
 
 
-def _entry_draws(model: Model, entry: SharedEntry, count: int, seed: int) -> Draws:
+def _entry_draws(model: BoundModel, entry: SharedEntry, count: int, seed: int) -> Draws:
     twin = copy.copy(model)
     twin.settings = replace(model.settings, seed=derived_seed(seed, "entry", entry.key))
     first = entry.parameters[0]
@@ -114,7 +114,7 @@ def _entry_draws(model: Model, entry: SharedEntry, count: int, seed: int) -> Dra
     return {name: model.variables[name].draw(count, twin.settings.rng(name)) for name in entry.parameters}
 
 
-def _with_draws(model: Model, sample: Sample, draws: Draws) -> Sample:
+def _with_draws(model: BoundModel, sample: Sample, draws: Draws) -> Sample:
     """The sample with other draws of some parameters, and with all that follows from those."""
     changed = replace(sample, parameters=sample.parameters | draws)
     changed.parameters.update(model.complete(changed))
@@ -135,8 +135,8 @@ def shared_sample(fit: Posterior, shared: Mapping[str, SharedEntry], count: int,
         )
     drawn: Draws = {}
     for entry in shared.values():
-        drawn |= _entry_draws(fit.model, entry, count, seed)
-    return _with_draws(fit.model, sample, drawn) if drawn else sample
+        drawn |= _entry_draws(fit.bound, entry, count, seed)
+    return _with_draws(fit.bound, sample, drawn) if drawn else sample
 
 
 def users(shared: Mapping[str, Mapping[str, SharedEntry]]) -> dict[str, Users]:
@@ -150,7 +150,7 @@ def users(shared: Mapping[str, Mapping[str, SharedEntry]]) -> dict[str, Users]:
     return {key: one if uses[one.name] == 1 else one._replace(name=key) for key, one in common.items()}
 
 
-def _outcomes(model: Model, sample: Sample) -> tuple[Array, Array]:
+def _outcomes(model: BoundModel, sample: Sample) -> tuple[Array, Array]:
     """For each draw: P_0..P_m, and one component's chance of failing."""
     draws = model.derive(sample)
     exactly = model.exactly(draws)
@@ -165,7 +165,7 @@ def on_tree(stand_in: Group, fit: Posterior, sample: Sample, sources: Mapping[st
     `sources` are the entries that it shares with other groups, by name. All else that is uncertain in it is one more
     source, which has the group's name.
     """
-    model = fit.model
+    model = fit.bound
     from_entries = [name for entry in sources.values() for name in entry.parameters]
 
     def with_rows(parameters: Sequence[str], rows: Array) -> Array:

@@ -87,7 +87,7 @@ def _prior_cases(fits: Mapping[str, Posterior], stated: Quantified) -> tuple[dic
     refits_by_title: dict[str, Refits] = {}
     for name, fit in fits.items():
         base = cases.Case.of(fit)
-        for rival in fit.model.rival_priors():
+        for rival in fit.bound.rival_priors():
             if _is_credible(rival, fit):
                 refits_by_title.setdefault(f"Prior {rival.label}", {})[name] = base.with_rival(rival)
     shares = pd.DataFrame([top.contributions["share"].abs() for top in stated.tops.values() if len(top.contributions)])
@@ -144,7 +144,7 @@ def _refit(group: GroupPlan, base: Posterior, case: cases.Case, seed: int, draws
         origins = sharing.origins(base)
         if case.factor == "prior":
             origins[sharing.SHAPE] = case.name
-        sample = sharing.shared_sample(fit, sharing.entries(fit.model, origins), draws, seed)
+        sample = sharing.shared_sample(fit, sharing.entries(fit.bound, origins), draws, seed)
         return sharing.on_tree(group.stand_in(), fit, sample, {})
     except InputError as error:
         return error
