@@ -10,9 +10,10 @@ from bayes_ccf.evidence.merging import is_absent, no_evidence
 from bayes_ccf.fitting import setup
 from bayes_ccf.fitting.scale import generic_q_total
 from bayes_ccf.fitting.settings import OPTIONS, Settings
-from bayes_ccf.models.table import definition_named, specify
+from bayes_ccf.models.table import definition_named
 from bayes_ccf.priors.distributions import LogNormal
 from bayes_ccf.priors.prior import Prior
+from bayes_ccf.specification import specify
 from bayes_ccf.study import keys
 from bayes_ccf.study.document import Section, StudyFile
 from bayes_ccf.study.inputs import InputCache

@@ -5,7 +5,8 @@ from bayes_ccf.fitting.settings import IMPACTS, METHODS, POOLINGS
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS
 from bayes_ccf.formulas.periodic import SCHEDULES
 from bayes_ccf.limits import MAX_CELLS, MAX_GROUP_SIZE
-from bayes_ccf.models.table import MOST_SHELLS, definition_named
+from bayes_ccf.models.table import definition_named
+from bayes_ccf.specification import MOST_SHELLS
 from bayes_ccf.study import values
 from bayes_ccf.study.values import FLAG, NAMES, TEXT, ValueKind, check_text
 from bayes_ccf.trees.cut_sets import MAX_CUT_SETS
