@@ -39,6 +39,7 @@ _CHECKS = {
     "test_interval": lambda time: check_number("The test interval", time, high=MAX_NUMBER, above=True),
     "target": lambda target: check_number("The target", target, high=1, above=True),
     "plant": str,
+    "at": lambda year: check_number("The year to report for (`at=`)", year, high=MAX_NUMBER),
     "schedule": lambda schedule: check_choice("schedule", schedule, SCHEDULES),
 }
 """For each setting that may be None, what checks it and gives its plain value."""
@@ -61,6 +62,9 @@ class Settings:
     test_interval: float | None = None
     schedule: str | None = None
     target: float | None = None
+    trend: bool = False
+    at: float | None = None
+    """The year that a trend's results are for. None is the last period."""
     q_total_name: str = ""
     """The catalogue entry that gave `q_total`, or its prior."""
     window: str = ""
@@ -77,6 +81,11 @@ class Settings:
             raise InputError(
                 "A schedule or a target belongs to periodic tests. Give `test_interval=`, or leave it out."
             )
+        if not isinstance(self.trend, bool | np.bool_):
+            raise InputError(f"`trend=` is true or false; got {self.trend!r}. A year belongs in `at=`.")
+        object.__setattr__(self, "trend", bool(self.trend))
+        if self.at is not None and not self.trend:
+            raise InputError("Without a trend every year has the same result. Give `trend=True`, or leave out `at=`.")
 
     @property
     def is_timed(self) -> bool:
