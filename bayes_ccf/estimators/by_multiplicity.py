@@ -19,6 +19,7 @@ def estimate(
     q_total: float | Scalar | None,
     labelled: Callable[[Draws], dict[str, float]],
     level: float | None,
+    exactly: Callable[[Draws], Array | None] | None = None,
 ) -> Estimate:
     """`labelled` names the values of one draw, and adds those that follow from them."""
     counts, total = cells.n, cells.n.sum()
