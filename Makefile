@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: demo test test-slow lint notebooks bench calibrate
+.PHONY: demo test test-slow lint notebooks bench calibrate references
 
 demo: $(READY)
 	test -f demo/study/study.toml || $(BIN)/bayes-ccf study --new demo/study
@@ -38,6 +38,9 @@ calibrate: $(READY)
 	$(BIN)/python -m benchmarks.laws
 	$(BIN)/python -m benchmarks.pooling
 	$(BIN)/python -m benchmarks.extrapolation
+
+references: $(READY)
+	$(BIN)/python -m benchmarks.references
 
 $(READY): pyproject.toml
 	test -x $(BIN)/python || { python=$$(sh scripts/find_python.sh) && "$$python" -m venv .venv; }

@@ -1,5 +1,6 @@
 """Comparisons and outside tools that several test files use."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -68,8 +69,9 @@ def assert_same(fit, other, labels):
         assert_mean(draws[label].to_numpy()[:count] - others[label].to_numpy()[:count], 0)
 
 
-def assert_reference(fit, table):
-    """Rows are mean, p05, p50 and p95, to three digits."""
+def assert_reference(fit, name):
+    """Against a posterior that benchmarks/references.py made. 0.5% allows for its own Monte Carlo error."""
+    table = json.loads((DATA / "references.json").read_text())[name]["mean_p05_p50_p95"]
     draws = fit.draws()
     for label, (mean, *percentiles) in table.items():
         assert_mean(draws[label], mean, 0.005)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayes_ccf as ccf
-from tests.support import DATA, assert_mean, assert_same, near
+from tests.support import DATA, assert_mean, assert_reference, assert_same, near
 
 FAULTS = DATA / "faults"
 TEXTS = (".html", ".xml", ".json", ".csv", ".xlsx")
@@ -25,8 +25,7 @@ def test_the_shells_reference(tmp_path):
     stepwise = ccf.GeneralizedBinomial(prior=saved(ccf.GeneralizedBinomial().fit(ONE, seed=1), tmp_path)).fit(
         TWO, seed=2
     )
-    assert_mean(stepwise.draws()["Q_total"], 2.14e-3, 0.005)
-    assert_mean(stepwise.draws()["at_least[4]"], 1.35e-4, 0.01)
+    assert_reference(stepwise, "shells, default prior")
     assert "holds plant events" in (tmp_path / "next.toml").read_text()
 
 

@@ -75,13 +75,7 @@ def test_shrinkage_lowers_the_unseen_shocks():
 
 def test_reference_posterior(bfr_fit):
     assert_samples_well(bfr_fit)
-    reference = {
-        "lambda": (0.000973, 0.000792, 0.000969, 0.00117),
-        "mu": (0.000367, 0.000125, 0.000319, 0.000768),
-        "omega": (2.12e-05, 1.47e-07, 1.29e-05, 7.04e-05),
-        "p": (0.477, 0.25, 0.477, 0.704),
-    }
-    assert_reference(bfr_fit, reference)
+    assert_reference(bfr_fit, "bfr")
 
 
 def test_mixed_sizes_and_causes_against_importance_sampling(table):

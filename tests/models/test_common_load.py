@@ -3,17 +3,9 @@
 import pytest
 
 import bayes_ccf as ccf
-from tests.support import assert_mean, assert_quantile, assert_samples_well, near
+from tests.support import assert_reference, assert_samples_well, near
 
 EVIDENCE = ccf.Evidence.from_counts([21, 3, 1, 0, 0, 0, 0, 1], demands=4026, testing="non-staggered")
-BY_IMPORTANCE_SAMPLING = {
-    "Q_total": (1.08e-3, 1.52e-3),
-    "p_extreme": (9.24e-5, 2.33e-4),
-    "c_base": (0.533, 0.698),
-    "c_extreme": (0.870, 0.975),
-    "at_least[3]": (4.00e-4, 8.76e-4),
-    "at_least[8]": (5.1e-5, 1.36e-4),
-}
 
 
 @pytest.fixture(scope="module")
@@ -23,9 +15,7 @@ def fit():
 
 def test_the_reference_posterior(fit):
     assert_samples_well(fit)
-    for label, (mean, p95) in BY_IMPORTANCE_SAMPLING.items():
-        assert_mean(fit.draws()[label], mean, 0.01)
-        assert_quantile(fit.draws()[label], 0.95, p95, 0.005)
+    assert_reference(fit, "common load")
     assert fit.check().ok and fit.system(failed=1)["mean"].iloc[-1] > 0.01
 
 

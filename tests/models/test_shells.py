@@ -19,14 +19,7 @@ WEIGHTS, P = np.array([1e-4, 5e-3, 0.9949]), np.array([1, 0.2, 0.002])
 
 def test_reference_posterior(shell_fit):
     assert_samples_well(shell_fit)
-    reference = {
-        "shell_weight[0]": (0.000189, 2.57e-05, 0.000156, 0.000462),
-        "shell_weight[1]": (0.0071, 0.000771, 0.00337, 0.0272),
-        "shell_p[1]": (0.235, 0.0646, 0.207, 0.5),
-        "shell_p[2]": (0.00187, 0.000811, 0.00197, 0.00255),
-        "at_least[4]": (0.000205, 4.02e-05, 0.000172, 0.000478),
-    }
-    assert_reference(shell_fit, reference)
+    assert_reference(shell_fit, "shells")
     assert not any("conflict" in warning for warning in shell_fit.warnings)
 
 
