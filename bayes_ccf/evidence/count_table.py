@@ -24,7 +24,8 @@ def read_counts(table: Table) -> Evidence:
     sizes = table.sizes(whole=True)
     plants = table.names("plant", "plant")
     notes = table.notes()
-    demands, hours = table.numbers("demands", adds_up=True), table.numbers("hours", adds_up=True)
+    demands = table.numbers("demands", adds_up=True)
+    hours = table.numbers("hours", adds_up=True)
     table.check_all_or_none("plant", plants, "Name the plant on every row.")
     causes = table.cause_names()
     spans = times.row_spans(table, whole_years=True)
@@ -203,7 +204,8 @@ def _check_repeats(
 
 def read_records(table: Table) -> Evidence:
     """r failures in d demands of one environment, as rows of (d, r, how many such)."""
-    failures, demands = table.numbers("failed", whole=True), table.numbers("demands", low=1, high=1e9, whole=True)
+    failures = table.numbers("failed", whole=True)
+    demands = table.numbers("demands", low=1, high=1e9, whole=True)
     counts = table.numbers("count", adds_up=True)
     records: dict[tuple[float, float], float] = {}
     for row, (failed, tried, count) in enumerate(zip(failures, demands, counts)):

@@ -186,7 +186,8 @@ class _EventReader:
 
     def _vector(self, row: int, size: float) -> tuple[int | str, Vector] | None:
         """What failed, and the column that says so."""
-        failed, degradation = self.failed[row], self.degradation[row]
+        failed = self.failed[row]
+        degradation = self.degradation[row]
         entries = [(k, value) for k, values in self.entries.items() if (value := values[row]) is not None]
         ways = (failed is not None) + (degradation is not None) + bool(entries)
         if ways != 1:
@@ -225,7 +226,8 @@ class _EventReader:
             self.table.fault(
                 row, "shock", "a lethal shock fails the whole group. Correct what failed, or write nonlethal."
             )
-        timing, shared = self.timing[row], self.shared[row]
+        timing = self.timing[row]
+        shared = self.shared[row]
         return vector_outcomes(vector, (1.0 if timing is None else timing) * (1.0 if shared is None else shared), cause)
 
     def _check_unlabelled_total(self) -> None:

@@ -49,7 +49,8 @@ def _prompted_tests(rows: Sequence[ExposureRow], details: Sequence[ExposureDetai
     for index, (plant, _, _) in enumerate(rows):
         rows_by_plant.setdefault(plant, []).append(index)
     events_by_kind: dict[tuple[str, float, float], float] = {}
-    sizes, years = np.nan_to_num(events.size), np.nan_to_num(np.floor(events.start), nan=-1)
+    sizes = np.nan_to_num(events.size)
+    years = np.nan_to_num(np.floor(events.start), nan=-1)
     for plant, size, year, number in zip(events.plant, sizes.tolist(), years.tolist(), failures.tolist()):
         events_by_kind[plant, size, year] = events_by_kind.get((plant, size, year), 0.0) + number
 

@@ -48,14 +48,16 @@ def read_exposure(table: Table) -> list[ExposureRecord]:
         labels[what] = [name or "" for name in names]
     modes = [mode or "" for mode in table.names("failure_mode", "failure mode", typos=False)]
     sizes = [size or math.nan for size in table.sizes(whole=True)]
-    demands, hours = table.numbers(DEMANDS, adds_up=True), table.numbers(HOURS, adds_up=True)
+    demands = table.numbers(DEMANDS, adds_up=True)
+    hours = table.numbers(HOURS, adds_up=True)
     schemes = table.choices("testing", words.SCHEME_WORDS, "staggered or non-staggered")
     for row, amounts in enumerate(zip(demands, hours)):
         if amounts == (None, None) and row not in table.bad_rows:
             table.fault(row, DEMANDS if DEMANDS in table.roles else HOURS, "empty. Give the exposure, or write 0.")
     table.raise_faults()
     spans = row_spans(table, whole_years=True)
-    starts, ends = [start for start, _ in spans], [end for _, end in spans]
+    starts = [start for start, _ in spans]
+    ends = [end for _, end in spans]
     columns = (table.labels, *labels.values(), modes, sizes, starts, ends, demands, hours, schemes)
     records = list(map(ExposureRecord._make, zip(*columns)))
     _warn_of_repeats(table, records)
@@ -142,7 +144,8 @@ def summed(
         times = (-1.0, -1.0) if math.isnan(record.start) else (record.start, record.end)
         key = (record.plant, record.group, size if size > 0 else 0.0, *times)
         totals.setdefault(key, []).append(getattr(record, unit) or 0.0)
-    rows, details = [], []
+    rows = []
+    details = []
     for (plant, _, size, start, end), amounts in sorted(totals.items()):
         total = math.fsum(amounts)
         detail = ExposureDetail() if start < 0 else ExposureDetail(start, end)

@@ -42,7 +42,8 @@ def read_log_records(table: Table) -> LogRecords:
     days = _days(table)
     components = _components(table)
     degradations = _degradations(table)
-    plants, groups = table.names("plant", "plant"), table.names("group", "group", typos=False)
+    plants = table.names("plant", "plant")
+    groups = table.names("group", "group", typos=False)
     table.check_all_or_none("plant", plants, "Name the plant on every row.")
     table.check_all_or_none("group", groups, "Name the group on every row.")
     modes = table.names("failure_mode", "failure mode", typos=False)
@@ -83,7 +84,8 @@ def _check_columns(table: Table) -> None:
         _warn_of_rivals(table, role)
     counts_days = table.dates(_column(table, "date")).counts_days
     for column in table.note_columns():
-        title, cells = table.title(column), table.cells(column)
+        title = table.title(column)
+        cells = table.cells(column)
         distinct = {as_text(cell).lower() for cell in set(cells[:2000])} - words.EMPTY
         if squeeze(title) in ("month", "year") and counts_days:
             table.file_fault(f"the date is spread over '{title}' and other columns. Join them in one 'date' column.")
@@ -114,7 +116,8 @@ def _warn_of_rivals(table: Table, role: str) -> None:
     """Another column could have the role, and would sort the records otherwise."""
     chosen = _column(table, role)
     for rival in log_columns.columns_for(role, table.headers):
-        cells, rival_cells = table.cells(chosen), table.cells(rival)
+        cells = table.cells(chosen)
+        rival_cells = table.cells(rival)
         pairs = set(zip(cells, rival_cells))
         if rival != chosen and table.is_filled(rival) and not len(pairs) == len(set(cells)) == len(set(rival_cells)):
             table.warn(

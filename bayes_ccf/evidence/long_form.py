@@ -50,7 +50,8 @@ def with_demands(evidence: Evidence, table: Table, stated: float | None, is_expo
     groups: dict[tuple[str, float], list[float]] = {}
     for plant, size, clean, count in zip(events.plant, np.nan_to_num(events.size), is_clean, events.count):
         groups.setdefault((plant, float(size)), [0.0, 0.0])[int(clean)] += float(count)
-    total, place = float(events.count.sum()), f"{table.name}, row {events.row[is_clean][0]}"
+    total = float(events.count.sum())
+    place = f"{table.name}, row {events.row[is_clean][0]}"
     # A list of events can hold a few in which nothing failed. They are not all the successful demands.
     is_complete = all(clean > failures for failures, clean in groups.values())
     if is_complete and not is_exposed:

@@ -71,7 +71,8 @@ def why_apart(earlier: Evidence, later: Evidence) -> str | None:
 
 def merged(earlier: Evidence, later: Evidence) -> Evidence:
     """Both have their sizes filled in."""
-    first, second = earlier.events, later.events
+    first = earlier.events
+    second = later.events
     offsets = {"outcome_event": len(first), "part_outcome": len(first.outcome_event)}
     second = replace(second, **{name: getattr(second, name) + offset for name, offset in offsets.items()})
     columns = {f.name: np.concatenate([getattr(first, f.name), getattr(second, f.name)]) for f in fields(Events)}

@@ -211,7 +211,8 @@ class PlantRecords:
 
     def _doubts(self, selection: Selection, log: LogRecords, exposures: list[ExposureRecord]) -> list[str]:
         """Warnings about names that match nothing, and about records that cannot be placed."""
-        source, mode = self._log.source, selection.failure_mode
+        source = self._log.source
+        mode = selection.failure_mode
         warnings = [
             f"Component '{name}' is in no record and no exposure row, so it is probably misspelt.{self._hint(name)}"
             for name in selection.components

@@ -126,7 +126,8 @@ def read(
         date_order=date_order,
         exposure_unit=exposure_unit,
     )
-    table, exposed = options.table(source, sheet, None), options.exposure_table(None)
+    table = options.table(source, sheet, None)
+    exposed = options.exposure_table(None)
     _check_failure_mode(table, exposed, options)
     return _evidence(table, exposed, options)
 

@@ -58,7 +58,8 @@ def read_test_sheet(table: Table) -> Evidence:
     schemes: dict[str, int] = {}
     seen: dict[tuple[object, ...], int] = {}
     for row, outcome in enumerate(results):
-        failed, tested = outcome.count("F"), outcome.count("F") + outcome.count("S")
+        failed = outcome.count("F")
+        tested = outcome.count("F") + outcome.count("S")
         if row in table.bad_rows or not tested:
             continue
         if dates[row] and (first := seen.setdefault((plants[row], dates[row], outcome), row)) != row:

@@ -75,7 +75,8 @@ class Tally:
         drawn = np.tile(self.certain, (data_sets, 1))
         order = np.lexsort((self.weight, self._signature, self.event))
         starts = np.searchsorted(self.event[order], np.arange(len(self.count) + 1))
-        matrix, weights = self.matrix[order], self.weight[order]
+        matrix = self.matrix[order]
+        weights = self.weight[order]
         for event in self.uncertain:
             first, last = starts[event], starts[event + 1]
             chances = np.append(weights[first:last], max(0.0, 1 - weights[first:last].sum()))
@@ -94,7 +95,8 @@ class Tally:
 
     def spread(self, block_of_event: Array, blocks: int) -> "Tally":
         """The same tally, with a separate block of cells for each plant."""
-        entries, width = self.matrix.tocoo(), self.matrix.shape[1]
+        entries = self.matrix.tocoo()
+        width = self.matrix.shape[1]
         columns = entries.col + width * block_of_event[self.event[entries.row]]
         matrix = sparse.csr_array((entries.data, (entries.row, columns)), shape=(len(self.event), width * blocks))
         return Tally(matrix, self.event, self.weight, self.count)
@@ -103,16 +105,21 @@ class Tally:
 def mapping_rho(events: Events, sizes: Array, cap: float) -> Array:
     """Each event's own rho, or else the estimate from its average vector."""
     order = events.part_order * np.isin(events.part_cause, (Cause.UNKNOWN, Cause.NONLETHAL, Cause.SEPARATE))
-    pairs, failures = events.total_by_event(order * (order - 1.0)), events.total_by_event(order * 1.0)
+    pairs = events.total_by_event(order * (order - 1.0))
+    failures = events.total_by_event(order * 1.0)
     return np.where(np.isnan(events.rho), settle(mapping.estimate_rho(pairs, failures, sizes, cap)), events.rho)
 
 
 def map_events(events: Events, target: int, rho_cap: float) -> Tally:
     """Cells k = 1..target, with every event mapped to that group size."""
     sizes = np.where(np.isnan(events.size), target, events.size)
-    event, cause, order = events.part_event, events.part_cause, events.part_order
-    source, amount = sizes[event], events.part_amount * (order > 0)
-    alone, lethal = cause == Cause.INDEPENDENT, cause == Cause.LETHAL
+    event = events.part_event
+    cause = events.part_cause
+    order = events.part_order
+    source = sizes[event]
+    amount = events.part_amount * (order > 0)
+    alone = cause == Cause.INDEPENDENT
+    lethal = cause == Cause.LETHAL
     amount = np.where(alone, amount * target / source, amount)
     order = np.where(lethal, target, order)
     source = np.where(alone | lethal, target, source)

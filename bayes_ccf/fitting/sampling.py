@@ -23,7 +23,7 @@ MOST_DATA_SETS = {"population": 2000, "nuts": 500}
 _MOST_HYPOTHESIS_DRAWS = 50_000_000
 
 
-class Drawn(NamedTuple):
+class SampledDraws(NamedTuple):
     sample: Sample
     diagnostics: Diagnostics
     messages: list[str]
@@ -52,7 +52,7 @@ def choose_sampler(method: str, dimensions: int) -> str:
     return method
 
 
-def sample(model: BoundModel, progress: bool | None) -> Drawn:
+def sample(model: BoundModel, progress: bool | None) -> SampledDraws:
     """If too few draws are accepted, the same variables are left to a sampler."""
     try:
         return _sample(model, progress)
@@ -61,7 +61,7 @@ def sample(model: BoundModel, progress: bool | None) -> Drawn:
         return _sample(model, progress)
 
 
-def _sample(model: BoundModel, progress: bool | None) -> Drawn:
+def _sample(model: BoundModel, progress: bool | None) -> SampledDraws:
     settings = model.settings
     may_be_exact = settings.method in ("auto", "exact")
     exact = {*model.conjugate, *model.accepted} if may_be_exact else set()
@@ -74,7 +74,7 @@ def _sample(model: BoundModel, progress: bool | None) -> Drawn:
         drawn = _sample_graph(graph, progress)
     else:
         data_sets = _draw_data_sets(model, _draw_count(model, dimensions=0), "exact")
-        drawn = Drawn(data_sets.empty, Diagnostics("exact", 0, data_sets.independent), [])
+        drawn = SampledDraws(data_sets.empty, Diagnostics("exact", 0, data_sets.independent), [])
 
     sample = drawn.sample
     if exact:
@@ -90,7 +90,7 @@ def _sample(model: BoundModel, progress: bool | None) -> Drawn:
     return drawn
 
 
-def _sample_graph(graph: Graph, progress: bool | None) -> Drawn:
+def _sample_graph(graph: Graph, progress: bool | None) -> SampledDraws:
     """The variables that the graph does not hold fixed."""
     model = graph.model
     if integrated := _integrated_plants(graph):
@@ -138,7 +138,7 @@ def _draw_count(model: BoundModel, dimensions: int) -> int:
     return draws
 
 
-def of_run(run: runs.SamplerRun, method: str, empty: Sample, most_ess: float) -> Drawn:
+def of_run(run: runs.SamplerRun, method: str, empty: Sample, most_ess: float) -> SampledDraws:
     """A sampler's chains, joined into the sample whose data sets they were drawn under."""
     messages = []
     if run.retries:
@@ -155,7 +155,9 @@ def of_run(run: runs.SamplerRun, method: str, empty: Sample, most_ess: float) ->
         retries=len(run.retries),
         answer_moved=run.answer_moved,
     )
-    return Drawn(replace(empty, parameters=runs.joined(run.draws), stats=runs.joined(run.stats)), diagnostics, messages)
+    return SampledDraws(
+        replace(empty, parameters=runs.joined(run.draws), stats=runs.joined(run.stats)), diagnostics, messages
+    )
 
 
 def _draw_data_sets(model: BoundModel, draws: int, method: str) -> _DataSets:

@@ -48,7 +48,8 @@ def ones_like(x: Tensor) -> Tensor:
 
 def log_rising(a: Tensor, n: Tensor, xp: Any = np) -> Tensor:
     """log Gamma(a + n) / Gamma(a). For a vast a, the difference of the two logs would be rounding error."""
-    log_gamma, plain = (special if xp is np else xp).gammaln, xp.minimum(a, 1e8)
+    log_gamma = (special if xp is np else xp).gammaln
+    plain = xp.minimum(a, 1e8)
     return xp.where(a > 1e8, n * xp.log(xp.maximum(a, 1.0) + (n - 1) / 2), log_gamma(plain + n) - log_gamma(plain))
 
 

@@ -77,7 +77,8 @@ def log_pattern(
     q_total: Tensor, p_extreme: Tensor, c_base: Tensor, c_extreme: Tensor, failed: Array, spared: Array, xp: Any = np
 ) -> Tensor:
     """log P(`failed` named components fail and `spared` others do not), with those cells on a new last axis."""
-    failed, spared = np.asarray(failed, dtype=float), np.asarray(spared, dtype=float)
+    failed = np.asarray(failed, dtype=float)
+    spared = np.asarray(spared, dtype=float)
     for size in np.unique(failed + spared):
         check_size(int(size))
     parameters = (q_total, p_extreme, c_base, c_extreme)
@@ -96,7 +97,8 @@ def log_pattern(
 def _log_mixture(
     q_total: Tensor, p_extreme: Tensor, c_base: Tensor, c_extreme: Tensor, *, failed: Array, spared: Array, xp: Any
 ) -> Tensor:
-    c_base, c_extreme = _inside(c_base, xp), _inside(c_extreme, xp)
+    c_base = _inside(c_base, xp)
+    c_extreme = _inside(c_extreme, xp)
     weight = extreme_weight(p_extreme, c_extreme, xp)
     q_base = xp.maximum((q_total - p_extreme) / (1 - weight), 1e-200)
     z_base = math.sqrt(2) * (special if xp is np else xp).erfcinv(2 * q_base)
@@ -110,8 +112,10 @@ def _log_mixture(
 def _log_one_load(z: Tensor, c: Tensor, failed: Array, spared: Array, xp: Any) -> Tensor:
     """log E[s^failed (1 - s)^spared]. `z` and `c` end in an axis of length 1, which nodes and then cells fill."""
     x, log_weights, spacing = _nodes(z, c, max(failed + spared), xp)
-    s, weights = _normal_cdf(x, xp), xp.exp(log_weights)
-    log_fails, log_holds = xp.log(s), xp.log1p(-s)
+    s = _normal_cdf(x, xp)
+    weights = xp.exp(log_weights)
+    log_fails = xp.log(s)
+    log_holds = xp.log1p(-s)
     terms = failed[:, None] * log_fails[..., None, :] + spared[:, None] * log_holds[..., None, :]
     # The normal tail's leading exponent is near enough to the result that the sum cannot underflow.
     scale = -0.5 * z * z * failed / (1 + np.maximum(failed - 1, 0) * c)
@@ -142,11 +146,13 @@ def _nodes(z: Tensor, c: Tensor, size: float, xp: Any) -> tuple[Tensor, Tensor, 
 
     On such peaks the trapezoid rule converges faster than any power of the spacing. All cells share the nodes.
     """
-    shared, own = xp.sqrt(c), xp.sqrt(1 - c)
+    shared = xp.sqrt(c)
+    own = xp.sqrt(1 - c)
     sigma = shared / own
     # Given one failure, x is about normal, with mean -z sqrt(1 - C) and variance C. Survivors pull it down.
     reach = 5.2 + 0.38 * math.sqrt(size)
-    x_first, u_first = -z * own - reach * shared, z * shared - reach * own
+    x_first = -z * own - reach * shared
+    u_first = z * shared - reach * own
     # The all-fail peak, with the slope of log Phi(x) taken as 0.8 - x. No peak is wider than u's own density.
     u_peak = size * shared * (z + 0.8 * own) / (1 + (size - 1) * c)
     count = _node_count(size)

@@ -8,7 +8,8 @@ from bayes_ccf.formulas.arrays import Array
 
 def _moments(counts: Array, weights: Array, extra: float) -> tuple[float, float]:
     """Shape and scale of the Gamma matched to a weighted sum of counts, plus one of weight `extra`."""
-    mean, variance = counts @ weights + extra, counts @ weights**2 + extra**2
+    mean = counts @ weights + extra
+    variance = counts @ weights**2 + extra**2
     return (mean**2 / variance, variance / mean) if mean > 0 else (0.0, 1.0)
 
 
@@ -25,7 +26,8 @@ def weighted_share(counts: Array, part: Array, rest: Array, level: float) -> tup
     """For A / (A + B), two weighted sums of separate counts. With equal weights, it is Clopper-Pearson."""
 
     def lower_end(top: Array, bottom: Array) -> tuple[float, float]:
-        (a, a_scale), (b, b_scale) = _moments(counts, top, 0.0), _moments(counts, bottom, bottom.max())
+        (a, a_scale) = _moments(counts, top, 0.0)
+        (b, b_scale) = _moments(counts, bottom, bottom.max())
         x = special.betaincinv(a, b, (1 - level) / 2) if a else 0.0
         total = x * a_scale + (1 - x) * b_scale
         return float(x * a_scale / total), float((1 - x) * b_scale / total)

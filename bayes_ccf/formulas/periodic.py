@@ -47,7 +47,7 @@ def sil_bands(averages: Array) -> dict[str, Array]:
 
 
 def average_at_least(q: Array, interval: float, schedule: str) -> Array:
-    """k = 1..m, from the rates Q_1..Q_m, when each component is tested once in each `interval`.
+    """The average for each k = 1..m, from the rates Q_1..Q_m, when each component is tested once in each `interval`.
 
     Together, all are tested at once. Staggered, one is tested every interval / m, and when it is found
     failed, all are tested and repaired. A draw with a rate that is not finite gives NaN.
@@ -115,10 +115,12 @@ def _search(
             meets[part] = below[np.arange(len(part)), ks[part]]
         meeting = settled + np.bincount(ks[meets], minlength=size)
         enough = meeting >= needed
-        short, long = np.where(enough, trial, short), np.where(enough, long, trial)
+        short = np.where(enough, trial, short)
+        long = np.where(enough, long, trial)
         settled = np.where(enough, settled, meeting)
         still_open = meets == enough[ks]
-        ks, rows = ks[still_open], rows[still_open]
+        ks = ks[still_open]
+        rows = rows[still_open]
     return short, long
 
 
@@ -190,22 +192,24 @@ def _advance(state: Array, hazards: Array, total: Array, *, average: bool) -> Ar
     while time < 1:
         if average:
             mean = (mean + end @ mean) / 2
-        end, time = end @ end, 2 * time
+        end = end @ end
+        time = 2 * time
         end[:, range(states), range(states)] = np.exp(-leaving * time)
     return np.einsum("id,dij->jd", state, mean if average else end)
 
 
 def _series(start: Array, jumps: Array, total: Array, *, average: bool) -> Array:
     """Uniformization, from `start` (starts x states x draws): exp(-total) times the sum of start jumps^n / n!."""
-    term, time_term = start, np.zeros_like(start)
-    found = time_term.copy() if average else start.copy()
+    term = start
+    time_term = np.zeros_like(start)
+    summed = time_term.copy() if average else start.copy()
     for n in itertools.count(1):
         if average:  # the same series for counters of the time spent in each state
             time_term = (time_term * total + term) * (1 / n)
         term = np.einsum("sid,ijd->sjd", term, jumps)
         term *= 1 / n
         latest = time_term if average else term
-        found += latest
-        if not (latest > 1e-16 * found).any():
+        summed += latest
+        if not (latest > 1e-16 * summed).any():
             break
-    return found * np.exp(-total)
+    return summed * np.exp(-total)

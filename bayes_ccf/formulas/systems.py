@@ -61,7 +61,8 @@ def _exponential(hazards: Array, start: Array) -> Array:
     """Run the chain for unit time from `start` (starts x states x draws)."""
     size = hazards.shape[1]
     jumps = birth_jumps(hazards, size)
-    term, total = start, start.copy()
+    term = start
+    total = start.copy()
     for n in itertools.count(1):
         term = np.einsum("sid,ijd->sjd", term, jumps)
         term *= 1 / n

@@ -23,7 +23,8 @@ def in_coordinates(model: Any, names: Sequence[str], coordinates: Any) -> Any:
     """
     with building, interpreted():
         plain = load("pymc.model.transform.conditioning").remove_value_transforms(model)
-        density, old = plain.logp(), [plain.rvs_to_values[plain[name]] for name in names]
+        density = plain.logp()
+        old = [plain.rvs_to_values[plain[name]] for name in names]
         with pm.Model(model=None) as recast:
             values, log_jacobian = coordinates.both(pm.Flat("coordinates", shape=coordinates.size))
             new = [pm.Deterministic(name, value) for name, value in zip(names, values)]

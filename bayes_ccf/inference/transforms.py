@@ -28,7 +28,8 @@ class _Stretch:
 
     def __init__(self, a: Any, b: Any, shift: Any) -> None:
         self.a, self.b, self.shift = (np.asarray(x, dtype=float) for x in (a, b, shift))
-        self.mean, self.bend = (1 / self.a + 1 / self.b) / 2, (1 / self.a - 1 / self.b) / 2
+        self.mean = (1 / self.a + 1 / self.b) / 2
+        self.bend = (1 / self.a - 1 / self.b) / 2
 
     def at(self, u: Tensor) -> tuple[Tensor, Tensor]:
         """Its value, and the log of its slope."""
@@ -38,7 +39,8 @@ class _Stretch:
         return self.shift + self.mean * u - self.bend * root, pt.log(self.mean - self.bend * u / root)
 
     def inverse(self, t: Tensor) -> Tensor:
-        t, product = t - self.shift, self.a * self.b
+        t = t - self.shift
+        product = self.a * self.b
         return (self.mean * t + self.bend * pt.sqrt(t * t + 1 / product)) * product
 
 
@@ -97,7 +99,8 @@ class Fraction(_Stretched):
         t, log_slope = self.stretch.at(u)
         log_x = _log_sigmoid(t)
         x, lost = _floored(log_x, self.stretch.a)
-        x, log_rest = pt.minimum(x, NEARLY_ONE), log_x - t
+        x = pt.minimum(x, NEARLY_ONE)
+        log_rest = log_x - t
         rounded_off = (self.stretch.b - 1) * (log_rest - pt.log1p(-x))
         return self.upper * x, np.log(self.upper) + log_x + log_rest + log_slope + lost + rounded_off
 
@@ -160,17 +163,22 @@ class MeanFirst:
     """
 
     def __init__(self, powers: Any, power: float, ones: int) -> None:
-        self.powers, self.power, self.ones = np.asarray(powers, dtype=float), np.float64(power), ones
+        self.powers = np.asarray(powers, dtype=float)
+        self.power = np.float64(power)
+        self.ones = ones
         self.size = 2 * (len(powers) - ones) - 1 + ones
 
     def both(self, u: Tensor) -> tuple[tuple[Tensor, Tensor], Tensor]:
         """The weights and the probabilities, and the log of the Jacobian."""
         free = self.powers[self.ones :]
         log_mean, log_room, jacobian = _split(u[0], self.power, 1.0)
-        log_left, log_weights, log_p = pt.zeros(()), [], []
+        log_left = pt.zeros(())
+        log_weights = []
+        log_p = []
         if self.ones:
             log_first, log_left, slope = _split(u[-1], self.powers[0], 1.0)
-            log_weights, jacobian = [log_first], jacobian + slope
+            log_weights = [log_first]
+            jacobian = jacobian + slope
         for part, power in enumerate(free[:-1]):
             log_place, _, place_slope = _split(u[1 + 2 * part], 1.0, 1.0)
             log_share, log_kept, share_slope = _split(u[2 + 2 * part], power, min(self.power, *free[part + 1 :]))
@@ -179,7 +187,9 @@ class MeanFirst:
             log_rest = log_add(log_gap, log_mean + log_kept, pt) - log_p[-1]
             log_weights.append(log_left + log_share + log_mean - log_p[-1])
             jacobian += log_room + place_slope + share_slope + log_left + log_mean - log_p[-1] - log_rest
-            log_left, log_mean, log_room = log_left + log_rest, log_mean + log_kept - log_rest, log_gap - log_rest
+            log_left = log_left + log_rest
+            log_mean = log_mean + log_kept - log_rest
+            log_room = log_gap - log_rest
         weights, lost = _floored(pt.stack([*log_weights, log_left]), self.powers)
         p, lost_by_p = _floored(pt.stack([*log_p, log_mean]), self.power)
         p = pt.concatenate([np.ones(self.ones), pt.minimum(p, NEARLY_ONE)])
@@ -203,10 +213,12 @@ class CubeRoot(Transform):
     ndim_supp = 0
 
     def __init__(self, events: Tensor, exposure: Tensor) -> None:
-        self.events, self.exposure = events, exposure
+        self.events = events
+        self.exposure = exposure
 
     def _frame(self, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor, Tensor]:
-        shape, scale = inputs[-2] + self.events, inputs[-1]
+        shape = inputs[-2] + self.events
+        scale = inputs[-1]
         spread = 3 * pt.sqrt(shape)
         return shape / (1 / scale + self.exposure), 2 * spread, spread - 1 / spread
 

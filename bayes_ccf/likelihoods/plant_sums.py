@@ -47,8 +47,10 @@ def _contested(kinds: Array) -> Array:
 
 
 def _attributions(kind: Array) -> tuple[Array, Array]:
-    """Events as terms x streams x cells, and the log of each term's constant factor."""
-    counts, exposures, contested = kind[0], kind[1:], _contested(kind)
+    """Each way to share a plant's events among the streams, as terms x streams x cells; and its constant's log."""
+    counts = kind[0]
+    exposures = kind[1:]
+    contested = _contested(kind)
     cells = np.flatnonzero(contested)
     ways = contested[cells].astype(int) + 1
     shocks = np.tile(np.where(exposures[_SHOCK] > 0, counts, 0.0), (ways.prod(), 1))
@@ -59,37 +61,55 @@ def _attributions(kind: Array) -> tuple[Array, Array]:
 
 
 class PlantSums:
-    """`kind_of` is data sets x plants. Methods take the data set of each point as `rows`."""
+    """The likelihood of a fleet's parameters.
 
-    def __init__(self, cells: CountsBySize, kinds: Array, kind_of: Array) -> None:
-        self.kind_of, self.streams = kind_of, 2 + cells.has_lethal
-        self._size, self._failed, self._exposures = cells.group_sizes[:, None], cells.failed[:, None], kinds[:, 1:]
+    Plants with the same counts and exposures are of one *kind*. `kind_of` gives each plant's kind in each data set, as
+    data sets x plants. Methods take the data set of each point as `rows`.
+    """
+
+    def __init__(self, likelihood: CountsBySize, kinds: Array, kind_of: Array) -> None:
+        self.kind_of = kind_of
+        self.streams = 2 + likelihood.has_lethal
+        self._size = likelihood.group_sizes[:, None]
+        self._failed = likelihood.failed[:, None]
+        self._exposures = kinds[:, 1:]
         terms = list(map(_attributions, kinds))
         totals = np.concatenate([events.sum(axis=2) for events, _ in terms])
         self._totals = [np.unique(column) for column in totals.T[: self.streams]]
-        self._blocks = [self._block(own, [terms[kind] for kind in own]) for own in _alike([len(x) for _, x in terms])]
+        self._blocks = [
+            self._block(alike, [terms[kind] for kind in alike]) for alike in _alike([len(x) for _, x in terms])
+        ]
 
     @classmethod
-    def of(cls, cells: CountsBySize, data_sets: Array) -> "PlantSums | None":
-        """None if a contested count is fractional, or the sum is too long."""
-        known, kind_of = dict[bytes, int](), []
+    def of(cls, likelihood: CountsBySize, data_sets: Array) -> "PlantSums | None":
+        """The sums for these data sets, or None if a contested count is fractional, or the sum is too long."""
+        known: dict[bytes, int] = {}
+        kind_of = []
         for counts in data_sets:
-            table = settle(np.stack([counts.reshape(cells.shape), *cells.exposures(counts).values()], axis=1))
+            table = settle(np.stack([counts.reshape(likelihood.shape), *likelihood.exposures(counts).values()], axis=1))
             kind_of.append([known.setdefault(plant.tobytes(), len(known)) for plant in table])
         kinds = np.frombuffer(b"".join(known)).reshape(len(known), 4, -1)
-        contested, is_three_way = _contested(kinds), ((kinds[:, 1] > 0) & (kinds[:, 3] > 0)).any()
+        contested = _contested(kinds)
+        is_three_way = ((kinds[:, 1] > 0) & (kinds[:, 3] > 0)).any()
         terms = (contested + 1).prod(axis=1)
         is_long = terms.max() > _MOST_TERMS or (terms.sum() > _MOST_TERMS and terms.mean() > _MOST_MEAN_TERMS)
         if is_three_way or is_long or (contested % 1).any():
             return None
-        return cls(cells, kinds, np.array(kind_of))
+        return cls(likelihood, kinds, np.array(kind_of))
 
     def _block(self, kinds: Array, terms: list[tuple[Array, Array]]) -> _Block:
+        """Write each term's log as a sum of the features that `_terms` computes, in the same order.
+
+        Those are 1, log p and log(1 - p); then, for each stream, its Gamma's log moments and each kind's log growth.
+        """
         width = max(len(constant) for _, constant in terms)
-        events, constant = np.zeros((len(kinds), width, *terms[0][0].shape[1:])), np.full((len(kinds), width), -1e300)
-        for place, (own, logs) in enumerate(terms):
-            events[place], constant[place, : len(logs)] = np.resize(own, events.shape[1:]), logs
-        shocks, totals = events[:, :, _SHOCK], events.sum(axis=3)[..., : self.streams]
+        events = np.zeros((len(kinds), width, *terms[0][0].shape[1:]))
+        constant = np.full((len(kinds), width), -1e300)
+        for place, (attributed, logs) in enumerate(terms):
+            events[place] = np.resize(attributed, events.shape[1:])
+            constant[place, : len(logs)] = logs
+        shocks = events[:, :, _SHOCK]
+        totals = events.sum(axis=3)[..., : self.streams]
         entries: list[tuple[Any, Any]] = [
             (0, constant),
             (1, shocks @ self._failed[:, 0]),
@@ -116,7 +136,8 @@ class PlantSums:
 
     def _terms(self, fleet: FleetRates) -> Iterator[tuple[_Block, Array, Array]]:
         """For each block, its terms as kinds x terms x points, and the log of a factor that is taken out of them."""
-        features, shared = [np.ones_like(fleet.p), np.log(fleet.p), np.log1p(-fleet.p)], 0 * self._exposures[:, 0, :1]
+        features = [np.ones_like(fleet.p), np.log(fleet.p), np.log1p(-fleet.p)]
+        shared = 0 * self._exposures[:, 0, :1]
         for mean, shape, totals, seen in zip(fleet.mean, fleet.shape, self._totals, self._seen(fleet.p)):
             log_growth = np.log1p(seen * (mean / shape))
             features += [_log_moments(mean, shape, totals), log_growth]
@@ -130,11 +151,11 @@ class PlantSums:
             yield block, np.exp(terms, out=terms), most + shared[block.kinds]
 
     def log_likelihood(self, fleet: FleetRates, rows: Array) -> Array:
-        def part(fleet: FleetRates, own: slice) -> Array:
+        def part(fleet: FleetRates, batch: slice) -> Array:
             logs = np.empty((len(self._exposures), len(fleet.p)))
             for block, terms, log_factor in self._terms(fleet):
                 logs[block.kinds] = np.log(terms.sum(axis=1)) + log_factor
-            return np.take_along_axis(logs, self.kind_of[rows[own]].T, axis=0).sum(axis=0)
+            return np.take_along_axis(logs, self.kind_of[rows[batch]].T, axis=0).sum(axis=0)
 
         return np.concatenate(_in_parts(part, fleet))
 
@@ -143,8 +164,9 @@ class PlantSums:
         rates = np.empty((self.streams, len(rows), self.kind_of.shape[1]))
         rngs = rng.spawn(len(rows) // _POINTS_PER_CALL + 1)
 
-        def part(fleet: FleetRates, own: slice) -> None:
-            kind, rng = self.kind_of[rows[own]], rngs[own.start // _POINTS_PER_CALL]
+        def part(fleet: FleetRates, batch: slice) -> None:
+            kind = self.kind_of[rows[batch]]
+            rng = rngs[batch.start // _POINTS_PER_CALL]
             events = np.empty((*kind.shape, self.streams))
             for block, terms, _ in self._terms(fleet):
                 point, plant = np.nonzero(np.isin(kind, block.kinds))
@@ -154,14 +176,14 @@ class PlantSums:
                 events[point, plant] = block.events[place, chosen]
             for stream, (mean, shape, seen) in enumerate(zip(fleet.mean, fleet.shape, self._seen(fleet.p))):
                 rate = np.take_along_axis((shape / mean + seen).T, kind, axis=1)
-                rates[stream, own] = np.maximum(rng.standard_gamma(shape[:, None] + events[..., stream]) / rate, TINY)
+                rates[stream, batch] = np.maximum(rng.standard_gamma(shape[:, None] + events[..., stream]) / rate, TINY)
 
         _in_parts(part, fleet)
         return rates
 
 
 def _log_moments(mean: Array, shape: Array, orders: Array) -> Array:
-    """Of a Gamma, as orders x points. Where the orders are few and whole, a running product is quicker."""
+    """The logs of a Gamma's moments, as orders x points. For a few whole orders, a running product is quicker."""
     if (orders % 1).any() or orders[-1] > 4 * len(orders):
         return log_rising(shape, orders[:, None]) + orders[:, None] * np.log(mean / shape)
     steps = np.log(mean + np.arange(orders[-1])[:, None] * (mean / shape))
@@ -170,7 +192,7 @@ def _log_moments(mean: Array, shape: Array, orders: Array) -> Array:
 
 def _alike(widths: list[int]) -> Iterator[Array]:
     """Groups of kinds, each small enough to stay in the processor's cache."""
-    group = list[int]()
+    group: list[int] = []
     for kind in np.argsort(widths, kind="stable"):
         if group and (len(group) + 1) * widths[kind] > _TERMS_PER_BLOCK:
             yield np.sort(group)
@@ -180,10 +202,12 @@ def _alike(widths: list[int]) -> Iterator[Array]:
 
 
 def _in_parts(work: Callable[[FleetRates, slice], Array | None], fleet: FleetRates) -> list[Array]:
+    """Do the work on batches of points, in threads."""
+
     def part(first: int) -> Array | None:
-        own = slice(first, first + _POINTS_PER_CALL)
+        batch = slice(first, first + _POINTS_PER_CALL)
         with np.errstate(all="ignore"):
-            return work(FleetRates(*(values[..., own] for values in fleet)), own)
+            return work(FleetRates(*(values[..., batch] for values in fleet)), batch)
 
     with ThreadPoolExecutor(_THREADS) as pool:
         return [x for x in pool.map(part, range(0, len(fleet.p), _POINTS_PER_CALL)) if x is not None]

@@ -24,7 +24,8 @@ class Strata:
     """
 
     def __init__(self, evidence: Evidence, target: int, by_plant: bool, lone_anywhere: bool) -> None:
-        events, rows = evidence.events, evidence.group_exposure(target)
+        events = evidence.events
+        rows = evidence.group_exposure(target)
         self.sizes = np.array(sorted({row[1] for row in rows if row[2]}))
         if (self.sizes % 1).any():
             raise InputError(

@@ -21,7 +21,8 @@ from bayes_ccf.formulas.arrays import NEARLY_ONE, TINY, Array, log_gamma_draws, 
 from bayes_ccf.priors import quantiles, views
 
 Z95 = float(special.ndtri(0.95))
-_SMALLEST_SHAPE, _LARGEST = 1e-12, 1e30
+_SMALLEST_SHAPE = 1e-12
+_LARGEST = 1e30
 
 
 def _set(value: object, **checked: Any) -> None:

@@ -30,8 +30,11 @@ _X = np.exp(_U - np.exp(-_U))
 _LOG_X_STEP = _U_STEP * (1 + np.exp(-_U))
 
 # What an error in a logarithm costs.
-_ALL_FAIL_MEAN, _MEANS, _SPREADS = 30.0, 10.0, 1.0
-_SMALL_CONCENTRATION, _ODD_SHAPE = 0.5, 0.03
+_ALL_FAIL_MEAN = 30.0
+_MEANS = 10.0
+_SPREADS = 1.0
+_SMALL_CONCENTRATION = 0.5
+_ODD_SHAPE = 0.03
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,8 @@ if TYPE_CHECKING:
 FORMAT = 2
 """A file that carries no events is written as format 1."""
 _TEXTS = ("title", "source", "description", "period", "caution", "basis", "unit", "window")
-FIRST_HOUR, AFTER_HOUR = "first-hour", "after-first-hour"
+FIRST_HOUR = "first-hour"
+AFTER_HOUR = "after-first-hour"
 _MARGINALS_ONLY = "Fitted: an earlier posterior's marginals, without its events."
 _CARRIED = {"weight": int | float, "group_size": int, "impact": str, "pooling": str, "plant": str}
 _HISTORY = (

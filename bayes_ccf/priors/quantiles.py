@@ -10,9 +10,12 @@ from bayes_ccf.errors import InputError, check_number, listing
 
 LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 """The percentiles that can be stated. They are the columns of a fit's summary."""
-_SMALLEST_VALUE, _LARGEST_VALUE = 1e-20, 1e20
-_LEAST_SHAPE, _MOST_SHAPE = 5e-3, 1e10
-_LEAST_B, _MOST_B = 1e-12, 1e30
+_SMALLEST_VALUE = 1e-20
+_LARGEST_VALUE = 1e20
+_LEAST_SHAPE = 5e-3
+_MOST_SHAPE = 1e10
+_LEAST_B = 1e-12
+_MOST_B = 1e30
 _TOLERANCE = 1e-6
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 Row = Mapping[str, str | float]
-_MOST_ROWS, _MOST_COLUMNS = 16, 12
+_MOST_ROWS = 16
+_MOST_COLUMNS = 12
 
 
 def _number(value: float) -> str:

@@ -18,7 +18,8 @@ from bayes_ccf.tables.numbers import Unreadable, narrow
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DAYS_IN_A_YEAR = 365.25
-FIRST_YEAR, LAST_YEAR = 1940, 2100
+FIRST_YEAR = 1940
+LAST_YEAR = 2100
 """A date outside these years is a slip, or a stand-in for none, such as 1900-01-01 or 9999-12-31."""
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905

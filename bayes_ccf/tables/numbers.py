@@ -57,7 +57,8 @@ def read_number(text: str, mark: str | None, high: float, point_is_usual: bool) 
     values = readings(text)
     if not values or not all(map(math.isfinite, values.values())):
         raise Unreadable(f"'{text}' is not a number. Write a plain number.")
-    small, large = min(values.values()), max(values.values())
+    small = min(values.values())
+    large = max(values.values())
     if small == large or large > high:
         return small
     if mark or (point_is_usual and "." in text):

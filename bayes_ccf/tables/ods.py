@@ -38,7 +38,8 @@ def _marks(table: Any, extent: Extent, name: str) -> Sheet:
     sheet = Sheet()
     column = 0
     for element in table.iter(f"{_TABLE}table-column"):
-        first, column = column, column + _number(element, "columns-repeated")
+        first = column
+        column = column + _number(element, "columns-repeated")
         sheet.hidden_columns.update(range(first, min(column, MAX_COLUMNS)) if _is_hidden(element) else ())
     number = 1
     for row in table.iter(f"{_TABLE}table-row"):

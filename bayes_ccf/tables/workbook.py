@@ -12,7 +12,8 @@ from bayes_ccf.tables.grid import Grid, HeaderRule, Rows, too_large
 from bayes_ccf.tables.names import name_key
 from bayes_ccf.tables.sheet import Tab
 
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_COMPOUND = b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(content: bytes) -> bool:

@@ -10,12 +10,21 @@ from bayes_ccf.tables.calamine import Extent, calamine_tabs, too_sparse
 from bayes_ccf.tables.grid import Unsaved
 from bayes_ccf.tables.sheet import Sheet, Tab
 
-_BEGIN, _END, _SHEET, _ROW, _COLUMNS, _BOOLEAN_OR_ERROR, _FORMULA = 0x809, 0x0A, 0x85, 0x208, 0x7D, 0x205, 0x06
-_BLANK, _DIMENSIONS, _SEVERAL_NUMBERS = 0x201, 0x200, 0xBD
+_BEGIN = 0x809
+_END = 0x0A
+_SHEET = 0x85
+_ROW = 0x208
+_COLUMNS = 0x7D
+_BOOLEAN_OR_ERROR = 0x205
+_FORMULA = 0x06
+_BLANK = 0x201
+_DIMENSIONS = 0x200
+_SEVERAL_NUMBERS = 0xBD
 _CELLS = {_BOOLEAN_OR_ERROR, _FORMULA, _SEVERAL_NUMBERS, 0x203, 0x27E, 0xFD, 0x204, 0xD6}  # then numbers and texts
 _BOOK_START = re.compile(rb"\x09\x08\x10\x00\x00\x06\x05\x00")
 _XLWT_START = bytes.fromhex("0908100000060500bb0dcc070000000006000000")  # it saves every formula as empty text
-_ERROR, _EMPTY_TEXT = b"\x02", b"\x03"
+_ERROR = b"\x02"
+_EMPTY_TEXT = b"\x03"
 _UNSEEN = "hidden rows were counted, and cells with errors read as empty, if it has any. Save it as XLSX to be told."
 
 

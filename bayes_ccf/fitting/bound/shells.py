@@ -55,7 +55,8 @@ class ShellModel(DemandModel):
             )
 
     def _demands_in_prior(self) -> float:
-        weights, p = self.variables["shell_weight"], self.variables["shell_p"]
+        weights = self.variables["shell_weight"]
+        p = self.variables["shell_p"]
         in_weights = weights.concentration.sum() if isinstance(weights, DirichletVariable) else 0
         return max([in_weights, *(beta.a + beta.b for beta in (p.members if isinstance(p, SortedBetas) else ()))])
 
