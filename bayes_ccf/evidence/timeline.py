@@ -34,6 +34,8 @@ class Timeline:
     """The part of each exposure row that falls in each period, as rows x periods."""
     note: str | None
     """How an exposure was spread over periods that it did not name, if one was."""
+    years: tuple[int, int]
+    """The first year of the first period, and the last year of the last."""
 
     def counts(self, size: int) -> Array:
         """n_1..n_m of each period, mapped to this group size, as periods x size."""
@@ -77,7 +79,9 @@ def timeline_of(evidence: "Evidence") -> Timeline:
     if is_kept.sum() < 2:
         raise InputError(f"{evidence.source} covers one period only. A trend needs at least two years.")
     period_of_event = (np.cumsum(is_kept) - 1)[period_of_event]
-    return Timeline(evidence, times[is_kept], period_of_event, shares[:, is_kept], _note(evidence, details, shares))
+    years = (int(edges[:-1][is_kept][0]), int(edges[1:][is_kept][-1]) - 1)
+    note = _note(evidence, details, shares)
+    return Timeline(evidence, times[is_kept], period_of_event, shares[:, is_kept], note, years)
 
 
 def dated_details(evidence: "Evidence") -> list[ExposureDetail]:

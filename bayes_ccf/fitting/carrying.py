@@ -12,6 +12,7 @@ from bayes_ccf.errors import InputError, Note, listing
 from bayes_ccf.evidence import merging
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.fitting.bound.base import BoundModel
+from bayes_ccf.fitting.bound.trend_limits import why_no_trend
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.priors.prior import Prior
 from bayes_ccf.specification import Specification
@@ -101,6 +102,7 @@ def carried_by(model: BoundModel, first: Prior) -> dict[str, Any]:
         "impact": model.settings.impact,
         "pooling": model.settings.pooling,
         "plant": model.settings.plant or "",
+        "trend": model.settings.trend,
         "prior_name": short_name(model.prior),
         "prior": replace(first, carried={}).to_dict() | {"source": source_of(first)},
         "evidence": json.dumps(evidence.to_dict()),
@@ -150,7 +152,15 @@ def resumed(
         messages.append(f"The plants are partially pooled, as they were, and these data are taken as those of {plant}.")
     earlier, later = _with_plants(earlier, later, settings)
     both = merging.merged(merging.weighted(earlier, weight), later)
-    return replace(spec, prior=first, prior_weight=weight), both, settings, messages
+    spec = replace(spec, prior=first, prior_weight=weight)
+    if prior.carried.get("trend") and not settings.trend:
+        if obstacle := why_no_trend(spec, both, settings):
+            raise InputError(
+                f"Prior '{prior.label}' is from a fit with a trend, which this fit must go on with. {obstacle}"
+            )
+        settings = replace(settings, trend=True)
+        messages.append(Note("The rates have a trend, as they had in the fit that the prior is from."))
+    return spec, both, settings, messages
 
 
 def _with_plants(earlier: Evidence, later: Evidence, settings: Settings) -> tuple[Evidence, Evidence]:

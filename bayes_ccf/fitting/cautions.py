@@ -7,6 +7,7 @@ import numpy as np
 from bayes_ccf.errors import Note, listing
 from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.fitting.bound.base import BoundModel
+from bayes_ccf.fitting.changing_rates import rates_change
 from bayes_ccf.fitting.unlike_plants import plants_differ
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.likelihoods.recorded import is_shared_out
@@ -21,7 +22,7 @@ _MOSTLY = 0.6
 
 def of_the_data(model: BoundModel) -> list[str]:
     """The cautions that hold whatever the prior is."""
-    return [*_singles_missing(model), *plants_differ(model)]
+    return [*_singles_missing(model), *plants_differ(model), *rates_change(model)]
 
 
 def cut_means(model: BoundModel) -> list[str]:

@@ -46,7 +46,7 @@ def prior_parts(model: BoundModel, sample: Sample, labelled: Mapping[str, Array]
     expected = np.exp(log_means) * model.likelihood.trials
     if expected_events is not None:
         logs = np.column_stack([logs, np.log(expected_events + TINY)])
-        counts = np.append(counts, model.likelihood.events)
+        counts = np.append(counts, model.likelihood.counted_apart)
         expected = np.column_stack([expected, expected_events])
 
     moves = np.einsum("qd,cd->qc", values, _unexplained(logs[:, counts > 0].T, data_sets)) / len(few)

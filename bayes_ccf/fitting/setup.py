@@ -60,7 +60,7 @@ def resolve(spec: Specification, evidence: Evidence, settings: Settings) -> Reso
 
 def bind(spec: Specification, evidence: Evidence, settings: Settings) -> BoundModel:
     spec, evidence, settings, messages = resolve(spec, evidence, settings)
-    if settings.pooling == "partial":
+    if settings.pooling == "partial" and not settings.trend:
         settings = _check_fleet(evidence, settings)
     bound_class = class_for(spec, settings)
     messages += check_settings(evidence, settings)

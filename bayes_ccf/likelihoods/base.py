@@ -102,6 +102,11 @@ class Likelihood:
         """How many events the scale rests on."""
         return float(self.by_order(self.seen).sum())
 
+    @property
+    def counted_apart(self) -> Any:
+        """The recorded events that a model's `expected_recorded` is the mean of."""
+        return self.events
+
     def by_order(self, per_cell: Array) -> Array:
         """Summed over the cells in which 1, 2, 3... failed."""
         return per_cell @ (self.order[:, None] == orders(int(self.order.max())))

@@ -64,8 +64,8 @@ class MappedCounts(Likelihood):
 
         tally = evidence.mapped(size)
         has_scale = uses_exposure and self.amount > 0
-        self._learns_from_earlier = has_scale and self.earlier.amount > 0 and not self.earlier.are_in_scale
-        self.counts_events_apart = has_scale and (self._learns_from_earlier or self.recorded.is_mapped)
+        self.learns_from_earlier = has_scale and self.earlier.amount > 0 and not self.earlier.are_in_scale
+        self.counts_events_apart = has_scale and (self.learns_from_earlier or self.recorded.is_mapped)
         blocks = self.blocks()
         if blocks.count > 1:
             tally = tally.spread(blocks.of_event, blocks.count)
@@ -135,9 +135,7 @@ class MappedCounts(Likelihood):
     @cached_property
     def recorded(self) -> Recorded:
         recorded = Recorded.of(self.evidence, self.group_size)
-        return (
-            recorded.with_earlier(self.earlier.amount, self.earlier.events) if self._learns_from_earlier else recorded
-        )
+        return recorded.with_earlier(self.earlier.amount, self.earlier.events) if self.learns_from_earlier else recorded
 
     @property
     def gives_scale(self) -> bool:

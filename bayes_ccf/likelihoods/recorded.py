@@ -98,11 +98,16 @@ class Recorded:
     def _exposure_shares(self) -> Array:
         return self.exposure_sizes * self.amounts / max(self.component_exposure, 1e-300)
 
+    @property
+    def tests_after_event(self) -> float:
+        """How many other components a failure in a staggered test has tested, on average."""
+        if (self.testing, self.unit) != (STAGGERED, DEMANDS):
+            return 0.0
+        return self._exposure_shares @ (self.exposure_sizes - 1)
+
     def single_exposure(self, events: Any) -> Any:
         """N_1: the tests or hours of single components, with the tests that so many staggered failures prompted."""
-        if (self.testing, self.unit) != (STAGGERED, DEMANDS):
-            return self.component_exposure + 0.0 * events
-        return self.component_exposure + events * (self._exposure_shares @ (self.exposure_sizes - 1))
+        return self.component_exposure + events * self.tests_after_event
 
     def scheme_weights(self) -> Array:
         """w_k in the recorded groups, for the orders of `counts`."""
@@ -126,6 +131,11 @@ class Recorded:
             if self.unit == DEMANDS:
                 seen += share * self.events * np.maximum(times_seen(m, size) - holds_tested, 0)
         return seen * weights / holds_tested
+
+    def relative_exposures(self) -> Array:
+        """For each k, how well this mix of sizes sees events of order k, against single failures."""
+        by_order = self._exposure_by_order(np.ones(self.target))
+        return by_order / by_order[0]
 
     def reach(self, weights: Array, prior_events: Array, prior_exposure: float = 0.0) -> Array:
         """r_k: how many recorded events stand for one event of order k in the target group, against a single failure.

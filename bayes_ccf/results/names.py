@@ -21,7 +21,7 @@ _AFTER_THE_MODELS_OWN = (
     "average_at_least",
     "meets_target",
 )
-_LEADING = ("trend", "kappa", "Q", "Q_total", "at_least", "average_at_least", "meets_target")
+_LEADING = ("trend", "rising", "kappa", "Q", "Q_total", "at_least", "average_at_least", "meets_target")
 _DIMENSIONS = {
     "shell_weight": ("shell",),
     "shell_p": ("shell",),
@@ -30,6 +30,7 @@ _DIMENSIONS = {
     "heterogeneity": ("stream",),
     EXACTLY_FAILED: ("failed",),
     "trend": ("kind",),
+    "rising": ("kind",),
     "cause_share": ("cause",),
     "complete_share": ("cause",),
     "cause_alpha": ("cause", "k"),

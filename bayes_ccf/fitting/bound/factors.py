@@ -34,7 +34,7 @@ from bayes_ccf.results.formula import factor_basic_events, factor_results, formu
 from bayes_ccf.specification import Specification
 
 DEFAULT_PRIOR = "nrc-2015"
-_IMPOSSIBLE = 1e-100
+IMPOSSIBLE = 1e-100
 """The relative chance of an event that the model cannot produce. Zero would make every score infinite."""
 
 
@@ -159,6 +159,10 @@ class FactorModel(BoundModel):
     # The graph
 
     def build(self, priors: Any, likelihood: MappedCounts) -> None:
+        likelihood.observe_basic_events(self.basic_events_in_graph(priors, likelihood))
+
+    def basic_events_in_graph(self, priors: Any, likelihood: MappedCounts) -> Tensor:
+        """Add the priors and the model's formula. Gives Q_1..Q_m as the likelihood takes them."""
         weights = likelihood.numbers["weights"]
         sets = factors.sets_containing_one(self.size)
         values = self.factors_in_graph(priors, weights)
@@ -171,13 +175,12 @@ class FactorModel(BoundModel):
 
         per_unit = basic_events(1.0)
         if not self.scale_name and self.q_total is None:
-            likelihood.observe_basic_events(self._as_observed(per_unit, values))
             if likelihood.scheme_known:
                 priors.name_factors(normalise(self.over_causes(per_unit) * sets), weights, self.size)
-            return
+            return self._as_observed(per_unit, values)
         shares = normalise(self.over_causes(self._as_observed(per_unit, values)) * sets)
         q = basic_events(self._q_total_in_graph(priors, likelihood, events_per_failure=shares / weights))
-        likelihood.observe_basic_events(self._as_observed(self.named_basic_events(priors, q), values))
+        return self._as_observed(self.named_basic_events(priors, q), values)
 
     def factors_in_graph(self, priors: Any, weights: Tensor) -> Draws:
         free = {name: priors.variable(name) for name in self.factor_names}
@@ -299,10 +302,16 @@ class FactorModel(BoundModel):
         return {"n": n} | results
 
     def estimate(self, level: float | None = None, estimator: str = "ml", shrinkage: float = 1) -> Estimate:
-        return by_multiplicity.estimate(self.definition, self.likelihood, self.q_total, self.point_values, level)
+        return by_multiplicity.estimate(
+            self.definition, self.likelihood, self.q_total, self.point_values, level, self.exactly
+        )
 
     def history(self) -> dict[str, Any]:
         return self.likelihood.history()
+
+    def stated_scale(self) -> dict[str, Any]:
+        """The prior's entry for Q_total or the event rate, if it has one."""
+        return {key: entry for key, entry in self.prior.parameters.items() if key in SCALE_KEYS}
 
     def marginals(self, sample: Sample) -> tuple[dict[str, Any], bool]:
         closed = self.closed_form()
@@ -314,7 +323,7 @@ class FactorModel(BoundModel):
             shares = alpha if self.weights is None else factors.shares_from_alpha(alpha, self.weights)
             entries = self.factors.fitted(alpha, shares)
         if not self.scale_name:
-            stated = {key: entry for key, entry in self.prior.parameters.items() if key in SCALE_KEYS}
+            stated = self.stated_scale()
             # The next step can still learn from an unused exposure, if the prior's history can hold it.
             nothing_is_lost = not counts.amount or not (stated or counts.recorded.is_mapped)
             return entries | stated, bool(closed.letters) and nothing_is_lost
@@ -349,7 +358,7 @@ class FactorModel(BoundModel):
         by_order = self.likelihood.numbers["weights"] / weights
         means = self.likelihood.means(q * by_order.reshape(-1, *[1] * (q.ndim - 2)))
         if self.definition.lumps_multiple_failures:
-            means[:, 1:-1] = _IMPOSSIBLE * means[:, -1:]
+            means[:, 1:-1] = IMPOSSIBLE * means[:, -1:]
         return np.log(means + TINY)
 
     def log_means(self, parameters: Draws) -> Array:

@@ -10,6 +10,7 @@ from bayes_ccf.fitting.bound.pooled_factors import PooledFactors
 from bayes_ccf.fitting.bound.pooled_shocks import PooledShocks
 from bayes_ccf.fitting.bound.shells import ShellModel
 from bayes_ccf.fitting.bound.shocks import ShockModel
+from bayes_ccf.fitting.bound.trend import TrendModel
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.models.base import Family
 from bayes_ccf.specification import Specification
@@ -27,6 +28,8 @@ _POOLED_AS: dict[Family, type[BoundModel]] = {Family.FACTORS: PooledFactors, Fam
 
 def class_for(spec: Specification, settings: Settings) -> type[BoundModel]:
     definition = spec.definition
+    if settings.trend:
+        return TrendModel
     if "Q" in definition.prior_keys and spec.prior and "Q" in spec.prior.parameters:
         return GammaOnEach
     if settings.pooling != "partial":
