@@ -110,6 +110,7 @@ def _rows(group: FittedGroup, logic: GateLogic | None, old: _OldValues) -> Itera
         yield {"group": group.name, "role": ROLLED_UP, "how": _NO_SCALE}
         return
     member = values.member()
+    qualifiers = "".join(f" ({part})" for part in group.fit.model.heading_parts())  # such as the year of a trend
 
     def row(event: str, role: str, value: NewValue, old_value: float, meaning: str, caution: str = "") -> Row:
         return {
@@ -124,7 +125,7 @@ def _rows(group: FittedGroup, logic: GateLogic | None, old: _OldValues) -> Itera
             **distributions(value, values.unit.startswith("probability")),
             "unit": values.unit,
             "role": role,
-            "how": f"{value.how}: {meaning}",
+            "how": f"{value.how}{qualifiers}: {meaning}",
             "caution": caution if group.fit.diagnostics.ok else _FAILED,
         }
 

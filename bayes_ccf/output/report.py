@@ -15,8 +15,9 @@ from bayes_ccf.fitting import questions
 from bayes_ccf.fitting.bound import fleet
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.exposure import DEMANDS, STAGGERED
+from bayes_ccf.formulas.trend import CHANGE_SD
 from bayes_ccf.models.base import Family
-from bayes_ccf.output import folders, interval_plots, plots, units
+from bayes_ccf.output import folders, interval_plots, plots, trend_plot, units
 from bayes_ccf.output.canvas import as_image
 from bayes_ccf.output.html import render
 from bayes_ccf.output.text import without_blanks
@@ -62,6 +63,8 @@ def _assumptions(fit: Posterior) -> list[tuple[str, str]]:
     if settings.mission_time:
         hours = f"{settings.mission_time:g} hours"
         lines.append(("Mission time", f"{hours}. The rates apply for {settings.time_at_risk:g} of them."))
+    if settings.trend:
+        lines.append(("Trend", f"The rates change with time: {'; '.join(fit.model.heading_parts())}."))
     if fit.model.is_rate:
         lines.append(("Unit of time", "An hour here is the unit in which the exposure or the rate was given."))
     mapping = "None: groups of each size are fitted as they are."
@@ -104,6 +107,12 @@ def _prior_lines(fit: Posterior) -> list[tuple[str, str]]:
     ]
     if "event_rate" in fit.draws and not {"event_rate", "Q_total"} & set(prior.parameters):
         lines.append(("event_rate", "Gamma(shape 0.5, rate 0): Jeffreys' prior, the default"))
+    if fit.settings.trend:
+        change = (
+            f"Normal(0, {CHANGE_SD:g}) on the log of the single failures' change over the record, and on that of the "
+            "multiple failures' further change. It is this package's own. The other priors are for the record's middle."
+        )
+        lines.append(("trend", change))
     return lines
 
 
@@ -146,6 +155,8 @@ def _images(fit: Posterior, check: Any, study: Any, plants: pd.DataFrame | None,
         figures["study"] = plots.plot_tornado(study.ranking(), ok)
     if fit.spec.definition.family is Family.SHELLS:
         figures["shells"] = plots.plot_shells(fit)
+    if fit.settings.trend:
+        figures["trend"] = trend_plot.plot_trend(fit)
     if plants is not None:
         figures["plants"] = plots.plot_plants(plants, ok)
     if tests is not None:

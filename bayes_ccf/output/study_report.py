@@ -100,6 +100,7 @@ def write_study_report(
             **tops,
             **_changes(changes),
             cards=cards,
+            trend_plots=study_report_groups.trend_plots(groups, run),
             errors=groups.errors,
             numbers=numbers,
             shares={row["group"]: row["share"] for top in tops["detailed"][:1] for row in top["drivers"]},

@@ -29,6 +29,7 @@ _FOREST_TITLES = {
     "alpha": "The share of events in which all members fail",
 }
 _MOST_RESULTS = 60
+_MOST_TREND_PLOTS = 12
 _LOG_ROWS_IN_ALL = 3000
 _FEWEST_LOG_ROWS = 10
 _MOST_LOG_ROWS = 200
@@ -121,6 +122,22 @@ def card(number: int, name: str, fit: Posterior, run: Run | None) -> Card:
         "warnings": run.group_warnings(name) if run else fit.cautions,
         "notes": run.group_notes(name) if run else fit.notes,
         "log": log,
+    }
+
+
+def trend_plots(groups: Groups, run: Run | None) -> dict[str, str]:
+    """An image for each group with a trend. Plots are slow, so of many groups only those with most effect get one."""
+    with_trend = [name for name, fit in groups.fits.items() if fit.settings.trend]
+    if not with_trend:
+        return {}
+    from bayes_ccf.output.canvas import as_image
+    from bayes_ccf.output.trend_plot import plot_trend
+
+    if run:
+        with_trend.sort(key=lambda name: -(run.effect(name) or 0))
+    return {
+        name: as_image(plot_trend(run.whole_fit(name) if run else groups.fits[name]))
+        for name in with_trend[:_MOST_TREND_PLOTS]
     }
 
 

@@ -22,6 +22,7 @@ _FIXED = {
     "c_extreme": "correlation",
     "c_gap": "fraction",
     "heterogeneity": "fraction",
+    "rising": "probability (the mean)",
     "trend": "ratio for one year",
 }
 _FRACTIONS = ("alpha", "alpha_non_staggered", "beta", "mgl", "rho", "p", "shell_weight", "shell_p", "extreme_share")
@@ -45,7 +46,7 @@ def of_probability(fit: Posterior) -> str:
 
 def of_result(fit: Posterior, label: str) -> str:
     """The unit of the figure with this result name, such as `Q[2]`. It is empty for a user's own variable."""
-    name = names.base(label).removeprefix("fleet_")
+    name = names.base(label).removeprefix("fleet_").removeprefix("baseline_")
     if name in _RATES:
         return "per hour" if fit.model.is_rate else "per demand"
     if name in _SCALED:

@@ -11,6 +11,12 @@ import pandas as pd
 import pytest
 
 import bayes_ccf as ccf
+from bayes_ccf.analyses.batch import Groups
+from bayes_ccf.fitting import posterior
+from bayes_ccf.fitting.settings import Settings
+from bayes_ccf.output import basic_events
+from bayes_ccf.output.report import write_report
+from bayes_ccf.output.study_report import write_study_report
 from tests.support import tool
 
 SECTIONS = [
@@ -73,3 +79,14 @@ def test_the_plot_of_a_fit_is_on_a_log_axis_and_changes_no_settings(pump_fit):
     figure = pump_fit.plot()
     assert figure.axes[0].get_xscale() == "log" and dict(dict.items(matplotlib.rcParams)) == before
     assert {"prior", "posterior"} <= {text.get_text() for text in figure.legends[0].get_texts()}
+
+
+def test_a_trend_is_plotted_and_its_year_named_in_both_reports(tmp_path):
+    evidence = ccf.read(ccf.example("by_year"), testing="non-staggered")
+    fit = posterior.fit(ccf.AlphaFactor(prior="nrc-2015").spec, evidence, Settings(trend=True, seed=1, draws=1000))
+    write_report(fit, tmp_path / "fit.html", with_sensitivity=False, progress=False)
+    write_study_report(tmp_path / "groups.html", Groups({"pumps": fit}, {}, 1))
+    for name in ("fit.html", "groups.html"):
+        page = (tmp_path / name).read_text(encoding="utf-8")
+        assert all(words in page for words in ("failures over time", "results for 2019", "ratio for one year"))
+    assert basic_events.table([basic_events.FittedGroup("pumps", fit)])["how"].str.contains("for 2019").all()
