@@ -97,16 +97,21 @@ class Solver:
         """Returns the families that outgrew the limit."""
         all_roots = [list(dict.fromkeys([*roots, *self._alongside.get(name, ())])) for name, roots in families]
         logics = [reduced(self.circuit, roots, self.group_of, self.kept_apart, self.cluster_of) for roots in all_roots]
-        distinct = {logic: family for (logic, _), family in zip(logics, families)}
+        # A single root that cannot be cut up has nowhere else to go, so it must fit.
+        jobs = [
+            (logic, len(roots) == 1 and not self._or_to_cut(roots[0]))
+            for (logic, _), (_, roots) in zip(logics, families)
+        ]
+        distinct = {job: name for job, (name, _) in zip(jobs, families)}
         progress = self.workers.progress_within(len(distinct))
         tasks = [
-            (name, logic, self.max_nodes, self.good_enough, len(roots) == 1 and not self._or_to_cut(roots[0]), progress)
-            for logic, (name, roots) in distinct.items()
+            (name, logic, self.max_nodes, self.good_enough, must_fit, progress)
+            for (logic, must_fit), name in distinct.items()
         ]
         diagrams = dict(zip(distinct, self.workers.run(_built, tasks, "Building diagrams")))
         outgrown = []
-        for (name, roots), (logic, names), in_batch in zip(families, logics, all_roots):
-            if (diagram := diagrams[logic]) is None:
+        for (name, roots), (logic, names), job, in_batch in zip(families, logics, jobs, all_roots):
+            if (diagram := diagrams[job]) is None:
                 outgrown.append((name, roots))
                 continue
             for place, root in enumerate(roots):
