@@ -22,7 +22,7 @@ def fitted(*options: str) -> Any:
     command += ["--group-size", "4", "--prior", "nrc-2015", "--testing", "staggered", *options]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0 and all(
-        line.startswith(("Warning: ", "Wrote ")) for line in done.stderr.splitlines()
+        line.startswith(("Warning: ", "Note: ", "Wrote ")) for line in done.stderr.splitlines()
     ), done.stderr
     return json.loads(done.stdout)
 
