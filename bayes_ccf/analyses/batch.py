@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_ccf.analyses import periodic
-from bayes_ccf.errors import InputError, listing, unknown
+from bayes_ccf.errors import InputError, Note, listing, unknown
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.reader import ReadOptions, Source, read_groups
 from bayes_ccf.fitting import posterior
@@ -29,16 +29,20 @@ class Groups:
 
     @property
     def ok(self) -> bool:
-        return not self.errors and all(one.diagnostics.ok for one in self.fits.values())
+        return not self.errors and all(fit.diagnostics.ok for fit in self.fits.values())
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Each once, with the groups that it is about."""
+        """Each caution and note once, with the groups that it is about."""
         about: dict[str, list[str]] = {}
         for name, fit in self.fits.items():
             for warning in fit.warnings:
                 about.setdefault(warning, []).append(name)
-        return tuple(f"{listing(groups, 8)}: {warning}" for warning, groups in about.items())
+        lines = {f"{listing(groups, 8)}: {warning}": isinstance(warning, Note) for warning, groups in about.items()}
+        return tuple(Note(line) if is_note else line for line, is_note in lines.items())
+
+    def heading(self) -> str:
+        return f"{len(self.fits)} of {len(self.fits) + len(self.errors)} groups fitted; seed {self.seed}"
 
     @property
     def faults(self) -> list[str]:
@@ -57,13 +61,21 @@ class Groups:
         """What `--json` prints."""
         groups = {name: fit.to_dict() | periodic.json_of(fit) for name, fit in self.fits.items()}
         groups |= {name: {"error": str(error)} for name, error in self.errors.items()}
-        found = {"groups": groups, "seed": self.seed, "diagnostics": {"ok": self.ok}}
-        return {"format": 1, **found, "warnings": [*self.faults, *self.warnings]}
+        return {
+            "format": 1,
+            "groups": groups,
+            "seed": self.seed,
+            "diagnostics": {"ok": self.ok},
+            "warnings": [*self.faults, *self.warnings],
+        }
 
 
 def _fit_group(spec: Specification, evidence: Evidence, settings: Settings) -> Posterior | InputError:
+    """The fit, or why there is none. A prior that the group's own rows name comes before the model's."""
+    if evidence.table_prior:
+        spec = replace(spec, prior=None)
     try:
-        return posterior.fit(replace(spec, prior=None) if evidence.table_prior else spec, evidence, settings).compact()
+        return posterior.fit(spec, evidence, settings).compact()
     except InputError as error:
         return error
 

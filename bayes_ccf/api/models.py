@@ -1,233 +1,165 @@
-"""The models, as a user states them."""
+"""The models, as a user states them. What they all can do is in model_base.py."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from bayes_ccf.api.fit import Fit
-from bayes_ccf.errors import InputError, warn_all
-from bayes_ccf.estimators.estimate import Estimate
-from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.evidence.merging import no_evidence
-from bayes_ccf.evidence.reader import as_evidence
-from bayes_ccf.fitting import posterior, setup
-from bayes_ccf.fitting.graph import Graph
-from bayes_ccf.fitting.settings import Settings
-from bayes_ccf.models.table import MODELS
-from bayes_ccf.priors.distributions import Scalar
+from bayes_ccf.api.arguments import check_flag
+from bayes_ccf.api.model_base import Model
+from bayes_ccf.errors import InputError
 from bayes_ccf.priors.prior import PriorLike
-from bayes_ccf.seeds import check_seed
-from bayes_ccf.simulation.counts import simulate
-from bayes_ccf.simulation.design import SimulationDesign
-from bayes_ccf.simulation.stated import state
 from bayes_ccf.specification import Specification, specify
 
 
-def _tested(evidence: Evidence | None, testing: str | None) -> Evidence:
-    if evidence is None:
-        return no_evidence(testing)
-    if testing is None:
-        return evidence
-    found = evidence.assuming(testing=testing)
-    if evidence.testing not in (None, found.testing):
-        raise InputError(
-            f"{evidence.source}: the testing is {evidence.testing}, but was also given as {testing}. Make them agree."
-        )
-    return found
-
-
-class Model:
-    """`group_size` is the target, and may be left out when the data have one size.
-
-    `prior` is a catalogue name, a TOML path, a `Prior`, or distributions by parameter. `prior_weight`
-    scales how much evidence it is worth, and keeps its means.
-    """
-
-    name: str
-
-    def __init__(
-        self, group_size: int | None = None, prior: PriorLike | None = None, *, prior_weight: float = 1
-    ) -> None:
-        spec = specify(self.name, group_size, prior, prior_weight)
-        self.group_size = spec.group_size
-        self.prior = spec.prior
-        self.prior_weight = spec.prior_weight
-
-    @property
-    def spec(self) -> Specification:
-        """From the attributes as they are now, which a program may have changed."""
-        options = {option: getattr(self, option) for option in MODELS[self.name].options}
-        return specify(self.name, self.group_size, self.prior, self.prior_weight, **options)
-
-    def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self.spec.arguments.items())
-        return f"{type(self).__name__}({arguments})"
-
-    def fit(
-        self,
-        evidence: Evidence | None = None,
-        *,
-        impact: str = "average",
-        method: str = "auto",
-        draws: int | None = None,
-        seed: int | None = None,
-        q_total: float | Scalar | str | None = None,
-        mission_time: float | None = None,
-        pooling: str = "complete",
-        plant: str | None = None,
-        progress: bool | None = None,
-        testing: str | None = None,
-        update_q_total: bool = False,
-        test_interval: float | None = None,
-        schedule: str | None = None,
-        target: float | None = None,
-    ) -> Fit:
-        """The posterior. With no evidence it is the prior, and `testing` gives the scheme.
-
-        `impact` treats uncertain events by their "average", as "hypotheses", or by "likelihood".
-        `method` is "auto", "exact", "population" or "nuts", and `draws` the total over all chains. `q_total` is a
-        failure probability or rate: a number, a distribution or a catalogue name. The exposure updates it only with
-        `update_q_total`. `pooling` is "complete" or "partial"; `plant` chooses whom the result is for.
-        `test_interval`, `schedule` ("together" or "staggered") and `target` are for periodically tested groups.
-        """
-        settings = Settings(
-            impact=impact,
-            method=method,
-            draws=draws,
-            seed=seed,
-            q_total=q_total,
-            mission_time=mission_time,
-            pooling=pooling,
-            plant=plant,
-            update_q_total=update_q_total,
-            test_interval=test_interval,
-            schedule=schedule,
-            target=target,
-        )
-        if evidence is not None:
-            evidence = as_evidence(evidence, self.group_size)
-        fit = Fit(posterior.fit(self.spec, _tested(evidence, testing), settings, progress), self)
-        warn_all(fit.warnings)
-        return fit
-
-    def to_pymc(
-        self,
-        evidence: Evidence,
-        *,
-        impact: str = "average",
-        q_total: float | Scalar | str | None = None,
-        pooling: str = "complete",
-        name: str = "",
-    ) -> Any:
-        """The generative `pm.Model`. Called inside another model, it joins that one under `name`."""
-        if impact == "hypotheses":
-            raise InputError(
-                "'hypotheses' mixes the posteriors of many data sets, so it is no single PyMC model. Use fit()."
-            )
-        model = setup.bind(
-            self.spec, as_evidence(evidence, self.group_size), Settings(impact=impact, q_total=q_total, pooling=pooling)
-        )
-        warn_all(model.messages)
-        return Graph(model).for_user(name)
-
-    def mle(
-        self,
-        evidence: Evidence,
-        *,
-        estimator: str = "ml",
-        level: float = 0.9,
-        shrinkage: float = 1,
-        q_total: float | None = None,
-        mission_time: float | None = None,
-        plant: str | None = None,
-    ) -> Estimate:
-        """The classical estimate from the average impact vectors, with confidence intervals at `level`.
-
-        The BFR model also has the "em" and "moments" estimators; `shrinkage` scales EM's unseen shocks.
-        """
-        settings = Settings(q_total=q_total, mission_time=mission_time, plant=plant)
-        estimate = setup.classical(
-            self.spec, as_evidence(evidence, self.group_size), settings, estimator, level, shrinkage
-        )
-        warn_all(estimate.warnings)
-        return estimate
-
-    def simulate(
-        self,
-        parameters: Mapping[str, Any],
-        *,
-        demands: float | None = None,
-        hours: float | None = None,
-        events: int | None = None,
-        testing: str | None = None,
-        causes: bool = False,
-        plants: int = 1,
-        seed: int | None = None,
-    ) -> pd.DataFrame:
-        """A simulated count table that `read` takes, from parameters by their result names.
-
-        Give `demands`, `hours`, or a number of `events`. With `causes`, it is an event table that
-        names each event's cause, to be read with its exposure.
-        """
-        design = SimulationDesign.checked(demands=demands, hours=hours, events=events, testing=testing)
-        seed = check_seed(seed)
-        point = state(self.spec, parameters, design)
-        by_cause = simulate(point, design, plants, np.random.default_rng(seed))
-        named = point.coords.get("cause", ())
-        return design.table(
-            by_cause, causes or bool(named), f"simulated from the {self.name} model, seed {seed}", named
-        )
-
-
 class AlphaFactor(Model):
-    """alpha_k is the expected share of recorded events in which k components fail. Prior: a Dirichlet on `alpha`."""
+    """The alpha factor model.
+
+    alpha_k is the expected share of recorded events in which k components fail.
+
+    Parameters
+    ----------
+    group_size : int, optional
+        The size of the group that the results are for. It may be left out if the evidence has one size.
+    prior : str, path, Prior, Fit, dict or list, optional
+        A catalogue name, a prior file, an earlier fit, or distributions by parameter: a Dirichlet on `alpha`, for which
+        a list of its concentrations will do. The default is nrc-2015.
+    prior_weight : float, default 1
+        Scales how much evidence the prior is worth, and keeps its means.
+
+    Examples
+    --------
+    >>> fit = ccf.AlphaFactor(prior=[1, 1]).fit(ccf.Evidence.from_counts([8, 0]), seed=1)
+    >>> float(fit.summary().loc["alpha[2]", "mean"])
+    0.1
+    """
 
     name = "alpha"
 
 
 class BetaFactor(Model):
-    """Q_1 = (1 - beta) Q_total and Q_m = beta Q_total. Every multiple failure counts as dependent.
+    """The beta factor model.
 
-    Prior: a Dirichlet on `alpha`, or a Beta or lognormal on `beta`.
+    Q_1 = (1 - beta) Q_total and Q_m = beta Q_total. Every multiple failure counts as dependent.
+
+    Parameters
+    ----------
+    group_size : int, optional
+        The size of the group that the results are for. It may be left out if the evidence has one size.
+    prior : str, path, Prior, Fit, dict or list, optional
+        A catalogue name, a prior file, an earlier fit, or distributions by parameter: a Dirichlet on `alpha`, or a Beta
+        or lognormal on `beta`, which may stand alone. The default is nrc-2015.
+    prior_weight : float, default 1
+        Scales how much evidence the prior is worth, and keeps its means.
+
+    Examples
+    --------
+    >>> evidence = ccf.Evidence.from_counts([46, 3, 1], testing="staggered")
+    >>> round(ccf.BetaFactor().mle(evidence)["beta"], 3)
+    0.08
     """
 
     name = "beta"
 
 
 class MultipleGreekLetter(Model):
-    """mgl_k is the chance that a failure shared by k - 1 or more is shared by k or more: beta, gamma, delta...
+    """The multiple Greek letter model.
 
-    Prior: a Dirichlet on `alpha`, or a Beta on each letter of `mgl`.
+    mgl_k is the chance that a failure shared by k - 1 or more components is shared by k or more. These are the letters
+    beta, gamma, delta and so on.
+
+    Parameters
+    ----------
+    group_size : int, optional
+        The size of the group that the results are for. It may be left out if the evidence has one size.
+    prior : str, path, Prior, Fit, dict or list, optional
+        A catalogue name, a prior file, an earlier fit, or distributions by parameter: a Dirichlet on `alpha`, or a Beta
+        on each letter of `mgl`. The default is nrc-2015.
+    prior_weight : float, default 1
+        Scales how much evidence the prior is worth, and keeps its means.
+
+    Examples
+    --------
+    >>> evidence = ccf.Evidence.from_counts([46, 3, 1], testing="staggered")
+    >>> round(ccf.MultipleGreekLetter().mle(evidence)["mgl[3]"], 3)
+    0.25
     """
 
     name = "mgl"
 
 
 class RhoFactor(Model):
-    """rho_k is the share of a component's failures that involve k or more components.
+    """The rho factor model.
 
-    Prior: a Dirichlet on `alpha`, or on the shares `phi` (phi_k = rho_k - rho_(k+1)).
+    rho_k is the share of a component's failures that involve k or more components.
+
+    Parameters
+    ----------
+    group_size : int, optional
+        The size of the group that the results are for. It may be left out if the evidence has one size.
+    prior : str, path, Prior, Fit, dict or list, optional
+        A catalogue name, a prior file, an earlier fit, or distributions by parameter: a Dirichlet on `alpha`, or on the
+        shares `phi`, where phi_k = rho_k - rho_(k+1). The default is nrc-2015.
+    prior_weight : float, default 1
+        Scales how much evidence the prior is worth, and keeps its means.
+
+    Examples
+    --------
+    >>> evidence = ccf.Evidence.from_counts([46, 3, 1], testing="staggered")
+    >>> round(ccf.RhoFactor().mle(evidence)["rho[3]"], 3)
+    0.02
     """
 
     name = "rho"
 
 
 class BasicParameter(Model):
-    """Q_k is the probability or rate that one named set of k fails from one cause.
+    """The basic parameter model.
 
-    Prior: a Dirichlet on `alpha`, or a Gamma on each `Q`, which needs an exposure.
+    Q_k is the probability or rate at which one named set of k components fails from one cause.
+
+    Parameters
+    ----------
+    group_size : int, optional
+        The size of the group that the results are for. It may be left out if the evidence has one size.
+    prior : str, path, Prior, Fit, dict or list, optional
+        A catalogue name, a prior file, an earlier fit, or distributions by parameter: a Dirichlet on `alpha`, or a
+        Gamma on each `Q`, which needs an exposure. The default is nrc-2015.
+    prior_weight : float, default 1
+        Scales how much evidence the prior is worth, and keeps its means.
+
+    Examples
+    --------
+    >>> evidence = ccf.Evidence.from_counts([46, 3, 1], demands=1000, testing="non-staggered")
+    >>> round(ccf.BasicParameter().mle(evidence)["Q[2]"], 6)
+    0.001
     """
 
     name = "basic-parameter"
 
 
 class BinomialFailureRate(Model):
-    """Components fail alone at `lambda`. Shocks come at `mu` and fail each with chance `p`; lethal ones at `omega`.
+    """The binomial failure rate model.
 
-    Q_k = mu p^k (1-p)^(m-k), plus lambda at k = 1, plus omega at k = m. With `lethal=False`, omega is 0.
-    Groups of several sizes are fitted together, without mapping. A prior on alpha is matched by one on the model.
+    Components fail alone at the rate `lambda`. Shocks come at `mu`, and fail each component with the chance `p`. Lethal
+    shocks come at `omega`. So Q_k = mu p^k (1-p)^(m-k), plus lambda at k = 1, plus omega at k = m. Groups of several
+    sizes are fitted together, without mapping.
+
+    Parameters
+    ----------
+    group_size : int, optional
+        The size of the group that the results are for. It may be left out if the evidence has one size.
+    prior : str, path, Prior, Fit, dict or list, optional
+        A catalogue name, a prior file, an earlier fit, or distributions by parameter: a Gamma or lognormal on each
+        rate, and a Beta on `p`. A prior on `alpha` is matched by one on these.
+    prior_weight : float, default 1
+        Scales how much evidence the prior is worth, and keeps its means.
+    lethal : bool, default True
+        Whether there are lethal shocks, which fail every component.
+
+    Examples
+    --------
+    >>> model = ccf.BinomialFailureRate(prior=ccf.example("bfr_prior"))
+    >>> "omega" in model.fit(ccf.example("bfr"), seed=1).summary().index
+    True
     """
 
     name = "bfr"
@@ -242,14 +174,34 @@ class BinomialFailureRate(Model):
         lethal: bool = True,
     ) -> None:
         super().__init__(group_size, prior, prior_weight=prior_weight)
-        self.lethal = bool(lethal)
+        self.lethal = check_flag("lethal", lethal)
 
 
 class GeneralizedBinomial(Model):
-    """On each demand the group is in environment i with probability `shell_weight[i]`, and each component fails
-    there with `shell_p[i]`.
+    """The generalized binomial model, of shells.
 
-    `shells` counts them all. With `lethal`, the first is shell 0, the coherent one, where p = 1.
+    On each demand the group is in environment i with the probability `shell_weight[i]`, and there each component fails
+    with the probability `shell_p[i]`.
+
+    Parameters
+    ----------
+    group_size : int, optional
+        The size of the group that the results are for. It may be left out if the evidence has one size.
+    prior : str, path, Prior, Fit, dict or list, optional
+        A catalogue name, a prior file, an earlier fit, or distributions by parameter: on `shell_weight` and `shell_p`.
+        A prior on `alpha` is matched by one on these.
+    prior_weight : float, default 1
+        Scales how much evidence the prior is worth, and keeps its means.
+    shells : int, default 3
+        The number of environments, with the coherent one.
+    lethal : bool, default True
+        Whether the first is shell 0, the coherent one, in which every component fails.
+
+    Examples
+    --------
+    >>> model = ccf.GeneralizedBinomial(prior=ccf.example("shells_prior"))
+    >>> "shell_p[1]" in model.fit(ccf.example("shells"), seed=1).summary().index
+    True
     """
 
     name = "generalized-binomial"
@@ -266,20 +218,59 @@ class GeneralizedBinomial(Model):
         lethal: bool = True,
     ) -> None:
         super().__init__(group_size, prior, prior_weight=prior_weight)
-        self.lethal = bool(lethal)
+        self.lethal = check_flag("lethal", lethal)
         self.shells = specify(self.name, shells=shells).options["shells"]
 
 
 class CommonLoad(Model):
-    """Mankamo's extended common load model: `Q_total`, its extreme part `p_extreme`, and the correlations `c_base`
-    and `c_extreme`. Prior: on `Q_total`, `extreme_share`, `c_base` and `c_gap`. Groups have up to 64 components.
+    """Mankamo's extended common load model, for groups of up to 64 components.
+
+    It is stated by `Q_total`, the part of that which is due to extreme loads (`p_extreme`), and the correlations of the
+    base and extreme loads (`c_base` and `c_extreme`).
+
+    Parameters
+    ----------
+    group_size : int, optional
+        The size of the group that the results are for. It may be left out if the evidence has one size.
+    prior : str, path, Prior, Fit, dict or list, optional
+        A catalogue name, a prior file, an earlier fit, or distributions by parameter: on `Q_total`, `extreme_share`,
+        `c_base` and `c_gap`.
+    prior_weight : float, default 1
+        Scales how much evidence the prior is worth, and keeps its means.
+
+    Examples
+    --------
+    >>> stated = {"Q_total": 1e-2, "p_extreme": 3e-4, "c_base": 0.4, "c_extreme": 0.8}
+    >>> table = ccf.CommonLoad(8).simulate(stated, demands=500, testing="non-staggered", seed=1)
     """
 
     name = "common-load"
 
 
 class CauseAlpha(Model):
-    """Alpha factors split by an event table's `cause` column. `defence` gives the fraction removed of some causes."""
+    """Alpha factors that are split by cause.
+
+    The causes are those in the `cause` column of an event table.
+
+    Parameters
+    ----------
+    group_size : int, optional
+        The size of the group that the results are for. It may be left out if the evidence has one size.
+    prior : str, path, Prior, Fit, dict or list, optional
+        A catalogue name, a prior file, an earlier fit, or distributions by parameter: a Dirichlet on `alpha`. The
+        default is nrc-2015.
+    prior_weight : float, default 1
+        Scales how much evidence the prior is worth, and keeps its means.
+    defence : dict, optional
+        The fraction of some causes' events that a defence would remove, such as ``{"design": 0.5}``.
+
+    Examples
+    --------
+    >>> fit = ccf.CauseAlpha().fit(ccf.example("causes"), seed=1)
+    >>> shares = fit.summary().filter(like="cause_share", axis=0)
+    >>> round(float(shares["mean"].sum()), 6)
+    1.0
+    """
 
     name = "cause-alpha"
     defence: dict[str, float]
@@ -305,6 +296,8 @@ def model_of(spec: Specification) -> Any:
 
 
 def as_specification(model: Model | str) -> Specification:
+    if isinstance(model, type) and issubclass(model, Model):
+        raise InputError(f"{model.__name__} is a class of models. Make one, as {model.__name__}().")
     if not isinstance(model, Model | str):
         raise InputError(f"A model is a name or one such as AlphaFactor(); got {type(model).__name__}.")
     return specify(model) if isinstance(model, str) else model.spec

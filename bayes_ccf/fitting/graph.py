@@ -22,6 +22,14 @@ def is_built_in(graph: Any) -> bool:
     return _variables_as_built.get(graph) == tuple(graph.named_vars)
 
 
+def check_has_one_graph(impact: str) -> None:
+    if impact == "hypotheses":
+        raise InputError(
+            "'hypotheses' mixes the posteriors of many data sets, so it is no single PyMC model. "
+            'Use fit(), or `impact="average"`.'
+        )
+
+
 class GraphPriors:
     """The `priors` of a model's `build` in a PyMC graph. It adds each variable when it is first asked for."""
 

@@ -30,6 +30,12 @@ from bayes_ccf.version import __version__
 
 _NOISY_MEAN = 0.1
 _MOST_SHARES_SHOWN = 8
+_FEWEST_DRAWS_IN_A_TAIL = 10
+
+
+def _percentile_name(probability: float) -> str:
+    """Such as p05, p95 and p97.5."""
+    return f"p{round(100 * probability, 8):02.10g}"
 
 
 @cache
@@ -82,14 +88,18 @@ class Posterior:
     def labelled(self) -> dict[str, Array]:
         return dict(names.labelled(self.draws, self.model.coords))
 
+    @property
+    def _has_closed_forms(self) -> bool:
+        is_exact = len(self.sample.data_sets) == 1 and self.settings.method in ("auto", "exact")
+        return is_exact and isinstance(self.model, BoundModel)
+
     @cached_property
     def _closed(self) -> closed_forms.Statistics:
         """The statistics that are known better than the draws give them."""
         closed: closed_forms.Statistics = {}
-        is_exact = len(self.sample.data_sets) == 1 and self.settings.method in ("auto", "exact")
-        if is_exact and isinstance(self.model, BoundModel):
-            closed = closed_forms.of_model(self.model)
-            closed |= {label: {"mean": mean} for label, mean in self.model.exact_means(self.sample).items()}
+        if self._has_closed_forms:
+            closed = closed_forms.of_model(self.bound)
+            closed |= {label: {"mean": mean} for label, mean in self.bound.exact_means(self.sample).items()}
         return closed | closed_forms.system_means(self.draws, closed)
 
     @cached_property
@@ -101,6 +111,28 @@ class Posterior:
         """The statistics, with maximum likelihood beside them."""
         mle = self.model.estimate().values
         return self.statistics.assign(mle=[mle.get(label, np.nan) for label in self.statistics.index])
+
+    def table_at(self, level: float) -> tuple[pd.DataFrame, list[str]]:
+        """The table with the central interval of this probability, and a caution if too few draws lie beyond it."""
+        tail = (1 - level) / 2
+        levels = np.array([tail, 0.5, 1 - tail])
+        closed = closed_forms.of_model(self.bound, levels) if self._has_closed_forms else {}
+        table = self.table.copy()
+        ends = []
+        for label, draws in self.labelled().items():
+            if "p05" in closed.get(label, {}):
+                ends.append([closed[label]["p05"], closed[label]["p95"]])
+            else:
+                ends.append(np.quantile(draws, [tail, 1 - tail]) if np.isfinite(draws).all() else [np.nan, np.nan])
+        table[["p05", "p95"]] = np.array(ends)
+        table = table.rename(columns={"p05": _percentile_name(tail), "p95": _percentile_name(1 - tail)})
+        beyond = tail * self.diagnostics.min_ess
+        if beyond >= _FEWEST_DRAWS_IN_A_TAIL:
+            return table, []
+        return table, [
+            f"Only about {beyond:.2g} effective draws lie beyond each end of this interval, so the ends that have no "
+            "closed form are rough. Fit again with more `draws=`."
+        ]
 
     def compact(self) -> "Posterior":
         """Keep the summary, and let go of draws that can be derived again."""
@@ -114,7 +146,7 @@ class Posterior:
         if label is None:
             preferred = (f"{name}[{self.size}]" for name in ("average_at_least", "at_least", "Q", "alpha"))
             return next(name for name in preferred if name in known)
-        if label not in known:
+        if not isinstance(label, str) or label not in known:
             raise unknown("quantity", label, known)
         return label
 

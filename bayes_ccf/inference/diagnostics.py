@@ -1,6 +1,7 @@
 """Whether a sample can be trusted."""
 
 from dataclasses import asdict, dataclass, field
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,31 @@ MIN_ESS = 400
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """`min_ess` is the least bulk or tail effective sample size, and `max_r_hat` is None for exact draws.
+    """Whether a fit's draws can be trusted, and how much its answer owes to the prior.
 
-    `prior_share` says, by parameter, how much of the answer comes from the prior. `prior_conflict`
-    holds the prior predictive tail probability of each statistic of the data. `prior_part` says, for each
-    reported quantity, how much of what is known of it comes from the prior and not from observed events.
+    Attributes
+    ----------
+    ok : bool
+        Whether the sampler passed every check. Exact draws always do.
+    method : str
+        How the draws were made.
+    divergences, retries : int
+        NUTS's divergent transitions, and how often the sampler was run again with more effort.
+    min_ess : float
+        The least bulk or tail effective sample size.
+    max_r_hat : float or None
+        The largest R-hat. It is None for exact draws.
+    prior_share : dict
+        By parameter, how much of the answer comes from the prior.
+    prior_part : dict
+        By reported quantity, how much of what is known of it comes from the prior, and not from observed events.
+    prior_conflict : dict
+        The prior predictive tail probability of each statistic of the data. A small one means that they disagree.
+
+    Examples
+    --------
+    >>> print(ccf.AlphaFactor().fit(ccf.Evidence.from_counts([46, 3, 1]), seed=1).diagnostics)
+    Exact draws: no sampler was needed.
     """
 
     method: str
@@ -61,6 +82,24 @@ class Diagnostics:
         if self.method == "nuts":
             return f"NUTS {verdict} its diagnostics: {self.divergences} divergences, {figures}."
         return f"The population sampler {verdict} its diagnostics: {figures}."
+
+    def _repr_html_(self) -> str:
+        colour = "" if self.ok else ' style="color: #b00020"'
+        lines = [f"<p{colour}><b>{escape(str(self))}</b></p>"]
+        if self.failures:
+            lines.append(f"<p{colour}>It failed on: {escape('; '.join(self.failures))}. Do not use its numbers.</p>")
+        if self.retries:
+            lines.append(f"<p>Runs repeated with more effort: {self.retries}.</p>")
+        lines.append(_html_table("Share of the answer that comes from the prior", self.prior_share, "{:.0%}"))
+        lines.append(_html_table("The prior's chance of data this far out", self.prior_conflict, "{:.3g}"))
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(lines)}</div>'
+
+
+def _html_table(heading: str, figures: dict[str, float], number_format: str) -> str:
+    rows = "".join(
+        f"<tr><th>{escape(name)}</th><td>{number_format.format(figure)}</td></tr>" for name, figure in figures.items()
+    )
+    return f'<table><thead><tr><th colspan="2">{escape(heading)}</th></tr></thead>{rows}</table>' if rows else ""
 
 
 def mixing(chains: Draws) -> tuple[float, float]:
