@@ -293,13 +293,14 @@ class TreeResult:
         >>> result.plot().savefig("tree.png")
         """
         from bayes_ccf.output import tree_plots
+        from bayes_ccf.output.canvas import showable
 
         conditions = "; ".join(tree_tables.conditions(self.record.tree))
         named = self._named(top)
         if named is None:
             summary = tree_tables.summary(self.record.quantified, detailed_only=True)
-            return tree_plots.plot_tops(summary, conditions, self.ok, ax)
-        return tree_plots.plot_top(named, conditions, self.ok, ax)
+            return showable(tree_plots.plot_tops(summary, conditions, self.ok, ax))
+        return showable(tree_plots.plot_top(named, conditions, self.ok, ax))
 
     @cached_property
     def idata(self) -> "xr.DataTree":

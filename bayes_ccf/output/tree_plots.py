@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from bayes_ccf.errors import InputError
-from bayes_ccf.output.canvas import BLUE, GREY, ORANGE, canvas, legend
+from bayes_ccf.output.canvas import BLUE, GREY, ORANGE, canvas, check_axes, legend
 from bayes_ccf.output.text import printable
 from bayes_ccf.trees.model import PER_YEAR, PROBABILITY
 from bayes_ccf.trees.results import Top
@@ -45,8 +45,7 @@ def _rows(axes: Any, labels: Iterable[object]) -> Any:
 
 def _figure_of(axes: Any, ok: bool) -> Figure:
     """The figure of axes that the user gave."""
-    if not isinstance(axes, Axes):
-        raise InputError(f"`ax=` takes one matplotlib Axes; got {type(axes).__name__}.")
+    check_axes(axes)
     if not ok:
         axes.set_title("FAILED DIAGNOSTICS", color="red")
     return axes.figure.figure
