@@ -6,12 +6,13 @@ import numpy as np
 from scipy import special
 
 from bayes_ccf.fitting.bound.base import BoundModel
-from bayes_ccf.formulas.arrays import Array, Draws
+from bayes_ccf.formulas.arrays import Array, Draws, ratio
 from bayes_ccf.likelihoods.mapped import MappedCounts
 
 CONFLICT_TAIL = 0.025
 _BELIED_TAIL = 0.001
 _PRIOR_DRAWS = 2000
+_SHARE = "multiple failures among all events"
 
 
 class _Statistic(NamedTuple):
@@ -67,6 +68,9 @@ def _prior_statistics(model: BoundModel) -> dict[str, _Statistic]:
         statistics["events"] = _Statistic(counts.events, total, np.inf)
     elif trials != seen.sum():
         statistics["single failures"] = _Statistic(seen[0], expected[:, 0], trials)
+    if trials != seen.sum() and seen.any():  # A wide prior on the scale would hide a conflict in the shares.
+        share = ratio(expected[:, 1:].sum(axis=1), expected.sum(axis=1))
+        statistics[_SHARE] = _Statistic(seen[1:].sum(), share * seen.sum(), seen.sum())
     # An improper prior predicts nothing.
     return {name: statistic for name, statistic in statistics.items() if np.isfinite(statistic.expected).all()}
 
@@ -81,7 +85,8 @@ def prior_conflict(model: BoundModel) -> tuple[dict[str, float], list[str]]:
     for name, statistic in _prior_statistics(model).items():
         low, high = tails(*statistic)
         nearer_tails[name] = tail = high if model.is_vague and name != "events" else min(low, high)
-        if tail < CONFLICT_TAIL:
+        # The share is a second look at the multiple failures, so it must be the more surprising.
+        if tail < (_BELIED_TAIL if name == _SHARE else CONFLICT_TAIL):
             probability = f"{tail:.2g}" if tail > 1e-3 else "below 0.001"
             surprises.append(
                 f"{name}, {statistic.seen:.4g} against {statistic.expected.mean():.3g} expected "

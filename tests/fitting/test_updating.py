@@ -127,3 +127,11 @@ def test_pooled_bfr_against_importance_sampling():
     for label, values in {"lambda": own[1], "p": p, "fleet_mu": means[1]}.items():
         assert_mean(fit.draws()[label], weight @ values, rounding=3 * np.sqrt(weight @ weight))
     assert len(fit.plants()) == 4 and fit.check().ok
+
+
+def test_a_wide_prior_on_q_total_does_not_hide_a_conflict_in_the_shares():
+    prior = ccf.Prior.load("nrc-2020/ALL-MDP-FS").including({"Q_total": ccf.Gamma.from_quantiles(p05=1e-4, p95=1e-2)})
+    evidence = ccf.Evidence.from_counts([40, 10, 4, 2], demands=3000, testing="non-staggered")
+    fit = ccf.BinomialFailureRate(prior=prior).fit(evidence, draws=400, seed=1)
+    assert fit.diagnostics.prior_conflict["multiple failures among all events"] < 1e-3
+    assert "among all events, 16 against" in " ".join(fit.warnings)
