@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from bayes_ccf.analyses.quantify import quantify
     from bayes_ccf.api.analyses import estimator_study
     from bayes_ccf.api.batch import fit_by
-    from bayes_ccf.api.comparing import compare
+    from bayes_ccf.api.comparing import average, compare
     from bayes_ccf.api.fit import Fit, load
     from bayes_ccf.api.models import (
         AlphaFactor,
@@ -38,9 +38,9 @@ if TYPE_CHECKING:
 __all__ = [
     "AlphaFactor", "BasicParameter", "Beta", "BetaFactor", "BinomialFailureRate", "CCFWarning", "CauseAlpha",
     "CommonLoad", "Dirichlet", "Estimate", "Evidence", "FaultTree", "Fit", "Gamma", "GeneralizedBinomial",
-    "InputError", "LogNormal", "MultipleGreekLetter", "Prior", "RhoFactor", "Study", "__version__", "compare",
-    "estimator_study", "example", "fit_by", "imprecise_bounds", "list_priors", "load", "quantify", "read",
-    "sensitivity", "sweep",
+    "InputError", "LogNormal", "MultipleGreekLetter", "Prior", "RhoFactor", "Study", "__version__", "average",
+    "compare", "estimator_study", "example", "fit_by", "imprecise_bounds", "list_priors", "load", "quantify",
+    "read", "sensitivity", "sweep",
 ]  # fmt: skip
 
 # Imported on first use, so that the command starts quickly.
@@ -60,7 +60,7 @@ _HOMES = {
     "api.models": "AlphaFactor BasicParameter BetaFactor BinomialFailureRate CauseAlpha CommonLoad "
     "GeneralizedBinomial MultipleGreekLetter RhoFactor",
     "api.analyses": "estimator_study",
-    "api.comparing": "compare",
+    "api.comparing": "average compare",
     "api.sensitivity": "sensitivity sweep",
     "api.study": "Study",
     "api.tree": "FaultTree",

@@ -1,29 +1,26 @@
-"""The variations on a fit that a sensitivity study tries. Each is a plain fit, with one thing changed."""
+"""A variation on a fit. Each is a plain fit, with one thing changed."""
 
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayes_ccf.errors import InputError, check_choice, check_number, unknown
-from bayes_ccf.evidence.events import Cause
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.evidence.words import scheme_named
 from bayes_ccf.fitting.posterior import Posterior, sampled
-from bayes_ccf.fitting.settings import IMPACTS, Settings
-from bayes_ccf.fitting.setup import resolve
-from bayes_ccf.formulas.exposure import HOURS, NON_STAGGERED, STAGGERED
-from bayes_ccf.priors.distributions import Dirichlet, LogNormal, Scalar
-from bayes_ccf.priors.entries import members
-from bayes_ccf.priors.prior import Prior, as_prior
-from bayes_ccf.specification import Specification
+from bayes_ccf.fitting.settings import POOLINGS, Settings
+from bayes_ccf.fitting.setup import bind, resolve
+from bayes_ccf.models.base import HETEROGENEITY, KAPPA
+from bayes_ccf.models.table import definition_named
+from bayes_ccf.priors.distributions import Scalar
+from bayes_ccf.priors.prior import Prior
+from bayes_ccf.specification import Specification, specify
 
+NO_POOLING = "none"
+"""As a value of a sweep over the pooling: one plant's data alone."""
 _SCALE_KEYS = ("Q_total", "event_rate")
 _FLEET_AND_CAUSE_KEYS = ("kappa", "heterogeneity", "cause")
-_PRIOR_FIELD = re.compile(r"(\w+)\.(\w+)(?:\[([0-9]+)\])?")
 
 
 @dataclass(frozen=True)
@@ -35,14 +32,15 @@ class Case:
     spec: Specification
     evidence: Evidence
     settings: Settings
-    prior: Prior = field(default_factory=lambda: Prior.load("jeffreys"))
+    prior: Prior
     """The base fit's prior as it was used, with its defaults and its weight."""
 
     @classmethod
     def of(cls, fit: Posterior) -> "Case":
         """The fit, as the analyst asked for it."""
         spec = replace(fit.spec, group_size=fit.size)
-        return cls("base", "base", spec, fit.evidence, fit.stated_settings, fit.bound.prior)
+        of_fleet = {one.name: one.default for one in (KAPPA, HETEROGENEITY) if one.name in fit.bound.variables}
+        return cls("base", "base", spec, fit.evidence, fit.stated_settings, fit.bound.prior.filled(of_fleet))
 
     def in_one_step(self) -> "Case":
         """The same fit, with the events that its prior carries among the evidence, and its Q_total looked up."""
@@ -52,14 +50,25 @@ class Case:
         return replace(self, spec=spec, evidence=replace(evidence, table_prior=None), settings=settings)
 
     def changed(self, factor: str, name: Any, **changes: Any) -> "Case":
+        """With other arguments, under another factor and name."""
         return replace(self, factor=factor, name=name, **changes)
 
+    def named(self, factor: str, name: Any) -> "Case":
+        """The same fit, as it is to be listed."""
+        return self.changed(factor, name)
+
+    def check(self) -> None:
+        """Refuse what its fit would, without any sampling."""
+        bind(self.spec, self.evidence, self.settings)
+
     def fitted(self) -> Posterior:
+        """Its posterior, without the checks of the prior and the data."""
         return sampled(self.spec, self.evidence, self.settings)
 
-    def with_weight(self, factor: str, name: Any, weight: float) -> "Case":
-        weight = check_number("The prior weight", weight, 1e-6, 1e9)
-        return replace(self, factor=factor, name=name, spec=replace(self.spec, prior_weight=weight))
+    def with_weight(self, weight: float) -> "Case":
+        """With this weight on the prior, in place of the fit's."""
+        checked = check_number("The prior weight", weight, 1e-6, 1e9)
+        return self.changed("prior_weight", weight, spec=replace(self.spec, prior_weight=checked))
 
     def with_rival(self, rival: Prior) -> "Case":
         """Another prior for the factors leaves the analyst's priors on the scale and on the fleet as they are."""
@@ -89,41 +98,96 @@ class Case:
         spec = self.in_one_step().spec
         stated = spec.prior.weighted(spec.prior_weight).parameters if spec.prior else {}
         entries = {**stated, **self.prior.parameters}
+        if key not in self.prior.parameters and key in (KAPPA.name, HETEROGENEITY.name):
+            raise InputError(
+                f'This fit has no {key}. It says how plants differ, in a fit with `pooling="partial"`: kappa for the '
+                "factors, and heterogeneity for rates that an exposure gives."
+            )
         if key not in entries:
             raise unknown("parameter of this prior", key, entries)
         return entries[key]
 
-    def retested(self, factor: str, testing: str) -> "Case":
+    def retested(self, testing: str) -> "Case":
         """Under that scheme, with as many tests of single components."""
         whole = self.in_one_step()
         scheme = scheme_named(testing)
         if scheme is None or scheme == whole.evidence.testing:
-            return whole.changed(factor, testing)
-        return whole.changed(factor, testing, evidence=whole.evidence.retested(scheme, self.spec.size_needed()))
+            return whole.named("testing scheme", testing)
+        evidence = whole.evidence.retested(scheme, self.spec.size_needed())
+        return whole.changed("testing scheme", testing, evidence=evidence)
 
-    def along(self, over: str, value: Any) -> "Case":
-        """The case at one value of a sweep."""
-        if over == "prior":
-            return self.with_rival(as_prior(value))
-        if over == "prior_weight":
-            return self.with_weight(over, value, value)
-        if over == "rho":
-            whole = self.in_one_step()
-            return whole.changed(over, value, evidence=whole.evidence.assuming(rho=value))
-        if over == "testing":
-            return self.retested(over, value)
-        match = _PRIOR_FIELD.fullmatch(over)
-        if not match:
-            raise InputError(
-                f"Cannot sweep over '{over}'. Give prior, prior_weight, rho, or a prior parameter such as "
-                "p.a, beta.error_factor, alpha.strength or alpha.concentration[2]."
-            )
-        key, attribute, position = match.groups()
-        entry = self.prior_entry(key)
-        if key in ("alpha", "phi"):
-            entry = Prior({key: entry}).dirichlet(key, self.spec.size_needed())
-        changed = _with_field(key, entry, attribute, position, check_number(over, value))
-        return self.with_entries(over, value, {key: changed})
+    def assuming(self, name: Any, **mapping: float) -> "Case":
+        """With another `rho` or `rho_cap` for mapping events up."""
+        whole = self.in_one_step()
+        return whole.changed("mapping rho", name, evidence=whole.evidence.assuming(**mapping))
+
+    def with_impact(self, impact: str) -> "Case":
+        """With another treatment of uncertain events."""
+        whole = self.in_one_step()
+        return whole.changed("impact treatment", impact, settings=_for_any_sampler(whole.settings, impact=impact))
+
+    def with_window(self, days: int) -> "Case":
+        """With a log's records joined over so many days."""
+        if self.evidence.window is None:
+            raise InputError(f"A window joins the records of a failure log, and {self.evidence.source} is none.")
+        return self.changed("window", days, evidence=self.evidence.assuming(window=days))
+
+    def with_trend(self, trend: bool) -> "Case":
+        """With or without a trend in time."""
+        settings = _for_any_sampler(self.settings, trend=trend, at=self.settings.at if trend else None)
+        return self.changed("trend", trend, settings=settings)
+
+    def with_q_total(self, q_total: Any) -> "Case":
+        """With this `q_total`. A distribution or an entry is updated if the fit's was, and a number never is."""
+        can_be_updated = isinstance(q_total, Scalar | str | dict)
+        settings = replace(
+            self.settings,
+            q_total=q_total,
+            update_q_total=self.settings.update_q_total and can_be_updated,
+            q_total_name="",
+            window="",
+        )
+        return self.changed("Q_total", str(q_total) if can_be_updated else q_total, settings=settings)
+
+    def given_q_total(self) -> Scalar | float | None:
+        """The Q_total that the analyst gave, if it is not updated."""
+        q_total: Scalar | float | None = self.in_one_step().settings.q_total
+        return q_total
+
+    def with_given_q_total(self, factor: str, name: Any, q_total: Scalar | float) -> "Case":
+        """With other numbers for that Q_total. A generic rate still covers the same part of the mission."""
+        whole = self.in_one_step()
+        return whole.changed(factor, name, settings=replace(whole.settings, q_total=q_total))
+
+    def with_model(self, model: Specification | str) -> "Case":
+        """With another model. One that is only named takes this fit's prior, weight and those options that it has."""
+        if isinstance(model, str):
+            options = {key: value for key, value in self.spec.options.items() if key in definition_named(model).options}
+            spec = specify(model, self.spec.group_size, self.spec.prior, self.spec.prior_weight, **options)
+            name = spec.name
+        elif isinstance(model, Specification):
+            spec = replace(model, group_size=model.group_size or self.spec.group_size)
+            name = f"{spec.name}, prior {spec.prior.label}" if spec.prior else spec.name
+        else:
+            raise InputError(f"A model is a name or one such as AlphaFactor(); got {type(model).__name__}.")
+        return self.changed("model", name, spec=spec, settings=_for_any_sampler(self.settings))
+
+    def with_pooling(self, pooling: str) -> "Case":
+        """With all plants as one ("complete"), as a fleet ("partial"), or with the fit's own plant alone ("none")."""
+        check_choice("pooling", pooling, (*POOLINGS, NO_POOLING))
+        if pooling == NO_POOLING and self.settings.plant is None:
+            raise InputError("With no pooling, a fit is of one plant alone. Start from a fit that has a `plant=`.")
+        settings = _for_any_sampler(
+            self.settings,
+            pooling="partial" if pooling == "partial" else "complete",
+            plant=None if pooling == "complete" else self.settings.plant,
+        )
+        return self.changed("pooling", pooling, settings=settings)
+
+
+def _for_any_sampler(settings: Settings, **changes: Any) -> Settings:
+    """The changed settings. Where the fit was asked to be exact, its variation may not be able to."""
+    return replace(settings, method="auto" if settings.method == "exact" else settings.method, **changes)
 
 
 def _parts_kept_beside(rival: Prior, stated: Prior | None, has_scale: bool) -> dict[str, Any]:
@@ -137,112 +201,16 @@ def _parts_kept_beside(rival: Prior, stated: Prior | None, has_scale: bool) -> d
     return {key: entry for key, entry in stated.parameters.items() if key in keys}
 
 
-def _with_field(key: str, entry: Any, attribute: str, position: str | None, value: float) -> Any:
-    """A prior's entry with one field changed: in every member, or in the one at `position`."""
-    if isinstance(entry, Dirichlet):
-        if check_choice(f"field of '{key}'", attribute, ("strength", "concentration")) == "strength":
-            return entry.weighted(value / entry.strength)
-        concentration = list(entry.concentration)
-        for index in _positions(key, len(concentration), position):
-            concentration[index] = value
-        return Dirichlet(concentration)
-    distributions = list(members(entry))
-    for index in _positions(key, len(distributions), position):
-        distributions[index] = _distribution_with_field(key, distributions[index], attribute, value)
-    return distributions if isinstance(entry, tuple) else distributions[0]
-
-
-def _distribution_with_field(key: str, distribution: Scalar, attribute: str, value: float) -> Scalar:
-    if isinstance(distribution, LogNormal) and attribute == "median":
-        return LogNormal.from_median(value, distribution.error_factor)
-    check_choice(f"field of '{key}'", attribute, list(vars(distribution)))
-    return replace(distribution, **{attribute: value})  # type: ignore[arg-type]
-
-
-def _positions(key: str, count: int, position: str | None) -> Sequence[int]:
-    if position is None:
-        return range(count)
-    if not 1 <= int(position) <= count:
-        raise InputError(f"'{key}' has positions 1 to {count}; got {position}.")
-    return [int(position) - 1]
-
-
 def tidy(factor: str, name: Any, table: pd.DataFrame, ok: bool) -> pd.DataFrame:
+    """A summary as rows of a sensitivity table."""
     rows = table.rename_axis("quantity").reset_index().assign(factor=factor, case=name, ok=ok)
     return rows[["factor", "case", "quantity", *table.columns, "ok"]]
 
 
 def run_case(case: Case) -> pd.DataFrame | InputError:
+    """The case's rows, or the reason why it cannot be fitted."""
     try:
         fit = case.fitted()
     except InputError as error:
         return error
     return tidy(case.factor, case.name, fit.statistics, fit.diagnostics.ok)
-
-
-def rivals(base: Case, fit: Posterior) -> list[Case]:
-    """The other priors that a sensitivity study tries, unless it is told which."""
-    cases = [base.with_rival(prior) for prior in fit.bound.rival_priors()]
-    for entries in fit.bound.rival_entries():
-        name = ", ".join(f"{key} ~ {entry}" for key, entry in entries.items())
-        cases.append(base.with_entries("prior", name, entries))
-    return cases
-
-
-def assumptions(base: Case, fit: Posterior) -> Iterator[Case]:
-    """The other testing scheme, the other treatments of uncertain events, and other ways to map events up."""
-    whole = base.in_one_step()
-    evidence = whole.evidence
-    settings = whole.settings
-    if (evidence.testing or evidence.unit == HOURS) and settings.schedule != STAGGERED:
-        other = NON_STAGGERED if evidence.testing == STAGGERED else STAGGERED
-        yield base.retested("testing scheme", other)
-    if len(fit.model.likelihood.tally.uncertain):
-        for impact in IMPACTS:
-            if impact != settings.impact and (impact, settings.pooling) != ("likelihood", "partial"):
-                treated = replace(settings, impact=impact, method=settings.method.replace("exact", "auto"))
-                yield whole.changed("impact treatment", impact, settings=treated)
-    events = evidence.events
-    is_shock = ~np.isin(events.part_cause, (Cause.INDEPENDENT, Cause.LETHAL))
-    if fit.model.maps_events and (events.size[events.part_event[is_shock]] < fit.size).any():
-        for rho in (0.2, 0.8):
-            yield whole.changed("mapping rho", f"rho = {rho}", evidence=evidence.assuming(rho=rho))
-        if evidence.rho_cap < 1:
-            yield whole.changed("mapping rho", "no cap on rho", evidence=evidence.assuming(rho_cap=1))
-
-
-def events_left_out(base: Case, fit: Posterior, most: int) -> tuple[Sequence[Case], int]:
-    """One case for each kind of event, the largest multiplicities first; and how many kinds there are."""
-    whole = base.in_one_step()
-    if len(whole.evidence.records):
-        return _records_left_out(whole, most), len(whole.evidence.records)
-    events = whole.evidence.events
-    kinds: dict[tuple[float, float], list[int]] = {}
-    signatures = fit.model.likelihood.tally.event_signature
-    for index in np.argsort(-events.total_by_event(events.part_order**2.0), kind="stable"):
-        if signatures[index] and events.count[index]:
-            kinds.setdefault((signatures[index], min(events.count[index], 1)), []).append(index)
-    cases = []
-    for first, *alike in list(kinds.values())[:most]:
-        count = events.count.copy()
-        count[first] = max(count[first] - 1, 0)
-        name = " ".join(filter(None, (events.plant[first], events.label(first))))
-        if count[first]:
-            name = f"one of {name}"
-        if alike:
-            name += f" (or {len(alike)} like it)"
-        fewer = replace(whole.evidence, events=replace(events, count=count))
-        cases.append(whole.changed("event left out", name, evidence=fewer))
-    return cases, len(kinds)
-
-
-def _records_left_out(base: Case, most: int) -> list[Case]:
-    records = base.evidence.records
-    demands, failures, _ = records.T
-    cases = []
-    for index in np.argsort(-failures / demands)[:most]:
-        fewer = records.copy()
-        fewer[index, 2] = max(fewer[index, 2] - 1, 0)
-        name = f"{failures[index]:g} of {demands[index]:g}"
-        cases.append(base.changed("event left out", name, evidence=replace(base.evidence, records=fewer)))
-    return cases

@@ -21,7 +21,7 @@ def _smoothed(log_density: Array, power: float) -> tuple[Array, bool]:
 
     if np.ptp(log_density) < 1e-9:
         return np.full(len(log_density), 1 / len(log_density)), True
-    logs, pareto_k = array_stats.psislw((1 - power) * log_density)  # it takes the negative of the log weights
+    logs, pareto_k = array_stats.psislw((1 - power) * log_density)  # It takes the negative of the log weights.
     return softmax(logs), bool(pareto_k <= 0.7)
 
 
@@ -33,36 +33,45 @@ def _diagnosis(prior: float, likelihood: float) -> str:
 
 def power_scaling(fit: Posterior, quantity: str) -> tuple[list[pd.DataFrame], pd.DataFrame]:
     """The summaries under each power, and ArviZ's sensitivity of the leading quantities."""
-    from arviz_stats.base import array_stats
+    parameters = fit.sample.parameters
+    kernels = [variable.log_kernel(parameters[name]) for name, variable in fit.model.variables.items()]
+    log_densities = {"prior": np.sum(kernels, axis=0), "likelihood": fit.bound.log_likelihood(parameters)}
+    varying = {label: draws for label, draws in fit.labelled().items() if fit.statistics["sd"][label] > 0}
+    leading = dict.fromkeys([*fit.leading()[:_MOST_DIAGNOSED], quantity])
+    diagnosed = {label: varying[label] for label in leading if label in varying and names.base(label) != "n"}
+    return _summaries(fit, varying, log_densities), _sensitivities(diagnosed, log_densities)
 
-    roots, base = fit.sample.parameters, fit.statistics
-    kernels = [law.log_kernel(roots[name]) for name, law in fit.model.variables.items()]
-    logs = {"prior": np.sum(kernels, axis=0), "likelihood": fit.bound.log_likelihood(roots)}
-    weights = {(part, power): _smoothed(logs[part], power) for part in logs for power in POWERS}
-    rows: dict[tuple[str, float], dict[str, list[float]]] = {key: {} for key in weights}
-    varying = {label: draws for label, draws in fit.labelled().items() if base["sd"][label] > 0}
+
+def _summaries(fit: Posterior, varying: dict[str, Array], log_densities: dict[str, Array]) -> list[pd.DataFrame]:
+    """For each part and power, the statistics of every result that varies."""
+    weighted = {(part, power): _smoothed(logs, power) for part, logs in log_densities.items() for power in POWERS}
+    rows: dict[tuple[str, float], dict[str, list[float]]] = {case: {} for case in weighted}
     for label, draws in varying.items():
         order = np.argsort(draws)
         # The ratio to the plain draws' mean takes most of the Monte Carlo error out.
-        scale = base["mean"][label] / draws.mean()
-        for key, (weight, _) in weights.items():
-            mean = weight @ draws
-            percentiles = np.interp(LEVELS, np.cumsum(weight[order]), draws[order])
-            rows[key][label] = [mean * scale, mean * scale * (weight @ (draws / mean - 1) ** 2) ** 0.5, *percentiles]
-    tables = [
-        tidy(f"power of the {part}", f"power {power}", table, weights[part, power][1] and fit.diagnostics.ok)
-        for (part, power), found in rows.items()
-        if len(table := pd.DataFrame.from_dict(found, orient="index", columns=COLUMNS))
-    ]
+        correction = fit.statistics["mean"][label] / draws.mean()
+        for case, (weights, _) in weighted.items():
+            mean = weights @ draws
+            relative_sd = (weights @ (draws / mean - 1) ** 2) ** 0.5
+            percentiles = np.interp(LEVELS, np.cumsum(weights[order]), draws[order])
+            rows[case][label] = [mean * correction, mean * correction * relative_sd, *percentiles]
+    tables = []
+    for (part, power), (_, is_reliable) in weighted.items():
+        if varying:
+            table = pd.DataFrame.from_dict(rows[part, power], orient="index", columns=COLUMNS)
+            tables.append(tidy(f"power of the {part}", f"power {power}", table, is_reliable and fit.diagnostics.ok))
+    return tables
 
-    near = {part: [_smoothed(logs[part], (1 + _DELTA) ** sign)[0] for sign in (-1, 1)] for part in logs}
-    diagnosed = {}
-    for label in dict.fromkeys([*fit.leading()[:_MOST_DIAGNOSED], quantity]):
-        if label in varying and names.base(label) != "n":
-            draws = varying[label][None] / varying[label].max()
-            powers = {"lower_alpha": 1 / (1 + _DELTA), "upper_alpha": 1 + _DELTA}
-            sense = [
-                float(array_stats.power_scale_sense(draws, w[0][None], w[1][None], **powers)) for w in near.values()
-            ]
-            diagnosed[label] = (*sense, _diagnosis(*sense))
-    return tables, pd.DataFrame.from_dict(diagnosed, orient="index", columns=["prior", "likelihood", "diagnosis"])
+
+def _sensitivities(results: dict[str, Array], log_densities: dict[str, Array]) -> pd.DataFrame:
+    """For each result, how fast its distribution changes with the power of the prior, and of the likelihood."""
+    from arviz_stats.base import array_stats
+
+    powers = {"lower_alpha": 1 / (1 + _DELTA), "upper_alpha": 1 + _DELTA}
+    near_one = [[_smoothed(logs, power)[0][None] for power in powers.values()] for logs in log_densities.values()]
+    rows = {}
+    for label, draws in results.items():
+        scaled = draws[None] / draws.max()
+        to_prior, to_likelihood = (float(array_stats.power_scale_sense(scaled, *pair, **powers)) for pair in near_one)
+        rows[label] = (to_prior, to_likelihood, _diagnosis(to_prior, to_likelihood))
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "likelihood", "diagnosis"])

@@ -1,6 +1,5 @@
 """A whole study: many groups, and the fault tree that they are in."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -8,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_ccf.api.arguments import check_flag, check_path
 from bayes_ccf.api.fit import Fit
-from bayes_ccf.errors import InputError, Note, listing, warn_all
+from bayes_ccf.errors import Note, listing, warn_all
 from bayes_ccf.files import PathLike
 from bayes_ccf.output import study_results, tree_tables
 from bayes_ccf.seeds import Seed, check_seed
@@ -68,9 +68,7 @@ class Study:
         >>> ccf.Study.read(ccf.Study.new("demo")).title
         'Emergency cooling (made-up plant and data)'
         """
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"A study is read from the path of its file; got {type(path).__name__}.")
-        return cls(read_plan(path))
+        return cls(read_plan(check_path("A study file", path)))
 
     @staticmethod
     def new(
@@ -104,7 +102,7 @@ class Study:
         """
         trees = list(tree) if isinstance(tree, Sequence) and not isinstance(tree, str) else [tree]
         tops = [top] if isinstance(top, str) else top
-        return write_new(folder, trees, tops, events)[0]
+        return write_new(check_path("The folder", folder), trees, tops, events)[0]
 
     def run(
         self,
@@ -154,7 +152,7 @@ class Study:
         >>> result.ok
         True
         """
-        earlier = None if against is None else changes.read_results(against)
+        earlier = None if against is None else changes.read_results(check_path("`against=`", against))
         if earlier and seed is None and self.record.seed is None:
             seed = earlier["seed"]
         plan = assessed(self.record, failed=failed, working=working, out_of_service=out_of_service, duration=duration)
@@ -325,7 +323,7 @@ class StudyResult:
         """
         from bayes_ccf.output.study_report import write_study_report
 
-        write_study_report(path, self.record.groups, self.record, self.changes)
+        write_study_report(check_path("The report", path), self.record.groups, self.record, self.changes)
 
     def save(self, folder: PathLike, *, save_fits: bool = False, progress: bool | None = None) -> list[Path]:
         """Write the report, the tables, the new values of the basic events and the model.
@@ -352,7 +350,8 @@ class StudyResult:
         """
         from bayes_ccf.output.study_files import save
 
-        saved = save(self.record, self.to_dict(), folder, save_fits, None, progress)
+        check_path("The folder", folder)
+        saved = save(self.record, self.to_dict(), folder, check_flag("save_fits", save_fits), None, progress)
         warn_all([*saved.faults, *saved.notes, *saved.import_messages])
         return saved.paths
 

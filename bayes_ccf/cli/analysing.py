@@ -68,7 +68,15 @@ def quantify(
 
 def _sweeps(texts: list[str]) -> dict[str, Any]:
     named = by_name("--sweep", texts, "prior_weight=0.1,1,10")
-    return {name.replace("-", "_"): numbers("--sweep", values) for name, values in named.items()}
+    return {name.replace("-", "_"): _sweep_values(values) for name, values in named.items()}
+
+
+def _sweep_values(text: str) -> list[Any]:
+    """Numbers, or names such as those of models and of catalogue entries. A sweep over q_total may have both."""
+    words = [word.strip() for word in text.split(",")]
+    if not any(word[:1].isalpha() for word in words):
+        return list(numbers("--sweep", text) or ())
+    return [word if word[:1].isalpha() else options.number(word, "--sweep") for word in words]
 
 
 def sensitivity(
@@ -79,7 +87,7 @@ def sensitivity(
     prior_weight: options.PriorWeight = 1,
     quantity: Annotated[str | None, Option(help="The result to rank by. By default, that all fail.")] = None,
     strength: Annotated[str | None, Option(help="LO,HI: the strengths for the imprecise bounds.")] = None,
-    sweep: Annotated[list[str] | None, Option(help="Such as prior_weight=0.1,10 or p.a=1,4. Repeatable.")] = None,
+    sweep: Annotated[list[str] | None, Option(help="Such as q_total=1e-3,3e-3, model=beta,bfr or p.a=1,4.")] = None,
     quick: Annotated[bool, Option("--quick", help="Leave out the slowest cases.")] = False,
     shape: Shape,
     reading: Reading,

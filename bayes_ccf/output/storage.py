@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_ccf.analyses.averaging import Average, AveragedModel
 from bayes_ccf.errors import InputError, Note
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike, buffered, note_input
@@ -28,6 +29,7 @@ from bayes_ccf.specification import Specification, specify
 
 FORMAT = 3
 _MARK = "bayes_ccf_format"
+_PART = "part_{}"
 
 
 def _prior_record(prior: Prior | None) -> dict[str, Any] | None:
@@ -47,6 +49,7 @@ def _record(fit: Posterior) -> dict[str, Any]:
             "prior_weight": spec.prior_weight,
         },
         "model_options": dict(spec.options),
+        "model_weights": fit.model.model_weights.tolist() if isinstance(fit.model, AveragedModel) else None,
         "prior_given": _prior_record(spec.prior),
         "prior_used": _prior_record(fit.model.prior),
         "group_size": fit.size,
@@ -67,7 +70,8 @@ def _record(fit: Posterior) -> dict[str, Any]:
     }
 
 
-def save(fit: Posterior, path: PathLike) -> None:
+def _as_tree(fit: Posterior) -> xr.DataTree:
+    """An average holds each of its parts whole, as a group that is laid out like the file."""
     sample = fit.sample
     arrays = {
         "record": np.frombuffer(json.dumps(_record(fit)).encode(), dtype=np.uint8),
@@ -82,9 +86,17 @@ def save(fit: Posterior, path: PathLike) -> None:
     tree = xr.DataTree.from_dict(stored_groups(fit))
     tree["bayes_ccf"] = xr.Dataset({name: ([f"{name}_{i}" for i in range(a.ndim)], a) for name, a in arrays.items()})
     tree.attrs = {_MARK: FORMAT, "title": fit.heading().encode(errors="replace").decode().replace("\0", "")}
+    if isinstance(fit.model, AveragedModel):
+        for number, part in enumerate(fit.model.parts, 1):
+            tree[_PART.format(number)] = _as_tree(part)
+    return tree
+
+
+def save(fit: Posterior, path: PathLike) -> None:
+    tree = _as_tree(fit)
     encoding = {
         node.path: {name: {"fletcher32": True, "zlib": True, "complevel": 1} for name in node.data_vars}
-        for node in tree.children.values()
+        for node in tree.descendants
     }
     with buffered(path) as stream:
         tree.to_netcdf(stream, engine="h5netcdf", encoding=encoding)
@@ -129,14 +141,20 @@ def _restored(tree: xr.DataTree) -> Posterior:
     sample = Sample(parameters, state["data_sets"].values, state["data_set_of_draw"].values, stats)
     draws = {name: flat("posterior", name) for name in record["quantities"]}
     evidence = Evidence.from_dict(record["evidence"])
-    spec, model = _model(record, evidence, parameters)
+    model: FittedModel
+    if weights := record.get("model_weights"):
+        parts = [_restored(tree.children[_PART.format(number)]) for number in range(1, len(weights) + 1)]
+        model = AveragedModel(parts, weights)
+        spec = model.spec
+    else:
+        spec, model = _model(record, evidence, parameters)
     if version < 3:
         sample = replace(sample, data_sets=_with_recorded_events(sample.data_sets, model))
         parameters |= _parameters_added_since(model, parameters, draws)
         record["warnings"] += _corrected_since(model)
     diagnostics = Diagnostics(**record["diagnostics"])
     messages = _with_notes_marked(record["sampling_warnings"], record)
-    fit = Posterior(
+    fit = (Average if weights else Posterior)(
         spec,
         evidence,
         _stated_settings(record, spec, model),

@@ -3,13 +3,14 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from bayes_ccf.analyses.averaging import average
 from bayes_ccf.errors import InputError, Note
 from bayes_ccf.fitting import posterior
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.seeds import derived_seed
 from bayes_ccf.study import sharing
-from bayes_ccf.study.plan import GroupPlan
+from bayes_ccf.study.plan import GroupPlan, Job
 from bayes_ccf.study.sharing import SharedEntry
 from bayes_ccf.study.wording import error_for_study
 
@@ -30,9 +31,19 @@ def fit_group(group: GroupPlan, seed: int, draws: int) -> GroupFit:
         raise InputError(*group.job.faults)
     spec, evidence, settings = group.job
     group_seed = derived_seed(seed if settings.seed is None else settings.seed, "group", group.name)
-    fit = posterior.fit(spec, evidence, replace(settings, seed=group_seed, draws=settings.draws or draws))
-    shared = sharing.entries(fit.bound, sharing.origins(fit))
+    settings = replace(settings, seed=group_seed, draws=settings.draws or draws)
+    models = [_fit_model((one, evidence, settings), seed) for one in (spec, *group.other_models)]
+    fit = models[0].fit
+    if group.other_models:
+        fit = average([model.fit for model in models], group.options.get("model_weights"))
     fit.messages = [*fit.messages, *group.warnings, *map(Note, group.notes)]
+    shared = {part: entry for model in reversed(models) for part, entry in model.shared.items()}
+    return GroupFit(fit, shared)
+
+
+def _fit_model(job: Job, seed: int) -> GroupFit:
+    fit = posterior.fit(*job)
+    shared = sharing.entries(fit.bound, sharing.origins(fit))
     if shared:
         fit = replace(fit, sample=sharing.shared_sample(fit, shared, len(fit.sample), seed))
     return GroupFit(fit, shared)

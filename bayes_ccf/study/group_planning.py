@@ -2,18 +2,20 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
+from bayes_ccf.analyses.averaging import checked_weights
 from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED, Evidence
 from bayes_ccf.evidence.merging import is_absent, no_evidence
 from bayes_ccf.fitting import setup
+from bayes_ccf.fitting.bound.factors import DEFAULT_PRIOR
+from bayes_ccf.fitting.bound.trend_limits import why_no_trend
 from bayes_ccf.fitting.scale import generic_q_total
 from bayes_ccf.fitting.settings import OPTIONS, Settings
 from bayes_ccf.models.table import definition_named
 from bayes_ccf.priors.distributions import LogNormal
 from bayes_ccf.priors.prior import Prior
-from bayes_ccf.specification import specify
+from bayes_ccf.specification import Specification, specify
 from bayes_ccf.study import keys
 from bayes_ccf.study.document import Section, StudyFile
 from bayes_ccf.study.inputs import InputCache
@@ -75,7 +77,11 @@ class GroupPlanner:
             options.drop_defaults(*_EXPOSURES)
         if "test_interval" not in options:
             options.drop_defaults("schedule", "target")
-        taken = definition_named(options.get("model") or "alpha").options
+        if not options.get("trend"):
+            options.drop_defaults("at")
+        if "model" in options.stated and defaults.values.get("model") != options.get("model"):
+            options.drop_defaults("model_weights")
+        taken = {option for model in options.models for option in definition_named(model).options}
         options.drop_defaults(*(key for key, name in _MODEL_OPTIONS.items() if name not in taken))
         return options
 
@@ -154,9 +160,11 @@ class GroupPlanner:
         tree = self.tree if group.members else None
         scale = Scale(group, options, prior, entry, evidence, tree)
         scale.settle()
-        job = self._job(options.values, prior, evidence)
+        specs = _specifications(options, prior, evidence)
+        job = (specs[0], evidence, self._settings(options, specs, evidence))
         if is_absent(evidence):
-            self._check_generic(options, job)
+            self._check_generic(options, specs, evidence, job[2])
+        group = replace(group, other_models=tuple(specs[1:]))
         if tree and not (evidence.testing or evidence.unit or len(evidence.records)):
             raise InputError(SCHEME_NEEDED)
         if group.size is None and (size := _size_of(job)):
@@ -172,32 +180,58 @@ class GroupPlanner:
             )
         return replace(group, job=job, warnings=tuple(all_for_study(scale.warnings)), notes=tuple(all_for_study(notes)))
 
-    def _check_generic(self, options: GroupOptions, job: Job) -> None:
+    def _check_generic(
+        self, options: GroupOptions, specs: list[Specification], evidence: Evidence, settings: Settings
+    ) -> None:
         """With no data, whatever stops a fit is the study file's fault. Groups with the same options share a check."""
         key = repr([pair for pair in options.values.items() if pair[0] not in (*keys.WITHOUT_DEFAULT, "note")])
         if key not in self._checked_options:
-            setup.bind(*job)
+            for spec in specs:
+                setup.bind(spec, evidence, settings)
             self._checked_options.add(key)
 
-    def _job(self, options: dict[str, Any], prior: Prior | None, evidence: Evidence) -> Job:
-        settings = {key: options[key] for key in OPTIONS if key in options}
-        q_total = settings.get("q_total")
+    def _settings(self, options: GroupOptions, specs: list[Specification], evidence: Evidence) -> Settings:
+        """A default trend passes by a group that cannot have one."""
+        stated = {key: options.get(key) for key in OPTIONS if key in options}
+        q_total = stated.get("q_total")
         if "q_error_factor" in options:
             if not isinstance(q_total, float):
                 raise InputError("q_error_factor needs a mean. Give q_total a number.")
-            settings["q_total"] = LogNormal(mean=q_total, error_factor=options["q_error_factor"])
+            stated["q_total"] = LogNormal(mean=q_total, error_factor=options.get("q_error_factor"))
         elif isinstance(q_total, str):
-            settings["q_total"] = self.cache.entry(q_total)
-        spec = specify(
-            options.get("model", "alpha"),
-            options.get("group_size"),
-            prior,
-            options.get("prior_weight", 1),
-            shells=options.get("shells"),
-            defence=options.get("defence"),
-            lethal=False if options.get("no_lethal") else None,
-        )
-        return spec, evidence, Settings(**settings)
+            stated["q_total"] = self.cache.entry(q_total)
+        settings = Settings(**stated)
+        is_by_default = settings.trend and options.stated.isdisjoint(("trend", "at"))
+        if is_by_default and any(why_no_trend(spec, evidence, settings) for spec in specs):
+            options.drop_defaults("trend", "at")
+            return replace(settings, trend=False, at=None)
+        return settings
+
+
+def _specifications(options: GroupOptions, prior: Prior | None, evidence: Evidence) -> list[Specification]:
+    """The group's model, or each that it averages. Those take one prior, and each the options that it has."""
+    definitions = [definition_named(model) for model in options.models]
+    is_average = len(definitions) > 1
+    if is_average:
+        checked_weights(options.get("model_weights"), len(definitions))
+    elif "model_weights" in options:
+        raise InputError('`model_weights=` is for an average. Give several models, as model = ["alpha", "bfr"].')
+    stated = {
+        "shells": options.get("shells"),
+        "defence": options.get("defence"),
+        "lethal": False if options.get("no_lethal") else None,
+    }
+    taken = {option for definition in definitions for option in definition.options}
+    specs = []
+    for definition in definitions:
+        its_prior = prior
+        if is_average and prior is None and not evidence.table_prior and definition.family.matches_alpha:
+            its_prior = Prior.load(DEFAULT_PRIOR)  # The models of factors take this one by default.
+        # An option that no model has is passed on, to be refused.
+        its_options = {key: value for key, value in stated.items() if key in definition.options or key not in taken}
+        weight = options.values.get("prior_weight", 1)
+        specs.append(specify(definition.name, options.get("group_size"), its_prior, weight, **its_options))
+    return specs
 
 
 def _size_of(job: Job) -> int | None:

@@ -29,7 +29,7 @@ def hand_figure(fit: Posterior) -> HandFigure | None:
     is_updated = evidence.exposure and fit.settings.q_total is None and not len(evidence.records)
     if not (is_updated and evidence.unit and isinstance(prior, Scalar) and is_proper(prior)):
         return None
-    if fit.settings.pooling == "partial":
+    if fit.settings.pooling == "partial" or fit.settings.trend:  # The hand figure pools all plants and all years.
         return None
     failures, exposure = evidence.component_totals(fit.size)
     assert exposure is not None

@@ -5,7 +5,6 @@ from bayes_ccf.fitting.settings import IMPACTS, METHODS, POOLINGS
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS
 from bayes_ccf.formulas.periodic import SCHEDULES
 from bayes_ccf.limits import MAX_CELLS, MAX_GROUP_SIZE
-from bayes_ccf.models.table import definition_named
 from bayes_ccf.specification import MOST_SHELLS
 from bayes_ccf.study import values
 from bayes_ccf.study.values import FLAG, NAMES, TEXT, ValueKind, check_text
@@ -46,7 +45,8 @@ GROUP = {
     "fails": values.whole(1, MAX_GROUP_SIZE),
     "voting": values.VOTING,
     "common_only": FLAG,
-    "model": ValueKind(lambda value: definition_named(check_text(value)).name),
+    "model": values.MODELS,
+    "model_weights": values.WEIGHTS,
     "prior": values.PRIOR,
     "prior_weight": values.number(1e-6, 1e9, above=False),
     "testing": ValueKind(lambda value: scheme_named(check_text(value))),
@@ -61,6 +61,8 @@ GROUP = {
     "impact": values.choice("impact treatment", IMPACTS),
     "pooling": values.choice("pooling", POOLINGS),
     "plant": TEXT,
+    "trend": FLAG,
+    "at": values.number(above=False),
     "method": values.choice("method", METHODS),
     "no_lethal": FLAG,
     "shells": values.whole(1, MOST_SHELLS),

@@ -22,6 +22,12 @@ class GroupOptions:
         """The value of a key, or None."""
         return self.values.get(key)
 
+    @property
+    def models(self) -> list[str]:
+        """The name of the group's model, or of each that it averages."""
+        model = self.values.get("model", "alpha")
+        return [model] if isinstance(model, str) else model
+
     def drop_defaults(self, *keys: str) -> None:
         """Let the defaults for these keys pass this group by."""
         for key in set(keys) - self.stated:

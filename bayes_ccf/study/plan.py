@@ -12,9 +12,9 @@ import pandas as pd
 
 from bayes_ccf.errors import InputError
 from bayes_ccf.evidence.evidence import Evidence
-from bayes_ccf.fitting.bound.base import Specification
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas import systems
+from bayes_ccf.specification import Specification
 from bayes_ccf.trees.binding import Assessment
 from bayes_ccf.trees.groups import Group
 from bayes_ccf.trees.model import Model
@@ -68,6 +68,8 @@ class GroupPlan:
     fails: int | None = None
     """How many members must fail for the group to be lost. None means all."""
     common_only: bool = False
+    other_models: tuple[Specification, ...] = ()
+    """If there are any, the group's fit is the average of the job's model and these."""
     log: GroupLog | None = None
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()

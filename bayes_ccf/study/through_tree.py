@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.study import sharing, variations
+from bayes_ccf.study.group_draws import drawn_group, model_fits
 from bayes_ccf.study.outcome import Coverage, Run, TreeRun
 from bayes_ccf.study.plan import Plan, TreePlan
 from bayes_ccf.study.wording import named_groups
@@ -84,19 +85,18 @@ def _without_unfitted(tree: CompiledTree, run: Run) -> tuple[CompiledTree, list[
 
 def _drawn_groups(run: Run, fits: Mapping[str, Posterior]) -> list[Group]:
     """The tree's groups with their draws, in which each shared generic entry has the same value row by row."""
-    in_common = sharing.users({name: run.shared[name] for name in fits})
+    models = {name: model_fits(fit) for name, fit in fits.items()}
+    entries = {
+        name: {entry.key: entry for model in of_group for entry in model.shared.values()}
+        for name, of_group in models.items()
+    }
+    source_names = {key: users.name for key, users in sharing.users(entries).items()}
     groups = []
     for group in run.plan.bound:
-        if group.name not in fits:
-            groups.append(group.stand_in())
-            continue
-        fit = fits[group.name]
-        shared = run.shared[group.name]
-        sample = fit.sample
-        if len(sample) != run.draws:
-            sample = sharing.shared_sample(fit, shared, run.draws, run.groups.seed)
-        sources = {in_common[entry.key].name: entry for entry in shared.values() if entry.key in in_common}
-        groups.append(sharing.on_tree(group.stand_in(), fit, sample, sources))
+        drawn = group.stand_in()
+        if group.name in fits:
+            drawn = drawn_group(drawn, fits[group.name], models[group.name], run.draws, run.groups.seed, source_names)
+        groups.append(drawn)
     return groups
 
 

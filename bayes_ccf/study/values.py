@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from bayes_ccf.errors import InputError, check_choice, check_number, check_whole
+from bayes_ccf.errors import InputError, check_choice, check_number, check_numbers, check_whole
 from bayes_ccf.limits import MAX_GROUP_SIZE, MAX_NUMBER
+from bayes_ccf.models.table import definition_named
 from bayes_ccf.priors.entries import entry_from
 from bayes_ccf.study.toml_text import parse_toml
 from bayes_ccf.tables.names import tidy
@@ -116,6 +117,20 @@ def _with_numbers(value: Any, key: str = "") -> Any:
     return value
 
 
+def _check_models(value: Any) -> str | list[str]:
+    """One model's name, or the names of several to average."""
+    names = [definition_named(name).name for name in _check_names(value)]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f'It takes a model, or different ones to average, such as ["alpha", "bfr"]; got {value!r}.')
+    return names if len(names) > 1 else names[0]
+
+
+def _parse_weights(text: str, numbers: NumberReader) -> Any:
+    """Numbers that semicolons part may have decimal commas."""
+    words = re.split(";" if ";" in text else ",", text.strip("[]"))
+    return [_parse_probability(word.strip(), numbers) for word in words]
+
+
 def _check_voting(value: Any) -> str:
     voting = _VOTING.fullmatch(check_text(value))
     if not voting or not 1 <= int(voting[1]) <= int(voting[2]) <= MAX_GROUP_SIZE or int(voting[2]) < 2:
@@ -169,6 +184,8 @@ NAME = ValueKind(_check_name)
 NAMES = ValueKind(_check_names, _parse_names)
 NAME_LISTS = ValueKind(_check_name_lists, _parse_name_lists)
 FLAG = ValueKind(_check_flag)
+MODELS = ValueKind(_check_models, _parse_names)
+WEIGHTS = ValueKind(lambda value: check_numbers("the weights", value, high=MAX_NUMBER), _parse_weights)
 VOTING = ValueKind(_check_voting)
 PRIOR = ValueKind(_check_prior, _parse_inline)
 Q_TOTAL = ValueKind(_check_q_total, _parse_q_total, is_numeric=True)

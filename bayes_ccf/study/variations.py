@@ -1,22 +1,23 @@
-"""A study's tops under other assumptions: rival priors, the other test scheme, and a wider window for its log.
+"""A study's tops under other assumptions: rival priors, the other test scheme, a wider window, and no trend.
 
 A case changes one assumption in every group that it suits, fits those groups again, and puts their draws through the
 diagrams that are already built.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from bayes_ccf.analyses import cases
+from bayes_ccf.analyses import cases, usual_cases
+from bayes_ccf.analyses.averaging import parts_of
 from bayes_ccf.errors import InputError, listing
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.inference.summary import COLUMNS, statistics
-from bayes_ccf.priors.prior import Prior
 from bayes_ccf.study import sharing
+from bayes_ccf.study.group_draws import ModelFit, drawn_group, model_fits
 from bayes_ccf.study.outcome import Run
 from bayes_ccf.study.plan import GroupPlan
 from bayes_ccf.study.wording import for_study
@@ -27,15 +28,15 @@ from bayes_ccf.trees.quantify import Quantified, quantify
 
 AS_STATED = "As stated"
 OTHER_SCHEME = "The other test scheme"
-_WIDER_WINDOW_DAYS = 31
-WIDER_WINDOW = f"A window of {_WIDER_WINDOW_DAYS} days"
+WIDER_WINDOW = f"A window of {usual_cases.WIDER_WINDOW_DAYS} days"
+NO_TREND = "No trend"
 _MOST_RIVALS = 8
 _EVENTS_FOR_A_VAGUE_PRIOR = 5
 """For each member of the group. Jeffreys' prior adds half an event for each, which is then a tenth of the data."""
 _TABLE_COLUMNS = ["top", "case", "groups_changed", *COLUMNS, "point", "ratio", "ok", "fault"]
 
-Refits = dict[str, cases.Case]
-"""The fits that one case makes again, by group name."""
+Refits = dict[str, dict[int, cases.Case]]
+"""The fits that one case makes again: by group name, and by the model's place among those that the group averages."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +59,11 @@ def under_other_assumptions(
     """Every top of `tree` in each case. A case that cannot be fitted is marked, and the others are kept."""
     fits = {group.name: run.groups.fits[group.name] for group in groups if group.name in run.groups.fits}
     refits_by_title, notes = _prior_cases(fits, stated)
-    refits_by_title[OTHER_SCHEME] = _scheme_case(fits)
-    refits_by_title[WIDER_WINDOW] = _window_case(fits, run.plan.groups)
+    refits_by_title[OTHER_SCHEME] = _in_every_fit(fits, usual_cases.other_scheme)
+    refits_by_title[WIDER_WINDOW] = _in_every_fit(fits, usual_cases.wider_window)
+    refits_by_title[NO_TREND] = _in_every_fit(
+        fits, lambda base: base.with_trend(False) if base.settings.trend else None
+    )
     seed = run.groups.seed
     rows = _rows(AS_STATED, 0, stated, stated, tree)
     warnings = []
@@ -86,10 +90,10 @@ def _prior_cases(fits: Mapping[str, Posterior], stated: Quantified) -> tuple[dic
     """
     refits_by_title: dict[str, Refits] = {}
     for name, fit in fits.items():
-        base = cases.Case.of(fit)
-        for rival in fit.bound.rival_priors():
-            if _is_credible(rival, fit):
-                refits_by_title.setdefault(f"Prior {rival.label}", {})[name] = base.with_rival(rival)
+        for number, part in enumerate(parts_of(fit)):
+            for case in usual_cases.rivals(cases.Case.of(part), part):
+                if _is_credible(case, part):
+                    refits_by_title.setdefault(f"Prior {case.name}", {}).setdefault(name, {})[number] = case
     shares = pd.DataFrame([top.contributions["share"].abs() for top in stated.tops.values() if len(top.contributions)])
 
     def largest_share(title: str) -> float:
@@ -102,7 +106,7 @@ def _prior_cases(fits: Mapping[str, Posterior], stated: Quantified) -> tuple[dic
     return {title: refits_by_title[title] for title in sorted(ranked[:_MOST_RIVALS])}, notes
 
 
-def _is_credible(rival: Prior, fit: Posterior) -> bool:
+def _is_credible(rival: cases.Case, fit: Posterior) -> bool:
     """Whether an analyst might choose this prior. Nobody takes a vague one for a group with few events or none.
 
     With no data, Jeffreys' prior says that half the failures of a pair are common-cause ones.
@@ -112,40 +116,31 @@ def _is_credible(rival: Prior, fit: Posterior) -> bool:
     return not is_vague or cells.by_order(cells.seen).sum() >= _EVENTS_FOR_A_VAGUE_PRIOR * fit.size
 
 
-def _scheme_case(fits: Mapping[str, Posterior]) -> Refits:
-    refits = {}
+def _in_every_fit(fits: Mapping[str, Posterior], vary: Callable[[cases.Case], cases.Case | None]) -> Refits:
+    """One variation, in all the fits that have it."""
+    refits: Refits = {}
     for name, fit in fits.items():
-        case = next(cases.assumptions(cases.Case.of(fit), fit), None)
-        if case is not None and case.factor == "testing scheme":
-            refits[name] = case
+        for number, part in enumerate(parts_of(fit)):
+            if case := vary(cases.Case.of(part)):
+                refits.setdefault(name, {})[number] = case
     return refits
 
 
-def _window_case(fits: Mapping[str, Posterior], plans: Mapping[str, GroupPlan]) -> Refits:
-    """The groups whose counts change if records that are up to a month apart are one event."""
-    refits = {}
-    for name, fit in fits.items():
-        log = plans[name].log
-        if log is None or log.window >= _WIDER_WINDOW_DAYS or not len(log.near_misses):
-            continue
-        base = cases.Case.of(fit)
-        joined = base.evidence.assuming(window=_WIDER_WINDOW_DAYS)
-        if len(joined.events) != len(base.evidence.events):
-            refits[name] = base.changed("window", WIDER_WINDOW, evidence=joined)
-    return refits
-
-
-def _refit(group: GroupPlan, base: Posterior, case: cases.Case, seed: int, draws: int) -> Group | InputError:
+def _refit(
+    group: GroupPlan, base: Posterior, varied: dict[int, cases.Case], seed: int, draws: int
+) -> Group | InputError:
     """One group under a case, with the same draws of the generic entries that the case leaves alone."""
     try:
-        fit = case.fitted()
-        if fit.failure:
-            return InputError(*fit.failure)
-        origins = sharing.origins(base)
-        if case.factor == "prior":
-            origins[sharing.SHAPE] = case.name
-        sample = sharing.shared_sample(fit, sharing.entries(fit.bound, origins), draws, seed)
-        return sharing.on_tree(group.stand_in(), fit, sample, {})
+        models = model_fits(base)
+        for number, case in varied.items():
+            fit = case.fitted()
+            if fit.failure:
+                return InputError(*fit.failure)
+            origins = sharing.origins(models[number].fit)
+            if case.factor == "prior":
+                origins[sharing.SHAPE] = case.name
+            models[number] = ModelFit(fit, sharing.entries(fit.bound, origins))
+        return drawn_group(group.stand_in(), base, models, draws, seed, {})
     except InputError as error:
         return error
     except Exception as error:  # Whatever befalls one case, the study's own result is kept.

@@ -41,3 +41,23 @@ def test_the_command_compares_all_seven(cli):
     found = cli("compare @staggered --seed 1 --json").json
     assert len(found["models"]) == 7 and found["models"]["beta"]["status"] == "cannot produce the data"
     assert "cannot tell" in cli("compare @staggered --model alpha --model bfr --seed 1").out
+
+
+def test_fits_are_scored_as_their_models_are(table):
+    path = table("group_size,n1,n2,n3,testing\n3,30,2,1,staggered\n")
+    evidence = ccf.read(path)
+    models = {"generic": ccf.AlphaFactor(prior="nrc-2015"), "vague": ccf.AlphaFactor(prior="jeffreys")}
+    fits = {name: model.fit(evidence, q_total=1e-3, seed=1) for name, model in models.items()}
+    of_models = ccf.compare(path, models, q_total=1e-3, seed=1)
+    assert ccf.compare(fits).table.equals(of_models.table) and "generic" in of_models._repr_html_()
+    mixed = ccf.compare(evidence, [fits["generic"], models["vague"]], q_total=1e-3, seed=1)
+    assert sorted(mixed.table["elpd"]) == sorted(of_models.table["elpd"])
+    other = models["vague"].fit(ccf.Evidence.from_counts([30, 2, 0], testing="staggered"), seed=1)
+    for arguments, message in (
+        (([fits["generic"], other],), "same data"),
+        (([30, 2, 1],), "from_counts"),
+        ((evidence, "alpha"), "as a list"),
+        (([fits["generic"], ccf.average(fits)],), "known only by its draws"),
+    ):
+        with pytest.raises(ccf.InputError, match=message):
+            ccf.compare(*arguments)

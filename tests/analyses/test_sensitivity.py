@@ -18,7 +18,7 @@ def top_mean(a, n):
 
 
 def test_each_case_is_the_conjugate_answer(fit):
-    study = ccf.sensitivity(fit, "alpha[3]", priors=["jeffreys"], strength=(2, 50))
+    study = ccf.sensitivity(fit, "alpha[3]", priors=["jeffreys"], strength=(2, 50), quick=True)
     means = study.table.query("quantity == 'alpha[3]'").set_index(["factor", "case"])["mean"]
     assert means["prior", "jeffreys"] == near(top_mean(0.5, N))
     assert means["prior weight", "weight 2"] == near(top_mean(2 * A, N))
@@ -27,12 +27,12 @@ def test_each_case_is_the_conjugate_answer(fit):
     assert means["power of the prior", "power 1.25"] == near(top_mean(1.25 * A, N), 0.015)
     assert means["power of the likelihood", "power 0.8"] == near(top_mean(A, 0.8 * N), 0.015)
     assert study.verdict.startswith("The event left out matters most: with 'n3'")
-    moving = study.ranking().drop(index="testing scheme")  # alpha does not depend on it, so it gets no empty bar
+    moving = study.ranking().drop(index=["testing scheme", "Q_total"])  # These leave alpha alone, so they get no bar.
     assert [label.get_text() for label in study.plot().axes[0].get_yticklabels()] == list(moving.index)
 
 
 def test_the_scheme_moves_q_but_not_alpha(fit):
-    study = ccf.sensitivity(fit)
+    study = ccf.sensitivity(fit, quick=True)
     assert study.quantity == "at_least[3]" and 2 < study.ranking()["effect"]["testing scheme"] < 3
     assert study.ranking("alpha[3]")["effect"]["testing scheme"] == near(1)
 
@@ -42,7 +42,7 @@ def test_assumptions_about_uncertain_and_mapped_events():
     treatment = ccf.sensitivity(fit).ranking().loc["impact treatment"]
     assert (treatment["low_case"], treatment["low"]) == ("likelihood", near(0.0031213, 0.15))
     mapped = ccf.AlphaFactor(4, "nrc-2015").fit(ccf.read(ccf.example("diesels")), seed=1)
-    assert ccf.sensitivity(mapped).ranking()["high_case"]["mapping rho"] == "no cap on rho"
+    assert ccf.sensitivity(mapped, quick=True).ranking()["high_case"]["mapping rho"] == "no cap on rho"
 
 
 @pytest.mark.parametrize(
@@ -64,9 +64,9 @@ def test_a_whole_study_of_a_sampled_model(name, request):
 
 
 def test_the_command_gives_the_published_bounds(cli, tmp_path):
-    found = cli("sensitivity @sparse --prior @sparse_prior --strength 1,10 --seed 1 --json").json
+    found = cli("sensitivity @sparse --prior @sparse_prior --strength 1,10 --quick --seed 1 --json").json
     assert found["values"]["alpha[3]"] == near([0.015 / 37, 0.15 / 46])
-    assert "matters most" in cli("sensitivity @staggered --out study --sweep prior_weight=0.1,10").out
+    assert "matters most" in cli("sensitivity @staggered --quick --out study --sweep prior_weight=0.1,10").out
     assert "prior_weight" in set(pd.read_csv("study/sensitivity.csv")["factor"])
     assert (tmp_path / "study/tornado.png").read_bytes().startswith(b"\x89PNG")
 

@@ -155,3 +155,15 @@ def test_the_walkthrough_s_figures_are_the_example_s(tmp_path):
     for start, values in figures.items():
         line = next(line for line in page.splitlines() if line.startswith(start))
         assert list(map(float, re.findall(r"[\d.]+e-\d+", line))) == near(list(values), 0.06)
+
+
+def test_a_trend_is_a_key_and_as_a_default_passes_by_a_group_without_dates(tmp_path):
+    data = str(ccf.example("by_year"))
+    groups = {"dated": {"members": ["A", "B"], "data": data, "at": 2018}, "generic": {"group_size": 2}}
+    defaults = {"testing": "non-staggered", "prior": "nrc-2015", "trend": True}
+    result = run_study(tmp_path, groups, draws=4000, defaults=defaults)
+    assert result.fits["dated"].summary().loc["trend[multiple]", "mean"] == near(1.39, 0.03)
+    assert result.fits["dated"].record.settings.at == 2018 and not result.fits["generic"].record.settings.trend
+    cases = result.sensitivity().set_index("case")["mean"]
+    assert cases[variations.NO_TREND] < 0.6 * cases[variations.AS_STATED]
+    result.save(tmp_path / "out")
