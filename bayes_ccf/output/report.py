@@ -131,6 +131,12 @@ def _causes(fit: Posterior) -> pd.DataFrame | None:
     return causes[:MOST_ROWS] if fit.model.evidence.plants else causes[:MOST_ROWS].drop(columns="plant")
 
 
+def _plants(fit: Posterior) -> pd.DataFrame | None:
+    """Only one model's partial pooling has a posterior for each plant."""
+    plants = _or_reason(questions.plants, fit) if fit.settings.pooling == "partial" else None
+    return None if isinstance(plants, str) else plants
+
+
 def _tables(fit: Posterior) -> dict[str, pd.DataFrame]:
     """The summary's rows, dealt out to the sections that show them."""
     labels = fit.table.index
@@ -156,7 +162,7 @@ def _images(fit: Posterior, check: Any, study: Any, plants: pd.DataFrame | None,
     if fit.spec.definition.family is Family.SHELLS:
         figures["shells"] = plots.plot_shells(fit)
     if fit.settings.trend:
-        figures["trend"] = trend_plot.plot_trend(fit)
+        figures["trend"] = _or_reason(trend_plot.plot_trend, fit)
     if plants is not None:
         figures["plants"] = plots.plot_plants(plants, ok)
     if tests is not None:
@@ -173,7 +179,7 @@ def write_report(fit: Posterior, path: PathLike, with_sensitivity: bool, progres
         if with_sensitivity:
             study = _or_reason(sensitivity.sensitivity, fit, quick=True, progress=progress)
         check = _or_reason(checks.check, fit)
-        plants = questions.plants(fit) if fit.settings.pooling == "partial" else None
+        plants = _plants(fit)
         tests = periodic.of_fit(fit) if fit.settings.test_interval else None
         page = render(
             "report.html",

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ccf.analyses import periodic
+from bayes_ccf.analyses.averaging import part_names, parts_of
 from bayes_ccf.analyses.batch import Groups
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.output import study_results, units
@@ -64,7 +65,7 @@ def _facts(name: str, fit: Posterior, run: Run | None) -> list[tuple[str, str]]:
         "Replaces": ", ".join(options.get("replaces", ())),
         "Data": evidence if evidence == "none" else f"{evidence}, from {fit.evidence.source}",
         "Impact": settings.impact != "average" and f"Uncertain events are treated by '{settings.impact}'.",
-        "Prior": _prior_used(fit),
+        "Prior": ". ".join(dict.fromkeys(map(_prior_used, parts_of(fit)))),
         "Q_total": settings.q_total and f"{settings.q_total} ({units.of_scale(fit)}), not updated",
         "By hand": run and _hand_figure(run, name),
         "Diagnostics": " ".join(fit.footing()),
@@ -111,7 +112,7 @@ def card(number: int, name: str, fit: Posterior, run: Run | None) -> Card:
         "name": name,
         "size": fit.size,
         "fails": int(label.partition("[")[2].rstrip("]")),
-        "model": fit.spec.definition.name,
+        "model": " + ".join(part_names(parts_of(fit))),
         "part": fit.diagnostics.prior_part.get(label),
         "flags": distinct(review.flags(fit, label)),
         "heading": fit.heading(),
@@ -127,7 +128,7 @@ def card(number: int, name: str, fit: Posterior, run: Run | None) -> Card:
 
 def trend_plots(groups: Groups, run: Run | None) -> dict[str, str]:
     """An image for each group with a trend. Plots are slow, so of many groups only those with most effect get one."""
-    with_trend = [name for name, fit in groups.fits.items() if fit.settings.trend]
+    with_trend = [name for name, fit in groups.fits.items() if fit.settings.trend and len(parts_of(fit)) == 1]
     if not with_trend:
         return {}
     from bayes_ccf.output.canvas import as_image
