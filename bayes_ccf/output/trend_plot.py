@@ -17,6 +17,8 @@ from bayes_ccf.output.canvas import BLUE, GREY, ORANGE, canvas, legend
 _DRAWS = 2000
 _POINTS_ON_CURVE = 40
 _MOST_LABELLED = 20
+_HEADROOM = 5
+"""A period with little exposure can lie far above the band. Past so many times its top, it is off the scale."""
 
 
 def plot_trend(fit: Posterior) -> Figure:
@@ -31,6 +33,10 @@ def plot_trend(fit: Posterior) -> Figure:
     observed = by_kind(counts.observed_basic_events() * factors.sets_containing_one(fit.size))
     events = by_kind(counts.by_block(counts.tally.mean))
 
+    points_label = "each period alone"
+    if len(times) <= _MOST_LABELLED:
+        points_label += ", with its mapped events" if counts.recorded.is_mapped else ", with its events"
+
     title = "One component's failures over time"
     if not counts.gives_scale:
         title += ", on the record's scale (the results use the given Q_total)"
@@ -39,8 +45,8 @@ def plot_trend(fit: Posterior) -> Figure:
     upper.remove()
     panels = grid.subplots(sharex=True)
     for index, (kind, axes) in enumerate(zip(KINDS, panels)):
-        _draw_rate(axes, years, rates[..., index])
-        _draw_periods(axes, times, observed[:, index], events[:, index], counts.recorded.is_mapped)
+        ceiling = _HEADROOM * _draw_rate(axes, years, rates[..., index])
+        _draw_periods(axes, times, observed[:, index], events[:, index], ceiling, points_label)
         axes.axvline(model.year, color=GREY, linestyle=":", label=f"results are for {model.year:g}")
         axes.set_title(_caption(fit, kind), fontsize=10, loc="left")
         axes.set_ylabel("per hour" if model.is_rate else "per demand")
@@ -66,18 +72,23 @@ def _caption(fit: Posterior, kind: str) -> str:
     )
 
 
-def _draw_rate(axes: Any, years: Array, draws: Array) -> None:
+def _draw_rate(axes: Any, years: Array, draws: Array) -> float:
+    """Gives the top of the band."""
     low, high = np.quantile(draws, [0.05, 0.95], axis=0)
     axes.plot(years, draws.mean(axis=0), color=BLUE, label="mean")
     axes.fill_between(years, low, high, color=BLUE, alpha=0.18, linewidth=0, label="5% to 95%")
+    return float(high.max())
 
 
-def _draw_periods(axes: Any, times: Array, rates: Array, events: Array, are_mapped: bool) -> None:
-    is_labelled = len(times) <= _MOST_LABELLED
-    label = "each period alone"
-    if is_labelled:
-        label += ", with its mapped events" if are_mapped else ", with its events"
-        for time, rate, number in zip(times, rates, events):
-            text = f"{number:.0f}" if number >= 100 else f"{round(number, 1):g}"
-            axes.annotate(text, (time, rate), (4, 4), textcoords="offset points", fontsize=8, color=ORANGE)
-    axes.plot(times, rates, "o", color=ORANGE, markeredgecolor="white", clip_on=False, zorder=3, label=label)
+def _draw_periods(axes: Any, times: Array, rates: Array, events: Array, ceiling: float, label: str) -> None:
+    is_off_scale = rates > ceiling
+    heights = np.minimum(rates, ceiling)
+    style = {"color": ORANGE, "markeredgecolor": "white", "clip_on": False, "zorder": 3}
+    axes.plot(times[~is_off_scale], heights[~is_off_scale], "o", label=label, **style)
+    if is_off_scale.any():
+        axes.plot(times[is_off_scale], heights[is_off_scale], "^", markersize=9, **style)
+    if len(times) > _MOST_LABELLED:
+        return
+    for time, height, number in zip(times, heights, events):
+        text = f"{number:.0f}" if number >= 100 else f"{round(number, 1):g}"
+        axes.annotate(text, (time, height), (4, 4), textcoords="offset points", fontsize=8, color=ORANGE)

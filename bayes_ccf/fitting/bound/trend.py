@@ -250,7 +250,10 @@ class TrendModel(BoundModel):
         counts = self.likelihood
         means = self._cell_means(self._by_period(sample.parameters, with_scale=False), as_reported)
         events = float(counts.n.sum())
-        by_order = normalise(counts.by_order(means * counts.trials) + TINY) * events
+        by_order = counts.by_order(means * counts.trials)
+        if events:
+            by_order = normalise(by_order)
+        by_order = by_order * events
         if not counts.gives_scale:
             return Expected(by_order, events)
         q = self._by_period(sample.parameters)
