@@ -160,6 +160,10 @@ class Fitting:
     impact: Annotated[str, Option(help="Uncertain events: average, hypotheses or likelihood.")] = "average"
     pooling: Annotated[str, Option(help="Over plants: complete or partial.")] = "complete"
     plant: Plant = None
+    trend: Annotated[bool, Option("--trend", help="Let the rates change with time. Needs dates or years.")] = False
+    at: Annotated[
+        float | None, Option(metavar="YEAR", help="The year that a trend's results are for. [default: the last]")
+    ] = None
     method: Annotated[str, Option(help="auto, exact, population or nuts.")] = "auto"
     draws: Draws = None
     seed: Seed = None
