@@ -243,7 +243,7 @@ def test_a_changing_mix_of_sizes_gets_a_warning():
         (ccf.AlphaFactor(), lambda: evidence(table=TABLE.assign(year=2010)), {}, "one period only"),
         (ccf.AlphaFactor(), by_year, {"at": 19}, "says nothing of 19"),
         (ccf.AlphaFactor(), by_year, {"at": 2015, "trend": False}, "Without a trend"),
-        (ccf.AlphaFactor(), by_year, {"trend": 2015}, "true or false"),
+        (ccf.AlphaFactor(), by_year, {"trend": 2015}, "(?i)true or false"),
     ],
 )
 def test_refusals(model, data, options, message):
