@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
 from typing import Annotated, Any, get_args
 
@@ -33,45 +33,56 @@ def _as_written(parameter: inspect.Parameter) -> inspect.Parameter:
     return parameter.replace(annotation=Annotated[kind, option])
 
 
-def add(app: typer.Typer, command: Callable[..., None]) -> None:
-    """Show each dataclass parameter to typer as its fields, and gather them again for the call."""
-    parameters = inspect.signature(command).parameters
-    groups = {
-        name: inspect.signature(parameter.annotation).parameters
-        for name, parameter in parameters.items()
-        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation)
-    }
-
-    @functools.wraps(command)
-    def gathered(**values: Any) -> None:
-        for name, members in groups.items():
-            values[name] = parameters[name].annotation(**{member: values.pop(member) for member in members})
-        command(**values)
-
-    flat = [
-        _as_written(p).replace(kind=p.KEYWORD_ONLY)
-        for name in parameters
-        for p in groups.get(name, {name: parameters[name]}).values()
-    ]
-    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    headings = {member: heading for heading, members in _HEADINGS.items() for member in members}
-    headings |= {member: parameters[name].annotation.__doc__ for name, members in groups.items() for member in members}
+def _under_headings(headings: Mapping[str, str]) -> type[TyperCommand]:
+    """A kind of command whose help lists each option under its heading."""
 
     class UnderHeadings(TyperCommand):
         def format_options(self, ctx: Any, formatter: Any) -> None:
             sections: dict[str, list[tuple[str, str]]] = {}
             for parameter in self.get_params(ctx):
-                if record := parameter.get_help_record(ctx):
-                    heading = (
-                        "Arguments"
-                        if parameter.param_type_name == "argument"
-                        else headings.get(parameter.name or "", "")
-                    )
-                    sections.setdefault(heading or "Output and other options", []).append(record)
-            for heading, records in sections.items():
+                help_record = parameter.get_help_record(ctx)
+                if not help_record:
+                    continue
+                if parameter.param_type_name == "argument":
+                    heading = "Arguments"
+                else:
+                    heading = headings.get(parameter.name or "", "Output and other options")
+                sections.setdefault(heading, []).append(help_record)
+            for heading, help_records in sections.items():
                 with formatter.section(heading):
-                    formatter.write_dl(records)
+                    formatter.write_dl(help_records)
 
-    summary = str(command.__doc__).partition("\n")[0].split(". ")[0].rstrip(".")
-    app.command(short_help=summary, cls=UnderHeadings if len(flat) >= _LEAST_FOR_HEADINGS else None)(gathered)
+    return UnderHeadings
+
+
+def add(app: typer.Typer, command: Callable[..., None]) -> None:
+    """Add the function as a command.
+
+    A parameter whose type is a dataclass is a group of options, and that class's docstring is their heading. Typer is
+    shown the group's fields in its place, and they are gathered into the dataclass again for the call.
+    """
+    groups: dict[str, type] = {}
+    flat: list[inspect.Parameter] = []
+    headings = {option: heading for heading, options in _HEADINGS.items() for option in options}
+    for name, parameter in inspect.signature(command).parameters.items():
+        group = parameter.annotation
+        if isinstance(group, type) and is_dataclass(group):
+            groups[name] = group
+            members = inspect.signature(group).parameters
+            flat += members.values()
+            headings |= dict.fromkeys(members, str(group.__doc__))
+        else:
+            flat.append(parameter)
+    flat = [_as_written(parameter).replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+
+    @functools.wraps(command)
+    def gathered(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{member: values.pop(member) for member in inspect.signature(group).parameters})
+        command(**values)
+
+    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    first_sentence = str(command.__doc__).partition("\n")[0].split(". ")[0].rstrip(".")
+    command_class = _under_headings(headings) if len(flat) >= _LEAST_FOR_HEADINGS else None
+    app.command(short_help=first_sentence, cls=command_class)(gathered)

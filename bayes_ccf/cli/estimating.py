@@ -45,110 +45,133 @@ def fit(
       bayes-ccf fit pumps.csv --group-size 4 --testing staggered --q-total 1e-3 --out run
       bayes-ccf fit --prior nrc-2020/EPS-EDG-FS --group-size 3 --testing staggered --q-total nrc-2020/EDG-FTS
     """
-    if file is None and (prior is None and shape.group_size is None or by is not None):
+    if file is None and (by is not None or (prior is None and shape.group_size is None)):
         raise InputError("Missing argument FILE. Give a table; or for generic data alone, --prior and --group-size.")
-    chosen = shape.model(model, prior, prior_weight)
+    chosen_model = shape.model(model, prior, prior_weight)
     if out is not None and out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file, and --out takes a folder. Choose another name.")
     if fails is not None and (by is None or out is None):
         raise InputError("--fails goes with --by and --out. For one group, use 'bayes-ccf export --fails'.")
+    if by is not None and save_prior is not None:
+        raise InputError("--save-prior is for one group. Leave out --by.")
+
+    settings = fitting.options | asdict(tests)
     if by is not None and file is not None:
         from bayes_ccf.api.batch import fit_by
 
-        if save_prior is not None:
-            raise InputError("--save-prior is for one group. Leave out --by.")
         with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
-            batch = fit_by(file, by, chosen, executor=threads, **asdict(reading), **fitting.options, **asdict(tests))
-        return _finish_batch(batch, out, fails, json)
-    result = chosen.fit(reading.read(file, shape.group_size), **fitting.options, **asdict(tests))
-    seed = ["--seed", str(result.seed)] * (fitting.seed is None)
-    result.record.command = printing.command_line([*context.obj, *seed])
-    written, notes = [], list(result.warnings)
+            batch = fit_by(file, by, chosen_model, executor=threads, **asdict(reading), **settings)
+        _finish_batch(batch, out, fails, json)
+        return
+    result = chosen_model.fit(reading.read(file, shape.group_size), **settings)
+    arguments = list(context.obj)
+    if fitting.seed is None:  # The command that a report shows must give the same result again.
+        arguments += ["--seed", str(result.seed)]
+    result.record.command = printing.command_line(arguments)
+    _finish_fit(result, out, save_prior, json)
+
+
+def _finish_fit(result: "Fit", out: Path | None, save_prior: Path | None, json: bool) -> None:
+    """Write the files, print the result, and exit with the status that its diagnostics call for."""
+    written: list[object] = []
+    cautions = list(result.cautions)
     if out is not None:
         written += _write_fit(result, out)
     if save_prior is not None and not result.diagnostics.ok:
-        notes.append(f"{save_prior} was not written, as the sampler failed its diagnostics.")
+        cautions.append(f"{save_prior} was not written, as the sampler failed its diagnostics.")
     elif save_prior is not None:
-        saved = result.to_prior()
-        saved.save(save_prior)
-        written.append(f"{save_prior}. {saved.description}")
+        next_prior = result.to_prior()
+        next_prior.save(save_prior)
+        written.append(f"{save_prior}. {next_prior.description}")
     if json:
-        plants = {"plants": _plants(result)} if result.record.settings.pooling == "partial" else {}
-        printing.as_json(result.to_dict() | plants)
+        printing.as_json(_json_with_plants(result))
     else:
         _print_fit(result)
     printing.wrote(written, quietly=json)
-    printing.finish(notes, result.diagnostics.ok)
+    printing.notes(result.notes)
+    printing.finish(cautions, result.diagnostics.ok)
 
 
-def _plants(result: "Fit") -> dict[str, object]:
-    plants = result.record.model.evidence.plants
-    return {plant: {"parameters": result.for_plant(plant).record.to_dict()["parameters"]} for plant in plants}
+def _json_with_plants(result: "Fit") -> dict[str, object]:
+    content = result.to_dict()
+    if result.record.settings.pooling == "partial":
+        content["plants"] = {
+            plant: {"parameters": result.for_plant(plant).record.to_dict()["parameters"]}
+            for plant in result.record.model.evidence.plants
+        }
+    return content
 
 
 def _print_fit(result: "Fit") -> None:
     from bayes_ccf.analyses import periodic
+    from bayes_ccf.output import units
 
-    record, parts = result.record, result.diagnostics.prior_part
+    record = result.record
     printing.say(record.heading(), *record.failure)
+    # The averages between tests have their own table below.
     table = record.table.loc[[label for label in record.leading() if not label.startswith(("average_", "meets_"))]]
-    from_prior = [f"{parts[label]:.0%}" if label in parts else "-" for label in table.index]
-    printing.table(table.assign(from_prior=from_prior) if set(parts.values()) - {1} else table)
+    prior_parts = result.diagnostics.prior_part
+    if any(part != 1 for part in prior_parts.values()):
+        table["from_prior"] = [f"{prior_parts[label]:.0%}" if label in prior_parts else "-" for label in table.index]
+    printing.table(units.beside(table, record))
     if record.settings.pooling == "partial":
         plants = result.plants()
-        printing.say(f"{plants.attrs['quantity']}, plant by plant:")
+        quantity = plants.attrs["quantity"]
+        printing.say(f"{quantity}, plant by plant ({units.of_result(record, quantity)}):")
         printing.table(plants)
     if record.settings.test_interval:
         printing.tests(periodic.of_fit(record))
     printing.say(*record.footing())
 
 
-def _write_fit(result: "Fit", out: Path) -> list[object]:
+def _write_fit(result: "Fit", out: Path) -> list[Path]:
+    from bayes_ccf import files
+    from bayes_ccf.output import units
     from bayes_ccf.output.sheets import write_csv
 
     result.save(out / "fit.nc")
-    summary = result.record.table.rename_axis("quantity").reset_index()
-    write_csv(out / "summary.csv", summary.assign(ok=result.diagnostics.ok))
+    summary = units.beside(result.record.table.assign(ok=result.diagnostics.ok), result.record)
+    write_csv(out / "summary.csv", summary.rename_axis("quantity").reset_index())
     result.report(out / "report.html")
-    return [out / "fit.nc", out / "summary.csv", out / "report.html"]
+    written = [out / "fit.nc", out / "summary.csv", out / "report.html"]
+    if result.record.settings.trend:
+        from bayes_ccf.output.trend_plot import plot_trend
 
-
-def _write_batch(batch: "Batch", out: Path, fails: int | None, notes: list[str], faults: list[str]) -> list[Path]:
-    from bayes_ccf import files
-    from bayes_ccf.output import open_psa
-    from bayes_ccf.output.sheets import write_csv
-
-    write_csv(out / "summary.csv", batch.summary())
-    batch.export(out / "summary.xlsx")
-    batch.report(out / "report.html")
-    written = [out / "summary.csv", out / "summary.xlsx", out / "report.html"]
-    scaled = {name: fit for name, fit in batch.record.fits.items() if open_psa.has_probabilities(fit)}
-    unscaled = {name: fit for name, fit in batch.record.fits.items() if name not in scaled}
-    notes += [f"'{name}' is not in model.xml: {open_psa.refusal(fit)}" for name, fit in unscaled.items()]
-    if scaled:
-        files.keep_foreign(out / "model.xml")
-        try:
-            accuracy = open_psa.write_open_psa(scaled, out / "model.xml", None, fails)
-        except InputError as error:
-            faults.append(f"model.xml was not written: {error}")
-        else:
-            notes += [note for note in accuracy if not note.endswith(open_psa.EXACT)]
-            written.append(out / "model.xml")
+        with files.buffered(out / "trend.png") as image:
+            plot_trend(result.record).savefig(image, format="png", dpi=150)
+        written.append(out / "trend.png")
     return written
 
 
+def _print_batch(batch: "Batch") -> None:
+    from bayes_ccf.output import units
+
+    fits = batch.record.fits
+    printing.say(batch.record.heading())
+    leading = {(name, label) for name, fit in fits.items() for label in fit.leading()}
+    summary = batch.summary()
+    is_leading = [row in leading for row in zip(summary["group"], summary["quantity"])]
+    printing.table(units.with_units(summary.loc[is_leading], fits), index=False)
+
+
 def _finish_batch(batch: "Batch", out: Path | None, fails: int | None, json: bool) -> None:
-    notes, faults = list(batch.warnings), batch.record.faults
-    written = _write_batch(batch, out, fails, notes, faults) if out is not None and batch.fits else []
+    """As `_finish_fit`. A group that was not fitted makes the status that of bad input."""
+    warnings = list(batch.warnings)
+    faults = batch.record.faults
+    paths: list[Path] = []
+    if out is not None and batch.fits:
+        from bayes_ccf.output.batch_files import write_batch
+
+        written = write_batch(batch.record, out, fails)
+        paths = written.paths
+        warnings += written.warnings
+        faults += written.faults
     if json:
         printing.as_json(batch.to_dict())
     else:
-        printing.say(f"{len(batch.fits)} of {len(batch.fits) + len(batch.errors)} groups fitted; seed {batch.seed}")
-        leading = {(name, label) for name, fit in batch.record.fits.items() for label in fit.leading()}
-        summary = batch.summary()
-        printing.table(summary.loc[[row in leading for row in zip(summary["group"], summary["quantity"])]], index=False)
-    printing.wrote(written, quietly=json)
-    printing.aside(notes)
+        _print_batch(batch)
+    printing.wrote(paths, quietly=json)
+    printing.aside(warnings)
     printing.aside(faults, "Error: ")
     if faults:
         raise Exit(printing.BAD_INPUT)
@@ -169,14 +192,16 @@ def impact(
     from bayes_ccf.output.sheets import write_csv
 
     evidence = reading.read(file, group_size)
-    evidence = evidence if plant is None else evidence.of_plant(plant)
-    counts, events = evidence.counts(group_size), evidence.impact(group_size)
+    if plant is not None:
+        evidence = evidence.of_plant(plant)
+    counts = evidence.counts(group_size)
+    events = evidence.impact(group_size)
     warnings = [*evidence.warnings, *evidence.check_fits(len(counts))]
     if out is not None:
         write_csv(out, events)
     if json:
-        found = {"values": counts.to_dict(), "events": events.to_dict(orient="records"), "warnings": warnings}
-        printing.as_json(plain({"format": 1, **found}))
+        rows = events.to_dict(orient="records")
+        printing.as_json(plain({"format": 1, "values": counts.to_dict(), "events": rows, "warnings": warnings}))
     else:
         printing.say(f"What each event of {evidence.source} adds, in a group of {len(counts)}")
         printing.table(without_blanks(events)[:_MOST_EVENTS_PRINTED], index=False)
@@ -204,20 +229,22 @@ def mle(
     """Classical estimates, with confidence intervals."""
     from bayes_ccf.results.names import leading
 
-    chosen, scale = shape.model(model), {"q_total": options.scale(q_total), "mission_time": mission_time}
-    found = chosen.mle(
+    chosen_model = shape.model(model)
+    estimate = chosen_model.mle(
         reading.read(file, shape.group_size),
         estimator=estimator,
         level=level,
         shrinkage=shrinkage,
+        q_total=options.scale(q_total),
+        mission_time=mission_time,
         plant=plant,
-        **scale,
     )
     if json:
-        printing.as_json(found.to_dict())
+        printing.as_json(estimate.to_dict())
     else:
-        intervals = f", with {level * 100:g}% confidence intervals" if found.intervals else ""
-        printing.say(f"{chosen.spec.definition.title}: {estimator} estimates{intervals}")
-        table = found.summary()
-        printing.table(table.loc[leading(chosen.spec.definition.headline, table.index)])
-    printing.finish(found.warnings, found.converged)
+        definition = chosen_model.spec.definition
+        intervals = f", with {level * 100:g}% confidence intervals" if estimate.intervals else ""
+        printing.say(f"{definition.title}: {estimator} estimates{intervals}")
+        table = estimate.summary()
+        printing.table(table.loc[leading((*definition.headline, "beta"), table.index)])
+    printing.finish(estimate.warnings, estimate.converged)
