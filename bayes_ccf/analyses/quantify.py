@@ -1,6 +1,6 @@
 """Point values of any model as every parameterisation, and as system probabilities."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +25,6 @@ from bayes_ccf.specification import specify
 
 CONVERSIONS = ("cumulants", "exact")
 _MOST_CONVERTED = 12
-_MODEL_OF_FORM = {"alpha": "alpha", "mgl": "mgl", "beta": "beta", "rho": "rho", "Q": "basic-parameter"}
 
 
 def quantify(
@@ -54,56 +53,106 @@ def quantify(
     schedule: str | None = None,
     target: float | None = None,
 ) -> Estimate:
-    """Give one model's parameters. With `failed` or `working` named components, `at_least` is conditional on them.
+    """Turn point values of one model's parameters into every other form, and into system probabilities.
 
-    `conversion` ("cumulants" or "exact") turns basic parameters into shells, or shells into basic parameters.
-    `common_load` is (P_t, P_x, C_co, C_x), and `pds_beta` the PDS method's beta. With a mission time or a test
-    interval, the parameters are rates.
+    Give the parameters of one model. With a mission time or a test interval, Q_total and the like are rates per hour.
+
+    Parameters
+    ----------
+    alpha : list of float, optional
+        The alpha factors, alpha_1..alpha_m, which sum to 1.
+    mgl : list of float, optional
+        The Greek letters: beta, gamma and so on.
+    beta : float, optional
+        The beta factor. It needs `group_size`.
+    rho : list of float, optional
+        The rho factors, starting with rho_1 = 1.
+    q : list of float, optional
+        The basic parameters, Q_1..Q_m.
+    lambda_, mu, p, omega : float, optional
+        The BFR model's rate of lone failures, rate of non-lethal shocks, chance that such a shock fails a component,
+        and rate of lethal shocks, which is 0 by default. They need `group_size`.
+    shell_weight, shell_p : list of float, optional
+        Each shell's share of the demands, of which the last may be left out; and the chance that a component fails in
+        each, in falling order, with 1 for the coherent shell. They need `group_size`.
+    group_size : int, optional
+        The number of components, where the parameters do not show it.
+    q_total : float or str, optional
+        One component's failure probability or rate, which gives the factors a scale. For a catalogue name, its mean.
+    testing : {"staggered", "non-staggered"}, optional
+        The testing scheme, which links alpha to the other forms.
+    mission_time : float, optional
+        The hours that the group must run.
+    failed, working : int, default 0
+        How many named components were found failed, and found working. `at_least` is then conditional on that.
+    conversion : {"cumulants", "exact"}, optional
+        Turn basic parameters into shells, or shells into basic parameters, by this method.
+    common_load : list of float, optional
+        The common load model's P_t, P_x, C_co and C_x. They need `group_size`.
+    pds_beta : float, optional
+        The PDS method's beta. It needs `group_size` and `q_total`.
+    test_interval : float, optional
+        The hours between the tests of a standby group. It adds the average unavailability, `average_at_least[k]`.
+    schedule : {"together", "staggered"}, optional
+        How those tests are spread. By default, together.
+    target : float, optional
+        The average unavailability to stay below. It adds `meets_target[k]`.
+
+    Returns
+    -------
+    Estimate
+        Every quantity that follows, by its result name.
+
+    Examples
+    --------
+    >>> values = ccf.quantify(alpha=[0.95, 0.04, 0.01], q_total=1e-3, testing="staggered")
+    >>> print(f"{values['Q[2]']:.2e} {values['at_least[3]']:.3e}")
+    2.00e-05 1.006e-05
     """
     settings = Settings(mission_time=mission_time, test_interval=test_interval, schedule=schedule, target=target)
-    design, warnings = SimulationDesign(HOURS if settings.is_timed else None, 0, scheme_named(testing)), list[str]()
+    design = SimulationDesign(HOURS if settings.is_timed else None, 0, scheme_named(testing))
+    warnings: list[str] = []
     if isinstance(q_total, str):
         entry = generic_q_total(q_total)
-        (settings, warnings), q_total = checked_entry(entry, None, settings), entry.parameters["Q_total"].mean
+        settings, warnings = checked_entry(entry, None, settings)
+        q_total = entry.parameters["Q_total"].mean
     if pds_beta is not None:
         if q is not None or q_total is None or group_size is None:
             raise InputError("The PDS beta needs `group_size=` and `q_total=`, and no other parameters.")
-        q, q_total, warnings = pds.basic_from_pds(pds_beta, group_size, q_total).tolist(), None, [*warnings, pds.CREDIT]
-    forms: dict[str, dict[str, object]] = {
-        "alpha": {"alpha": alpha, "mgl": mgl, "beta": beta, "rho": rho, "Q": q},
-        "bfr": {"lambda": lambda_, "mu": mu, "p": p, "omega": omega},
-        "generalized-binomial": {"shell_weight": shell_weight, "shell_p": shell_p},
-        "common-load": {} if common_load is None else common_load_parameters(common_load, q_total),
-    }
-    stated = [name for name, values in forms.items() if any(value is not None for value in values.values())]
-    if len(stated) != 1:
-        raise InputError(
-            "Give the parameters of one model: alpha, mgl, beta, rho, Q, the BFR's, the shells' or the common load's."
-        )
-    model = stated[0]
-    if model == "alpha":  # Each form of the factors goes through its own model's formula.
-        model = next(_MODEL_OF_FORM[form] for form, value in forms[model].items() if value is not None)
-    spec = specify(model, group_size)
-    point = state(spec, {"Q_total": q_total} | forms[stated[0]], design)
-    if settings.is_timed and (point.exactly is not None or conversion is not None):
-        raise InputError("This model is per demand, so it takes no mission time and has no time average. Leave it out.")
-    credited = alpha is not None and design.testing == STAGGERED
-    if credited and settings.schedule == STAGGERED:
-        raise InputError(CREDITED_TWICE)
+        q = pds.basic_from_pds(pds_beta, group_size, q_total).tolist()
+        q_total = None  # It is now in the Q_k.
+        warnings.append(pds.CREDIT)
+
+    model, parameters = _one_model(
+        {
+            "alpha": {"alpha": alpha},
+            "mgl": {"mgl": mgl},
+            "beta": {"beta": beta},
+            "rho": {"rho": rho},
+            "basic-parameter": {"Q": q},
+            "bfr": {"lambda": lambda_, "mu": mu, "p": p, "omega": omega},
+            "generalized-binomial": {"shell_weight": shell_weight, "shell_p": shell_p},
+            "common-load": {} if common_load is None else common_load_parameters(common_load, q_total),
+        }
+    )
+    point = state(specify(model, group_size), {"Q_total": q_total} | parameters, design)
+    credits_staggering = model == "alpha" and design.testing == STAGGERED
+    _check_request(point, settings, credits_staggering, needs_scale=bool(failed or working), conversion=conversion)
     if "rho" not in point.values:
         warnings.append("Alpha and the other factors are linked by the testing scheme. Give `testing=` for the rest.")
     if "Q" not in point.values:
-        if failed or working or conversion or settings.is_timed:
-            raise InputError("Probabilities need a scale. Give `q_total=`.")
         return Estimate(names.of_point(point.values, point.coords), estimator="point", warnings=tuple(warnings))
-    found = _with_system(point, settings, design, conversion, failed, working, warnings)
-    coords = point.coords or {"shell": range(found.get("shell_p", np.zeros(0)).size)}
-    tests = Periodic(found["Q"], settings, credited) if settings.test_interval else None
-    return PointValues(names.of_point(found, coords), estimator="point", warnings=tuple(warnings), tests=tests)
+
+    values, on_system = _with_system(point, settings, design, conversion, failed, working)
+    coords = point.coords or {"shell": range(values["shell_p"].size if "shell_p" in values else 0)}
+    tests = Periodic(values["Q"], settings, credits_staggering) if settings.test_interval else None
+    return PointValues(names.of_point(values, coords), estimator="point", warnings=(*warnings, *on_system), tests=tests)
 
 
 @dataclass(frozen=True, repr=False)
 class PointValues(Estimate):
+    """Point values that have a scale. With a test interval, their JSON has the table of votings too."""
+
     tests: Periodic | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -111,64 +160,102 @@ class PointValues(Estimate):
 
 
 def common_load_parameters(values: Sequence[float], q_total: Any = None) -> dict[str, Any]:
-    if len(numbers := check_numbers("the common load parameters", values)) != len(STATED_BY) or q_total is not None:
+    """The common load model's four numbers, by their result names."""
+    numbers = check_numbers("the common load parameters", values)
+    if len(numbers) != len(STATED_BY) or q_total is not None:
         raise InputError(
             "The common load model takes four numbers, PT,PX,CCO,CX, of which PT is Q_total. Give only those."
         )
     return dict(zip(STATED_BY, numbers))
 
 
+def _one_model(by_model: Mapping[str, dict[str, Any]]) -> tuple[str, dict[str, Any]]:
+    """The name and the parameters of the only model that has any which are not None."""
+    stated = [name for name, values in by_model.items() if any(value is not None for value in values.values())]
+    if len(stated) != 1:
+        raise InputError(
+            "Give the parameters of one model: alpha, mgl, beta, rho, Q, the BFR's, the shells' or the common load's."
+        )
+    return stated[0], by_model[stated[0]]
+
+
+def _check_request(
+    point: StatedModel, settings: Settings, credits_staggering: bool, *, needs_scale: bool, conversion: str | None
+) -> None:
+    """Refuse what these parameters cannot give."""
+    if settings.is_timed and (point.exactly is not None or conversion is not None):
+        raise InputError("This model is per demand, so it takes no mission time and has no time average. Leave it out.")
+    if credits_staggering and settings.schedule == STAGGERED:
+        raise InputError(CREDITED_TWICE)
+    if "Q" not in point.values and (needs_scale or conversion or settings.is_timed):
+        raise InputError("Probabilities need a scale. Give `q_total=`.")
+
+
+def _exactly(point: StatedModel, settings: Settings) -> Array | None:
+    """P_0..P_m. Rates have none without a mission time."""
+    if point.exactly is not None:
+        return point.exactly
+    if settings.is_timed and not settings.mission_time:
+        return None
+    q_total = point.values["Q_total"][0]
+    if not settings.is_timed and q_total > 1 + 1e-12:
+        raise InputError(f"Q_total is a probability, so it cannot be {q_total:g}. For rates, give `mission_time=`.")
+    return systems.exactly_from_basic(point.values["Q"], settings.time_at_risk)
+
+
 def _with_system(
-    point: StatedModel,
-    settings: Settings,
-    design: SimulationDesign,
-    conversion: str | None,
-    failed: int,
-    working: int,
-    warnings: list[str],
-) -> Draws:
-    found, exactly, size = dict(point.values), point.exactly, point.values["Q"].shape[-1]
-    if exactly is None and (settings.mission_time or not settings.is_timed):
-        if not settings.is_timed and found["Q_total"][0] > 1 + 1e-12:
-            raise InputError(
-                f"Q_total is a probability, so it cannot be {found['Q_total'][0]:g}. For rates, give `mission_time=`."
-            )
-        exactly = systems.exactly_from_basic(found["Q"], settings.time_at_risk)
+    point: StatedModel, settings: Settings, design: SimulationDesign, conversion: str | None, failed: int, working: int
+) -> tuple[Draws, list[str]]:
+    """The point's values with those of the conversion and of the system, and any warnings about these."""
+    values = dict(point.values)
+    exactly = _exactly(point, settings)
+    warnings: list[str] = []
     if exactly is not None and conversion is not None:
         check_choice("conversion", conversion, CONVERSIONS)
-        check_whole("For a conversion, the group size", size, 2, _MOST_CONVERTED)
-        if "shell_p" in found:
-            found |= factors.factors_from_basic(_to_basic(found, size, conversion)[None], design.weights(size))
+        size = check_whole("For a conversion, the group size", point.size, 2, _MOST_CONVERTED)
+        if "shell_p" in values:
+            converted = factors.factors_from_basic(_to_basic(values, size, conversion)[None], design.weights(size))
         else:
-            found |= _to_shells(found["Q"][0], exactly[0], conversion, warnings)
-    system = outcomes.system_results(found, exactly, settings)
+            converted, warnings = _to_shells(values["Q"][0], exactly[0], conversion)
+        values |= converted
+    system = outcomes.system_results(values, exactly, settings)
     if point.exactly is None and not settings.is_timed:
         warnings += outcomes.not_rare(point.values | system)
-    if not (failed or working):
-        return found | system
+    if failed or working:
+        system = _after_finding(values, exactly, settings, failed, working)
+    return values | system, warnings
+
+
+def _after_finding(values: Draws, exactly: Array | None, settings: Settings, failed: int, working: int) -> Draws:
+    """at_least[k] given the finding, with common causes and without."""
     if exactly is None or settings.test_interval:
         raise InputError("An average between tests takes no finding. Leave out `failed=` and `working=`.")
-    alone = systems.independent(size, systems.as_probability(found["Q_total"], settings.time_at_risk))
-    after = {"at_least": exactly, "at_least_independent": alone}
-    system = {name: systems.at_least(systems.given(chances, failed, working)) for name, chances in after.items()}
-    if np.isnan(system["at_least"]).any():
+    at_least = systems.at_least(systems.given(exactly, failed, working))
+    if np.isnan(at_least).any():
         raise InputError(f"These parameters cannot give {failed} failed and {working} working. Check them.")
-    return found | system
+    failure_chance = systems.as_probability(values["Q_total"], settings.time_at_risk)
+    independent = systems.given(systems.independent(values["Q"].shape[-1], failure_chance), failed, working)
+    return {"at_least": at_least, "at_least_independent": systems.at_least(independent)}
 
 
-def _to_shells(q: Array, exactly: Array, conversion: str, warnings: list[str]) -> Draws:
-    raw = shells.moments_from_cumulants(q) if conversion == "cumulants" else shells.moments_from_exactly(exactly)
+def _to_shells(q: Array, exactly: Array, conversion: str) -> tuple[Draws, list[str]]:
+    """The shells that match the first moments of the failure probability: at most four, and an even number."""
+    size = len(q)
+    moments = shells.moments_from_cumulants(q) if conversion == "cumulants" else shells.moments_from_exactly(exactly)
     is_beta_model = conversion == "exact" and not q[1:-1].any()
-    used = 2 if is_beta_model else min(len(q) // 2 * 2, 4)
-    weights, p = shells.shells_from_moments(raw[:used])
-    if used < len(q) and not is_beta_model:
-        warnings.append(f"The shells match the first {used} of the group's {len(q)} moments.")
-    lethal = shells.lethal_probability(len(q), weights, p)
-    return {"shell_weight": weights[None], "shell_p": p[None], "lethal_probability": lethal[None]}
+    matched = 2 if is_beta_model else min(size // 2 * 2, 4)
+    weights, p = shells.shells_from_moments(moments[:matched])
+    lethal = shells.lethal_probability(size, weights, p)
+    converted = {"shell_weight": weights[None], "shell_p": p[None], "lethal_probability": lethal[None]}
+    if matched < size and not is_beta_model:
+        return converted, [f"The shells match the first {matched} of the group's {size} moments."]
+    return converted, []
 
 
 def _to_basic(point: Draws, size: int, conversion: str) -> Array:
-    weights, p = point["shell_weight"][0], point["shell_p"][0]
+    """The Q_1..Q_m that stand for these shells."""
+    weights = point["shell_weight"][0]
+    p = point["shell_p"][0]
     if conversion == "cumulants":
         q = shells.cumulants_from_moments(shells.moments(size, weights, p))
     else:
