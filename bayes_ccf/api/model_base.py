@@ -253,6 +253,7 @@ class Model:
         Returns
         -------
         Estimate
+            With "ml", it has intervals for the model's parameters, and for `Q[k]`, `beta` and `at_least[k]`.
 
         Examples
         --------

@@ -15,6 +15,7 @@ from bayes_ccf.estimators.estimate import plain
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.fitting import cautions, closed_forms, influence, outcomes, predictive, sampling
 from bayes_ccf.fitting.bound.base import BoundModel, FittedModel
+from bayes_ccf.fitting.bound.drawn import OWN
 from bayes_ccf.fitting.bound.factor_priors import LOG_SIMPLEX
 from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.fitting.settings import Settings
@@ -30,6 +31,7 @@ from bayes_ccf.version import __version__
 
 _NOISY_MEAN = 0.1
 _MOST_SHARES_SHOWN = 8
+_MOST_OWN_SCALARS_SHOWN = 12
 _FEWEST_DRAWS_IN_A_TAIL = 10
 
 
@@ -68,6 +70,11 @@ class Posterior:
     @property
     def size(self) -> int:
         return self.model.size
+
+    @property
+    def is_own_model(self) -> bool:
+        """Whether it is the posterior of a user's own PyMC model."""
+        return self.spec.definition.name == OWN.name
 
     @property
     def bound(self) -> BoundModel:
@@ -151,7 +158,12 @@ class Posterior:
         return label
 
     def leading(self) -> list[str]:
-        return names.leading(self.spec.definition.headline, self.statistics.index)
+        """The results that a short summary shows. For a user's own model, its scalar variables come first."""
+        headline = self.spec.definition.headline
+        if self.is_own_model:
+            scalars = [name for name, draws in self.sample.parameters.items() if draws.ndim == 1]
+            headline = tuple(sorted(name for name in scalars if name != "Q_total")[:_MOST_OWN_SCALARS_SHOWN])
+        return names.leading(headline, self.statistics.index)
 
     def exactly(self) -> Array:
         """P_0..P_m of every draw."""
@@ -186,10 +198,14 @@ class Posterior:
     def failure(self) -> list[str]:
         if self.diagnostics.ok:
             return []
-        return [
-            f"The sampler FAILED its diagnostics ({'; '.join(self.diagnostics.failures)}). Do not use these numbers. "
-            "Try more draws, a simpler model or a more informative prior."
-        ]
+        advice = "Try more draws, a simpler model or a more informative prior."
+        if self.is_own_model and (self.diagnostics.divergences or self.diagnostics.answer_moved):
+            advice = (
+                "More draws will not mend this. Reparameterise the model: write a hierarchy in its non-centred form, "
+                "and put rates and probabilities on a log or logit scale."
+            )
+        failures = "; ".join(self.diagnostics.failures)
+        return [f"The sampler FAILED its diagnostics ({failures}). Do not use these numbers. {advice}"]
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -244,7 +260,9 @@ class Posterior:
         """One line that says what was fitted."""
         evidence = self.model.evidence
         settings = self.settings
-        parts = [f"{self.spec.definition.title}, group of {self.size}", f"prior {self.model.prior.label}"]
+        parts = [f"{self.spec.definition.title}, group of {self.size}"]
+        if not self.is_own_model:
+            parts.append(f"prior {self.model.prior.label}")
         if settings.q_total_name:
             is_updated = evidence.exposure and not settings.q_total
             parts.append(f"Q_total {settings.q_total_name}, {'updated' if is_updated else 'not updated'}")

@@ -72,6 +72,17 @@ class Diagnostics:
         return not self.failures
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the attributes, as under "diagnostics" in a fit's JSON.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> ccf.AlphaFactor().fit(ccf.Evidence.from_counts([46, 3, 1]), seed=1).diagnostics.to_dict()["ok"]
+        True
+        """
         return {"ok": self.ok, **asdict(self)}
 
     def __str__(self) -> str:

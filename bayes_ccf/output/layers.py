@@ -113,6 +113,8 @@ class Layer:
         if self._record.owns_figure:
             figure.legends.clear()
             box = figure.legend(handles, labels, loc="outside lower center", **style)
+        elif figure.figure.get_layout_engine() is None:  # Nothing would make room for it outside the axes.
+            box = self.axes.legend(handles, labels, fontsize=8, framealpha=0.7)
         else:
             box = self.axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), **style)
             box.borderaxespad = 4.5  # This leaves room for the axis and its label, whatever the axes' height.

@@ -29,6 +29,13 @@ class StatedDistribution(NamedTuple):
         return lowers_mean(self.distribution, self.cut)
 
     @property
+    def label(self) -> str:
+        """The parameter, with the group size if it is a Dirichlet on the factors."""
+        if isinstance(self.distribution, Dirichlet) and self.key in ("alpha", "phi"):
+            return f"{self.key}, group of {len(self.distribution.concentration)}"
+        return self.key
+
+    @property
     def text(self) -> str:
         if not self.loses_mean:
             return str(self.distribution)

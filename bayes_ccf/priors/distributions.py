@@ -9,6 +9,7 @@ Beside what users call, the three scalar distributions share these methods for t
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -31,8 +32,58 @@ def _set(value: object, **checked: Any) -> None:
         object.__setattr__(value, name, number)
 
 
-class _ScalarView:
-    """How a notebook shows a distribution of one number."""
+_INTERNAL = (
+    "draw", "link", "link_variance", "log_density", "log_kernel", "marginal", "mass_below", "scaled", "to_dict",
+    "vector", "weighted",
+)  # fmt: skip
+"""The methods that are for the rest of the package, which tab completion leaves out."""
+
+
+class _Distribution:
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name not in _INTERNAL]
+
+
+class _ScalarView(_Distribution, ABC):
+    """What a user may ask of a distribution of one number, and how a notebook shows it."""
+
+    @abstractmethod
+    def quantile(self, q: Any) -> Array:
+        """Give the value below which the distribution has this much probability.
+
+        Parameters
+        ----------
+        q : float or array
+            From 0 to 1.
+
+        Returns
+        -------
+        float or array
+
+        Examples
+        --------
+        >>> round(float(ccf.Beta(1, 1).quantile(0.95)), 6)
+        0.95
+        """
+
+    @abstractmethod
+    def mean_below(self, cut: float) -> float:
+        """Give the mean of the distribution once it is cut off, as a lognormal for a probability is at 1.
+
+        Parameters
+        ----------
+        cut : float
+            The greatest value that is kept.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> round(ccf.Beta(1, 1).mean_below(0.5), 6)
+        0.25
+        """
 
     def _repr_html_(self: Any) -> str:
         return views.view(str(self), [[statistics(self)]] if is_proper(self) else [])
@@ -370,7 +421,7 @@ class LogNormal(_ScalarView):
 
 
 @dataclass(frozen=True)
-class Dirichlet:
+class Dirichlet(_Distribution):
     """A Dirichlet distribution, for shares that sum to 1, such as the alpha factors.
 
     Parameters

@@ -465,7 +465,7 @@ class Prior(metaclass=_DocumentedNames):
 
     def lines(self) -> list[tuple[str, str]]:
         """What it says, for a person. Each line is a label and a text."""
-        return self._texts() + [(stated.key, stated.text) for stated in self._distributions()]
+        return self._texts() + [(stated.label, stated.text) for stated in self._distributions()]
 
     def cut_warnings(self) -> list[str]:
         """A warning for each distribution whose stated mean a fit will not have."""
