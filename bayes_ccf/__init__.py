@@ -44,7 +44,7 @@ __all__ = [
 ]  # fmt: skip
 
 # Imported on first use, so that the command starts quickly.
-_HOMES = {
+_NAMES_BY_MODULE = {
     "errors": "CCFWarning InputError",
     "evidence.evidence": "Evidence",
     "evidence.reader": "read",
@@ -68,7 +68,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names.split():
             return getattr(importlib.import_module(f"bayes_ccf.{module}"), name)
     raise AttributeError(f"module 'bayes_ccf' has no attribute '{name}'")

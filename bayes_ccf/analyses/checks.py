@@ -62,6 +62,12 @@ def _verdict(table: pd.DataFrame) -> tuple[bool, str]:
         ]
         return False, f"The model, with this prior, does not fit the data: {listing(misses, 6)}."
     verdict = "The model fits: every count is within what the posterior predicts."
+    outside = table[(table["observed"] < table["p05"]) | (table["observed"] > table["p95"])]
+    if len(outside):
+        verdict = (
+            f"The model fits, but narrowly: the predicted 5% to 95% range misses {listing(outside.index, 6)}, though "
+            f"by no more than chance explains (the least tail probability is {outside['tail'].min():.2g})."
+        )
     if table["observed"].iloc[1:].sum() < _FEW_MULTIPLE_FAILURES:
         verdict += " With so few multiple failures, this is a weak test."
     return True, verdict

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayes_ccf.analyses.averaging import AveragedModel, parts_of
 from bayes_ccf.errors import InputError, check_number
 from bayes_ccf.evidence.evidence import SCHEME_NEEDED
 from bayes_ccf.evidence.words import scheme_named
+from bayes_ccf.fitting.bound.trend import TrendModel
 from bayes_ccf.fitting.closed_forms import controlled_mean
 from bayes_ccf.fitting.posterior import Posterior
 from bayes_ccf.formulas.arrays import Array, orders, tail_sums
@@ -21,12 +23,13 @@ from bayes_ccf.limits import MAX_NUMBER
 from bayes_ccf.priors.prior import FIRST_HOUR
 from bayes_ccf.simulation.design import SimulationDesign
 
+COLUMNS = ["mean", "at_least_one", "at_least_one_or_worse"]
 _MOST_ITERATIONS = 500
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """Each is draws x orders."""
+    """The columns of a prediction before they are averaged, each as draws x orders."""
 
     mean: Array
     at_least_one: Array
@@ -126,7 +129,12 @@ def _averaged(values: Array, errors: Array) -> Array:
 
 
 def _cautions(fit: Posterior, design: SimulationDesign) -> list[str]:
-    cautions = list(fit.failure)
+    cautions = []
+    if isinstance(fit.model, TrendModel) and fit.settings.at is None:
+        cautions.append(
+            f"This prediction holds the rates at those of {fit.model.year:g}, and does not carry the trend on. "
+            "To do so, fit with `at=` the middle of the time ahead."
+        )
     if fit.spec.definition.lumps_multiple_failures and fit.size > 2:
         cautions.append(
             "The beta factor model turns partial common-cause events into a smaller number of complete ones. So it "
@@ -143,24 +151,34 @@ def _cautions(fit: Posterior, design: SimulationDesign) -> list[str]:
     return cautions
 
 
-def predict(
-    fit: Posterior, demands: float | None, hours: float | None, testing: str | None
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table that `Fit.predict` describes, and the cautions that go with it."""
-    design = _design(fit, demands, hours, testing)
+def _of_one_model(fit: Posterior, design: SimulationDesign) -> Array:
+    """The posterior means, as orders x the table's columns."""
     forecast = _forecast(fit, design)
-
     # Where the mean of Q_k is known exactly, a rare event's chance gets its accuracy, and not that of the draws.
-    k = range(1, fit.size + 1)
-    q_means = fit.statistics["mean"][[f"Q[{order}]" for order in k]].to_numpy()
-    exposures = set_exposures(fit.size, 1, 0, design.testing, design.unit)
-    errors = (fit.draws["Q"] - q_means) * exposures
+    q_means = fit.statistics["mean"][[f"Q[{k}]" for k in range(1, fit.size + 1)]].to_numpy()
+    errors = (fit.draws["Q"] - q_means) * set_exposures(fit.size, 1, 0, design.testing, design.unit)
     mean = _averaged(forecast.mean, errors)
     at_least_one = np.minimum(_averaged(forecast.at_least_one, errors), np.minimum(mean, 1))
     or_worse = _averaged(forecast.at_least_one_or_worse, tail_sums(errors))
     or_worse = np.clip(or_worse, at_least_one, np.minimum(tail_sums(at_least_one), 1))
+    return np.column_stack([mean, at_least_one, or_worse])
 
-    columns = {"mean": mean, "at_least_one": at_least_one, "at_least_one_or_worse": or_worse}
-    table = pd.DataFrame(columns, index=[f"n[{order}]" for order in k])
+
+def predict(
+    fit: Posterior, demands: float | None, hours: float | None, testing: str | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table that `Fit.predict` describes, and the cautions that go with it.
+
+    An average gives the weighted mean of its models' predictions, since each counts events in its own way.
+    """
+    design = _design(fit, demands, hours, testing)
+    weights = fit.model.model_weights if isinstance(fit.model, AveragedModel) else [1.0]
+    figures = np.zeros((fit.size, len(COLUMNS)))
+    cautions = list(fit.failure)
+    for part, weight in zip(parts_of(fit), weights):
+        its_design = _design(part, demands, hours, design.testing if design.unit == DEMANDS else None)
+        figures += weight * _of_one_model(part, its_design)
+        cautions += _cautions(part, its_design)
+    table = pd.DataFrame(figures, index=[f"n[{k}]" for k in range(1, fit.size + 1)], columns=COLUMNS)
     table.attrs = {str(design.unit): design.amount, "testing": design.testing}
-    return table, _cautions(fit, design)
+    return table, list(dict.fromkeys(cautions))

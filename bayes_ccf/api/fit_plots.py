@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def default_label(record: Posterior) -> str:
     """What a legend calls a fit."""
     parts = [record.spec.definition.name]
-    if record.model.variables:
+    if not record.is_own_model:
         parts.append(record.model.prior.label)
     if record.settings.plant:
         parts.append(record.settings.plant)

@@ -95,7 +95,7 @@ def plot_fit(fit: Posterior, quantities: str | Sequence[str] | None, place: Plac
 
     title = f"{fit.spec.definition.title}, group of {fit.size}"
     height = 1.5 + 0.62 * len(labels)
-    layer = Layer(place, "priors and posteriors", height=height, title=title, ok=fit.diagnostics.ok, by_colour=True)
+    layer = Layer(place, "posteriors", height=height, title=title, ok=fit.diagnostics.ok, by_colour=True)
     axes = layer.axes
     colour = layer.colour
     rows = layer.rows(labels)

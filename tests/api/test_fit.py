@@ -171,3 +171,9 @@ def test_a_batch_saves_what_the_command_writes(cli, tmp_path):
 def test_a_wrong_type_is_named(fit, call, message):
     with pytest.raises(ccf.InputError, match=message):
         call(fit)
+
+
+def test_a_verdict_owns_to_counts_that_its_plot_shows_outside_their_range():
+    check = ccf.AlphaFactor(prior=[9700, 300]).fit(ccf.Evidence.from_counts([93, 7]), seed=1).check()
+    assert check.ok and check.table["observed"]["n[2]"] > check.table["p95"]["n[2]"]
+    assert "narrowly" in check.verdict and "n[2]" in check.verdict

@@ -122,3 +122,9 @@ def test_what_cannot_be_predicted_is_refused(exposure, asked, message):
     fit = ccf.AlphaFactor().fit(ccf.Evidence.from_counts([9, 1], **exposure), draws=400, seed=1)
     with pytest.raises(ccf.InputError, match=message):
         fit.predict(**asked)
+
+
+def test_an_average_predicts_the_weighted_mean_of_its_models(shell_fit):
+    alpha = ccf.AlphaFactor().fit(shell_fit.evidence, draws=2000, seed=1)
+    mixed = ccf.average([alpha, shell_fit], [1, 3]).predict(demands=50)
+    np.testing.assert_allclose(mixed, 0.25 * alpha.predict(demands=50) + 0.75 * shell_fit.predict(demands=50))
