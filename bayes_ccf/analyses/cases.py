@@ -116,7 +116,7 @@ class Case:
         evidence = whole.evidence.retested(scheme, self.spec.size_needed())
         return whole.changed("testing scheme", testing, evidence=evidence)
 
-    def assuming(self, name: Any, **mapping: float) -> "Case":
+    def assuming(self, name: Any, **mapping: Any) -> "Case":
         """With another `rho` or `rho_cap` for mapping events up."""
         whole = self.in_one_step()
         return whole.changed("mapping rho", name, evidence=whole.evidence.assuming(**mapping))
