@@ -21,8 +21,6 @@ class Specification:
     prior_weight: float = 1.0
     options: Mapping[str, Any] = field(default_factory=dict)
 
-    kind = property(lambda self: self.definition)  # OLD NAMES
-
     def __str__(self) -> str:
         """The call that makes it, as `model=` and its other arguments."""
         stated = {"model": self.definition.name, **self.arguments}

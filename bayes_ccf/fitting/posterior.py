@@ -61,8 +61,6 @@ class Posterior:
     versions: dict[str, str] = field(default_factory=_versions)
     command: str | None = None
 
-    recipe = property(lambda self: self.spec)  # OLD NAMES
-
     @property
     def settings(self) -> Settings:
         return self.model.settings

@@ -20,8 +20,6 @@ class Sample:
     stats: Draws = field(default_factory=dict)
     """NUTS's statistics of each draw."""
 
-    roots = property(lambda self: self.parameters)  # OLD NAMES
-
     @classmethod
     def of(cls, parameters: Draws, data_set: Array) -> "Sample":
         """With one data set."""

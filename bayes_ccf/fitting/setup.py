@@ -10,7 +10,7 @@ from bayes_ccf.evidence.merging import is_absent
 from bayes_ccf.fitting import carrying, cautions
 from bayes_ccf.fitting.bound.base import BoundModel
 from bayes_ccf.fitting.bound.table import BOUND_AS, class_for
-from bayes_ccf.fitting.scale import generic_q_total, with_scale  # noqa: F401 OLD NAMES
+from bayes_ccf.fitting.scale import with_scale
 from bayes_ccf.fitting.settings import Settings
 from bayes_ccf.formulas import periodic
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, STAGGERED

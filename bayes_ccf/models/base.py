@@ -178,5 +178,3 @@ class ModelDefinition:
         if self.family.can_pool:
             keys.append(HETEROGENEITY.name)
         return keys
-
-    kind = property(lambda self: self)  # OLD NAMES

@@ -29,10 +29,3 @@ def definition_named(name: str) -> ModelDefinition:
     if name.lower() not in MODELS:
         raise unknown("model", name, MODELS)
     return MODELS[name.lower()]
-
-
-def __getattr__(name: str):  # type: ignore  # noqa  # OLD NAMES
-    if name not in ("kind_named", "recipe_for", "MOST_SHELLS"):
-        raise AttributeError(name)
-    specification = importlib.import_module("bayes_ccf.specification")
-    return {"kind_named": definition_named, "recipe_for": specification.specify}.get(name, specification.MOST_SHELLS)

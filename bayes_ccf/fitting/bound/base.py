@@ -41,11 +41,6 @@ class FittedModel(ABC):
     gives_patterns = False
     """Whether it gives P_r itself, which independent events with its Q_k would not give exactly."""
 
-    cells = property(lambda self: self.likelihood)  # OLD NAMES
-    laws = property(lambda self: self.variables)  # OLD NAMES
-    recipe = property(lambda self: self.spec)  # OLD NAMES
-    collapsed = property(lambda self: self.definition.lumps_multiple_failures)  # OLD NAMES
-
     def __init__(self, spec: Specification, evidence: Evidence, settings: Settings) -> None:
         self.spec = spec
         self.definition = spec.definition

@@ -1,4 +1,0 @@
-"""Moved. This goes once its last user has moved too."""
-
-# ruff: noqa: F401, F403, I001
-from bayes_ccf.fitting.bound.fleet import *
