@@ -7,6 +7,7 @@ renamed together, with signals held back, so a folder never mixes two runs. A co
 import atexit
 import codecs
 import io
+import itertools
 import os
 import re
 import shutil
@@ -120,6 +121,16 @@ def _is_input(path: PathLike) -> bool:
 def _keep_input(path: PathLike) -> None:
     if _is_input(path):
         raise InputError(f"{path} is an input of this command, and would be lost. Write the results somewhere else.")
+
+
+def set_aside(path: Path) -> Path:
+    """Let the running command replace this input, and keep a copy of it as NAME.1.SUFFIX, or the next free number."""
+    copies = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
+    copy = next(copy for copy in copies if not os.path.lexists(copy))
+    write_bytes(copy, read_bytes(path))
+    for inputs in _running_commands:
+        inputs.discard(_identity(path))
+    return copy
 
 
 def keep_foreign(path: PathLike) -> None:

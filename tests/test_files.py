@@ -41,7 +41,6 @@ def write_all(folder, text):
         ("impact d.csv --out d.csv", "d.csv"),
         ("impact d.csv --out ./w/../d.csv", "d.csv"),
         (f"fit d.csv {FIT} --save-prior d.csv", "d.csv"),
-        (f"fit d.csv {FIT} --prior p.toml --save-prior p.toml", "p.toml"),
         ("fit w/summary.csv --by group --draws 100 --out w", "summary.csv"),
     ],
 )
@@ -49,12 +48,20 @@ def test_a_command_never_replaces_what_it_has_read(cli, tmp_path, line, name):
     (tmp_path / "w").mkdir()
     (tmp_path / "d.csv").write_text(COUNTS)
     (tmp_path / "w/summary.csv").write_text("group,group_size,n1,n2\npumps,2,30,2\n")
-    ccf.Prior.from_means([0.95, 0.05]).save(tmp_path / "p.toml")
     before = content(tmp_path)
     outcome = cli(line)
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
     assert f"{name} is an input of this command" in outcome.err
     assert content(tmp_path) == before
+
+
+def test_a_prior_that_is_updated_in_place_is_kept_beside_it(cli, tmp_path):
+    (tmp_path / "d.csv").write_text(COUNTS)
+    ccf.Prior.from_means([0.95, 0.05]).save(tmp_path / "p.toml")
+    for step in (1, 2):
+        before = (tmp_path / "p.toml").read_bytes()
+        assert cli(f"fit d.csv {FIT} --prior p.toml --save-prior p.toml").status == 0
+        assert (tmp_path / f"p.{step}.toml").read_bytes() == before != (tmp_path / "p.toml").read_bytes()
 
 
 @posix_only

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Exit, Option
 
+from bayes_ccf import files
 from bayes_ccf.cli import options, printing
 from bayes_ccf.cli.options import File, Fitting, Json, ModelName, Reading, Shape, Tests
 from bayes_ccf.errors import InputError
@@ -68,10 +69,10 @@ def fit(
     if fitting.seed is None:  # The command that a report shows must give the same result again.
         arguments += ["--seed", str(result.seed)]
     result.record.command = printing.command_line(arguments)
-    _finish_fit(result, out, save_prior, json)
+    _finish_fit(result, out, prior, save_prior, json)
 
 
-def _finish_fit(result: "Fit", out: Path | None, save_prior: Path | None, json: bool) -> None:
+def _finish_fit(result: "Fit", out: Path | None, prior: str | None, save_prior: Path | None, json: bool) -> None:
     """Write the files, print the result, and exit with the status that its diagnostics call for."""
     written: list[object] = []
     cautions = list(result.cautions)
@@ -81,6 +82,8 @@ def _finish_fit(result: "Fit", out: Path | None, save_prior: Path | None, json: 
         cautions.append(f"{save_prior} was not written, as the sampler failed its diagnostics.")
     elif save_prior is not None:
         next_prior = result.to_prior()
+        if prior is not None and os.path.isfile(prior) and save_prior.exists() and save_prior.samefile(prior):
+            written.append(f"{files.set_aside(save_prior)}, the prior as it was")
         next_prior.save(save_prior)
         written.append(f"{save_prior}. {next_prior.description}")
     if json:
