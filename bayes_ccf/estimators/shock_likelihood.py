@@ -1,112 +1,125 @@
 """Maximum likelihood of the BFR model for any table: mixed sizes, mixed causes, either scheme."""
 
-from functools import cache
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
-from bayes_ccf.estimators import search
-from bayes_ccf.estimators.shocks import NAMES, SMALLEST_P, expected
+from bayes_ccf.estimators.profile import Intervals, Quantity, profile_intervals
+from bayes_ccf.estimators.search import RIVAL_DEVIANCE, CountLikelihood, Optimum
+from bayes_ccf.estimators.shocks import NAMES, SMALLEST_P, Shocks, expected
 from bayes_ccf.formulas.arrays import Array
-from bayes_ccf.formulas.intervals import deviance_cut
 from bayes_ccf.likelihoods.by_size import StreamExposures
 
-_LOW, _HIGH = np.array([0, 0, SMALLEST_P, 0]), np.array([np.inf, np.inf, 1, np.inf])
+_LONE, _SHOCK, _P, _LETHAL = range(4)
 _NEGLIGIBLE = 1e-7
+"""A difference in deviance that is too small to keep a kind of failure in the fit."""
 
 
 class ShockLikelihood:
-    """Coordinates are p, and the square roots of the expected counts from lambda, mu p and omega.
+    """The coordinates are the logs of lambda and mu p, the logit of p, and the log of omega if the model has it.
 
-    With `shrinkage`, the maximum is the limit of EM: see `shocks.em`. `hours` is all the time that shocks had.
+    Each rate is in units of the one that would give about all the events alone. Unlike mu, mu p stays finite as p
+    goes to 0. With `shrinkage`, the maximum is the limit of EM: see `shocks.em`, which also explains `hours`.
     """
 
     def __init__(
-        self, counts: Array, streams: StreamExposures, lethal: bool, shrinkage: float = 1, hours: float = 0
+        self, counts: Array, streams: StreamExposures, has_lethal: bool, shrinkage: float = 1, hours: float = 0
     ) -> None:
-        self.counts, self.streams, self.lethal, self.shrinkage, self.hours = counts, streams, lethal, shrinkage, hours
-        half = expected(streams, *np.array([1.0, 2.0, 0.5, 1.0]))
-        self.scale = np.array([max(half[0].sum(), 1e-300), half[1].sum(), 1.0, half[2].sum() or 1.0])
-        self.free = np.array([True, True, True, lethal])
-        self.best = self._maximum()
+        self.counts = counts
+        self.streams = streams
+        self.has_lethal = has_lethal
+        self.shrinkage = shrinkage
+        self.hours = hours
+        self.events = counts.sum() + 1
+        at_unit_rates = expected(streams, *np.array([1.0, 2.0, 0.5, 1.0]))
+        self.units = [self.events / (stream.sum() or 1.0) for stream in at_unit_rates]
+        # Shrinkage is one more cell: the harmless shocks that were watched for, of which none was seen.
+        self.likelihood = CountLikelihood(np.append(counts, 0), self._expected)
+        best, *self.lesser = self.likelihood.maxima(self._starts(), RIVAL_DEVIANCE)
+        self.best = self._simplest(best)
 
-    def parameters(self, x: Array) -> Array:
-        """Of one point, or of a row for each. The four parameters are on the first axis."""
-        (lam, visible, _, omega), p = (x**2 / self.scale).T, x[..., 2]
-        return np.array([lam, visible / p, p, omega])
+    def parameters(self, points: Array) -> Shocks:
+        """Of one point, or of each of several."""
+        lone_unit, shock_unit, lethal_unit = self.units
+        lambda_ = lone_unit * np.exp(points[..., _LONE])
+        p = np.maximum(special.expit(points[..., _P]), SMALLEST_P)
+        mu = shock_unit * np.exp(points[..., _SHOCK]) / p
+        omega = lethal_unit * np.exp(points[..., _LETHAL]) if self.has_lethal else np.zeros_like(p)
+        return Shocks(lambda_, mu, p, omega)
 
-    def _optimise(
-        self, starts: list[Array], free: Array, mu: float | None = None, tolerance: float = 1e-13
-    ) -> search.Optimum:
-        def filled(values: Array) -> Array:
-            x = np.tile(starts[0], (*values.shape[:-1], 1))
-            x[..., free] = values
-            if mu is not None:
-                x[..., 1] = np.sqrt(mu * x[..., 2] * self.scale[1])
-            return x
-
-        def residuals(values: Array) -> Array:
-            parameters = self.parameters(filled(values))
-            lone, shock, lethal = expected(self.streams, *parameters)
-            penalty = (1 - self.shrinkage) * np.maximum(parameters[1] * self.hours - shock.sum(axis=-1), 0)
-            seen = search.deviance_residuals(self.counts, lone + shock + lethal)
-            return np.concatenate([seen, np.sqrt(2 * penalty)[..., None]], axis=-1)
-
-        found = search.maximise(residuals, (start[free] for start in starts), _LOW[free], _HIGH[free], tolerance)
-        return found._replace(x=filled(found.x))
+    def _expected(self, points: Array) -> Array:
+        parameters = self.parameters(points)
+        by_cause = expected(self.streams, *parameters)
+        unseen = np.maximum(parameters.mu * self.hours - by_cause.nonlethal.sum(axis=-1), 0)
+        return np.column_stack([by_cause.total, (1 - self.shrinkage) * unseen])
 
     def _starts(self) -> list[Array]:
-        lone, whole = (self.counts @ (rival > 0) + 0.5 for rival in (self.streams.lone, self.streams.lethal))
-        shocks = self.counts @ ((self.streams.lone == 0) & (self.streams.lethal == 0)) + 0.5
-        return [
-            np.array([(0.8 * lone) ** 0.5, shocks**0.5, p, self.lethal * (whole / 2) ** 0.5]) for p in (0.45, 0.1, 0.85)
+        could_be_lone = self.streams.lone > 0
+        could_be_lethal = self.streams.lethal > 0
+        lone = 0.8 * (self.counts @ could_be_lone + 0.5) / self.events
+        shocks = (self.counts @ (~could_be_lone & ~could_be_lethal) + 0.5) / self.events
+        lethal = 0.5 * (self.counts @ could_be_lethal + 0.5) / self.events
+        starts = [np.log([lone, shocks, p / (1 - p), lethal]) for p in (0.45, 0.1, 0.85)]
+        return starts if self.has_lethal else [start[:_LETHAL] for start in starts]
+
+    def _simplest(self, best: Optimum) -> Optimum:
+        """A kind of failure gets a rate of 0 if the fit is as good without it, and then p goes to an end if it can.
+
+        Non-lethal shocks go first, being the least simple.
+        """
+        simplifications = [
+            {_SHOCK: -np.inf, _P: 0.0},
+            {_LETHAL: -np.inf},
+            {_LONE: -np.inf},
+            {_P: -np.inf},
+            {_P: np.inf},
         ]
-
-    def _maximum(self) -> search.Optimum:
-        """A stream is set to exactly 0 if the fit is as good without it. Shocks go first, being the least simple."""
-        best, free = self._optimise(self._starts(), self.free), self.free.copy()
-        for dropped in ([1, 2], [3], [0]):
-            fewer = free.copy()
-            fewer[dropped] = False
-            own = {0: self.streams.lone, 1: self.streams.shock, 3: self.streams.lethal}
-            others = sum(own[index] for index in own if fewer[index]) + 0 * self.counts
-            if not free[dropped[0]] or self.counts @ (others == 0) > 0:
+        if not self.has_lethal:
+            simplifications.remove({_LETHAL: -np.inf})
+        held: dict[int, float] = {}
+        for simplification in simplifications:
+            if held.keys() & simplification.keys():
                 continue
-            start = np.where(fewer, np.maximum(best.x, 0.3 * (np.arange(4) != 2)), [0, 0, 0.5, 0])
-            simpler = self._optimise([start], fewer) if fewer.any() else search.Optimum(start, 0.0, True)
+            start = np.maximum(best.point, np.log(0.1 / self.events))  # A rate that is near 0 would have no pull.
+            start[_P] = best.point[_P] if _P in simplification else best.point[_P].clip(-4, 4)
+            simpler = self.likelihood.climb(start, held | simplification)
             if simpler.deviance < best.deviance + _NEGLIGIBLE:
-                best, free = simpler, fewer
-        x = best.x.copy()
-        x[2] = SMALLEST_P if x[2] < 1e-6 else 1.0 if x[2] > 1 - 1e-6 else x[2]
-        return best._replace(x=x)
+                best = simpler
+                held |= simplification
+        return best
 
-    def intervals(self, level: float) -> dict[str, tuple[float, float]]:
-        """Profile likelihood intervals."""
-        return {name: self._interval(index, level) for index, name in enumerate(NAMES) if self.free[index]}
+    def _with_shocks_standing_in(self) -> list[Optimum]:
+        """Shocks with a small p look like failures alone, and with a large p like lethal ones.
 
-    def _interval(self, index: int, level: float) -> tuple[float, float]:
-        x, free = self.best.x, self.free & (np.arange(4) != index)
-        # mu is profiled in its own right, on the same square-root scale.
-        estimate = min(x[1] / np.sqrt(x[2]), 1e5) if index == 1 else x[index]
-        cut = self.best.deviance + deviance_cut(
-            level, on_boundary=estimate <= SMALLEST_P or (index == 2 and estimate == 1)
+        So the best fits with no lambda and with no omega can be good ones, though they lie far from the maximum.
+        """
+        fits = []
+        for replaced, logit_p in [(_LONE, -4.0), (_LETHAL, 2.0)] if self.has_lethal else [(_LONE, -4.0)]:
+            start = self._starts()[0]
+            start[_SHOCK] = start[replaced]
+            start[_P] = logit_p
+            fits.append(self.likelihood.climb(start, {replaced: -np.inf}))
+        return fits
+
+    def intervals(self, others: Mapping[str, Quantity], estimates: Mapping[str, float], level: float) -> Intervals:
+        """For the parameters, and for the `others`, of which `estimates` has the values."""
+
+        def parameter_columns(points: Array) -> Array:
+            lambda_, mu, p, omega = self.parameters(points)
+            p_is_zero = np.isneginf(points[:, _P])
+            return np.column_stack(
+                [lambda_, np.where(p_is_zero & (mu > 0), np.inf, mu), np.where(p_is_zero, 0, p), omega]
+            )
+
+        names = NAMES[: len(self.best.point)]
+        quantities = {name: Quantity(parameter_columns, column, name == "p") for column, name in enumerate(names)}
+        if self.has_lethal:
+            quantities["omega"] = replace(quantities["omega"], events=self.counts @ (self.streams.lethal > 0))
+        at_best = dict(zip(names, parameter_columns(self.best.point[None])[0]))
+        starts = dict.fromkeys(names, self._starts()[1:])
+        maxima = [self.best, *self.lesser, *self._with_shocks_standing_in()]
+        return profile_intervals(
+            self.likelihood, maxima, quantities | dict(others), {**estimates, **at_best}, starts, level
         )
-
-        @cache
-        def rise(value: float, thorough: bool = False) -> float:
-            starts = [np.where(self.free, np.maximum(x, 0.05), 0), *(self._starts() if thorough else ())]
-            for start in starts:
-                start[index] = value
-            mu = value**2 / self.scale[1] if index == 1 else None
-            return min(self._optimise(starts, free, mu, 1e-8).deviance, 1e12) - cut
-
-        def end(limit: float) -> float:
-            """From one start, and on from there with several if they find a higher ridge."""
-            step = 0.05 if index == 2 else 0.8
-            found = search.profile_end(rise, estimate, limit, step)
-            if found == limit or rise(found, True) > -1e-4:
-                return found
-            return search.profile_end(lambda value: rise(value, True), found, limit, step)
-
-        ends = np.array([end(_LOW[index]), end(_HIGH[index])])
-        low, high = np.where(ends > SMALLEST_P, ends, 0) if index == 2 else ends**2 / self.scale[index]
-        return float(low), float(high)

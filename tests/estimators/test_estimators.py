@@ -4,7 +4,7 @@ from scipy import optimize, special, stats
 
 import bayes_ccf as ccf
 from bayes_ccf.estimators import by_shocks, shocks
-from bayes_ccf.estimators.maxima import CountLikelihood
+from bayes_ccf.estimators.search import CountLikelihood
 from bayes_ccf.formulas import common_load
 from bayes_ccf.likelihoods.by_size import StreamExposures
 from tests.support import DATA, near, vector
@@ -25,10 +25,10 @@ def binomial_interval(failures, trials):
 
 
 def test_one_shell_is_a_binomial():
-    found = ccf.GeneralizedBinomial(shells=1, lethal=False).mle(on_demand([968, 30, 2, 0]))
+    estimate = ccf.GeneralizedBinomial(shells=1, lethal=False).mle(on_demand([968, 30, 2, 0]))
     ends = np.array(binomial_interval(34, 3000))
-    assert found.intervals["shell_p[1]"] == near(ends, 1e-5)
-    assert found.intervals["at_least[3]"] == near(ends**3, 1e-4)
+    assert estimate.intervals["shell_p[1]"] == near(ends, 1e-5)
+    assert estimate.intervals["at_least[3]"] == near(ends**3, 1e-4)
 
 
 def test_the_coherent_shell_is_a_binomial_with_an_exact_bound_at_zero():
@@ -40,7 +40,7 @@ def test_the_coherent_shell_is_a_binomial_with_an_exact_bound_at_zero():
 
 def test_two_shells_against_a_grid():
     n, r = np.array([4000, 90, 9, 4, 2, 0]), np.arange(6)
-    found = ccf.GeneralizedBinomial(shells=2, lethal=False).mle(on_demand(n))
+    estimate = ccf.GeneralizedBinomial(shells=2, lethal=False).mle(on_demand(n))
     a, harsh, mild = np.ix_(
         np.geomspace(1.5e-3, 0.012, 170), np.geomspace(0.2, 0.65, 170), np.linspace(2e-3, 6e-3, 170)
     )
@@ -49,15 +49,15 @@ def test_two_shells_against_a_grid():
     quantities = {"shell_weight[1]": a, "shell_p[1]": harsh, "shell_p[2]": mild}
     for label, values in (quantities | {"at_least[5]": a * harsh**5 + (1 - a) * mild**5}).items():
         within = np.broadcast_to(values, inside.shape)[inside]
-        assert found.intervals[label] == near((within.min(), within.max()), 0.013)
+        assert estimate.intervals[label] == near((within.min(), within.max()), 0.013)
 
 
 @pytest.mark.parametrize("label", ["shell_p[1]", "at_least[4]"])
 def test_three_shells_against_a_profile_by_another_method(label):
     n = np.array([9900, 93, 4, 2, 1])
-    found = ccf.GeneralizedBinomial().mle(ccf.read(ccf.example("shells")))
-    assert vector(found, "shell_weight", 1, 0) == near([5.9406e-05, 0.0010064], 1e-4)  # as first released
-    assert vector(found, "shell_p", 2) == near([0.44815, 0.002267], 1e-4)
+    estimate = ccf.GeneralizedBinomial().mle(ccf.read(ccf.example("shells")))
+    assert vector(estimate, "shell_weight", 1, 0) == near([5.9406e-05, 0.0010064], 1e-4)  # as first released
+    assert vector(estimate, "shell_p", 2) == near([0.44815, 0.002267], 1e-4)
 
     def deviance(x, value):
         a, other, mild = np.exp(x)
@@ -70,33 +70,41 @@ def test_three_shells_against_a_profile_by_another_method(label):
         return 2 * special.kl_div(n, n.sum() * np.array([lethal, a, 1 - a - lethal]) @ each).sum()
 
     start = np.log([1e-3, 1e-4 if label == "shell_p[1]" else 0.3, 2e-3])
-    for end in found.intervals[label]:  # the model is saturated, so the least deviance is 0
+    for end in estimate.intervals[label]:  # the model is saturated, so the least deviance is 0
         least = optimize.minimize(deviance, start, (end,), "Nelder-Mead", options={"fatol": 1e-7, "maxfev": 3000})
         assert least.fun == near(CUT, 1e-3)
 
 
 def test_a_shell_too_many_is_empty_and_could_merge_with_either_neighbour():
-    found = ccf.GeneralizedBinomial().mle(on_demand([4958, 40, 0, 0, 2]))
+    estimate = ccf.GeneralizedBinomial().mle(on_demand([4958, 40, 0, 0, 2]))
     fewer = ccf.GeneralizedBinomial(shells=2).mle(on_demand([4958, 40, 0, 0, 2]))
-    assert found["shell_weight[1]"] == 0 and np.isnan(found["shell_p[1]"]) and found.on_boundary == ("shell_weight[1]",)
-    assert (found["shell_weight[0]"], found["shell_p[2]"]) == near((fewer["shell_weight[0]"], fewer["shell_p[1]"]))
-    assert found.intervals["shell_weight[0]"][0] == found.intervals["shell_p[2]"][0] == 0
-    assert found.intervals["shell_weight[1]"][1] > 0.999
-    assert found.intervals["at_least[4]"] == near(binomial_interval(2, 5000), 1e-3)
-    assert not any("lesser" in warning for warning in found.warnings)
+    assert (
+        estimate["shell_weight[1]"] == 0
+        and np.isnan(estimate["shell_p[1]"])
+        and estimate.on_boundary == ("shell_weight[1]",)
+    )
+    assert (estimate["shell_weight[0]"], estimate["shell_p[2]"]) == near(
+        (fewer["shell_weight[0]"], fewer["shell_p[1]"])
+    )
+    assert estimate.intervals["shell_weight[0]"][0] == estimate.intervals["shell_p[2]"][0] == 0
+    assert estimate.intervals["shell_weight[1]"][1] > 0.999
+    assert estimate.intervals["at_least[4]"] == near(binomial_interval(2, 5000), 1e-3)
+    assert not any("lesser" in warning for warning in estimate.warnings)
 
 
 @pytest.mark.parametrize("model", [ccf.GeneralizedBinomial(), ccf.CommonLoad()], ids=lambda model: model.name)
 def test_with_no_failures_the_factors_are_undefined_and_the_tail_has_the_exact_bound(model):
-    found = model.mle(on_demand([1000, 0, 0, 0, 0]))
-    assert found["Q_total"] == found["at_least[1]"] == 0 and np.isnan([found["beta"], found["alpha[1]"]]).all()
-    assert found.intervals["at_least[4]"] == near((0, 1 - 0.05**0.001), 1e-3)
+    estimate = model.mle(on_demand([1000, 0, 0, 0, 0]))
+    assert (
+        estimate["Q_total"] == estimate["at_least[1]"] == 0 and np.isnan([estimate["beta"], estimate["alpha[1]"]]).all()
+    )
+    assert estimate.intervals["at_least[4]"] == near((0, 1 - 0.05**0.001), 1e-3)
 
 
 def test_the_tail_is_bounded_no_lower_than_the_lethal_shell():
-    found = ccf.GeneralizedBinomial(shells=2).mle(on_demand([2400, 14, 0, 0, 0]))
-    assert found["at_least[4]"] == near((14 / 4 / 2414) ** 4)
-    assert found.intervals["at_least[4]"][1] == near(1 - 0.05 ** (1 / 2414), 1e-3)
+    estimate = ccf.GeneralizedBinomial(shells=2).mle(on_demand([2400, 14, 0, 0, 0]))
+    assert estimate["at_least[4]"] == near((14 / 4 / 2414) ** 4)
+    assert estimate.intervals["at_least[4]"][1] == near(1 - 0.05 ** (1 / 2414), 1e-3)
 
 
 def test_records_and_counts_give_the_same_mixture():
@@ -119,29 +127,33 @@ def test_a_climb_that_stalls_on_an_empty_shell_goes_on():
     likelihood, stuck = CountLikelihood(expected(truth[None])[0], expected), np.array([-30.0, -30.0, -5.0])
     assert likelihood.climb(stuck).deviance > 50
     (only,) = likelihood.maxima([stuck, truth], within=1e4)
-    assert only.x == near(truth, 1e-5)
+    assert only.point == near(truth, 1e-5)
 
 
 def test_common_load_finds_the_better_maximum_and_mentions_the_other():
     n = np.array([1_000_000, 2000, 200, 30, 20, 5, 0, 0])  # the otECLM project's example
-    found = ccf.CommonLoad().mle(on_demand(n))
-    assert (found["Q_total"], found["c_base"], found["at_least[7]"]) == near((3.6953e-4, 0.5650, 1.761e-7), 2e-4)
-    assert found["p_extreme"] == 0 and np.isnan(found["c_extreme"]) and found.on_boundary == ("p_extreme",)
-    (lesser,) = [warning for warning in found.warnings if "lesser" in warning]
+    estimate = ccf.CommonLoad().mle(on_demand(n))
+    assert (estimate["Q_total"], estimate["c_base"], estimate["at_least[7]"]) == near(
+        (3.6953e-4, 0.5650, 1.761e-7), 2e-4
+    )
+    assert estimate["p_extreme"] == 0 and np.isnan(estimate["c_extreme"]) and estimate.on_boundary == ("p_extreme",)
+    (lesser,) = [warning for warning in estimate.warnings if "lesser" in warning]
     assert all(part in lesser for part in ("by 8.09", "p_extreme = 0.000129", "c_base = 0.0259", "c_extreme = 0.0259"))
 
     def log_likelihood(x, p_extreme):
         c_base, gap = special.expit(x[1:])
         return n @ np.log(common_load.exactly(7, np.exp(x[0]), p_extreme, c_base, c_base + (1 - c_base) * gap))
 
-    low, high = found.intervals["p_extreme"]
+    low, high = estimate.intervals["p_extreme"]
     most = optimize.minimize(lambda x: -log_likelihood(x, high), [-7.9, 0, -2], method="Nelder-Mead")
     assert low == 0 and 2 * (most.fun - 16986.127) == near(CUT_AT_ZERO, 1e-3)
 
 
 def test_common_load_says_when_the_data_are_beyond_it():
-    found = ccf.CommonLoad().mle(on_demand([360, 300, 200, 100, 30, 9, 1]))
-    assert "Q_total" in found.on_boundary and any("stops at Q_total = 0.15" in warning for warning in found.warnings)
+    estimate = ccf.CommonLoad().mle(on_demand([360, 300, 200, 100, 30, 9, 1]))
+    assert "Q_total" in estimate.on_boundary and any(
+        "stops at Q_total = 0.15" in warning for warning in estimate.warnings
+    )
 
 
 @pytest.mark.parametrize("shrinkage", [1, 0.8])
@@ -154,10 +166,10 @@ def test_finished_em_is_where_the_steps_lead(causes, shrinkage, monkeypatch):
     streams, steps = StreamExposures.of_one_size(size, hours, causes, True), shocks.em
     slow, settled = steps(counts, streams, np.array([size]), np.array([hours]), shrinkage, most=3000)
 
-    monkeypatch.setattr(shocks, "em", lambda *given: steps(*given, most=2))
-    found, _, converged = by_shocks.of_simulated("em", by_cause, hours, causes, True, shrinkage)
+    monkeypatch.setattr(shocks, "em", lambda *arguments: steps(*arguments, most=2))
+    estimate, _, converged = by_shocks.of_simulated("em", by_cause, hours, causes, True, shrinkage)
     assert converged.all() and settled.sum() > 20
-    assert shocks.expected(streams, *found).total[settled] == pytest.approx(
+    assert shocks.expected(streams, *estimate).total[settled] == pytest.approx(
         shocks.expected(streams, *slow).total[settled], rel=1e-5, abs=1e-5
     )
 
@@ -167,15 +179,15 @@ def test_finished_em_is_where_the_steps_lead(causes, shrinkage, monkeypatch):
             + (1 - shrinkage) * hours * at.mu * (1 - at.p) ** 4
         )
 
-    assert (misfit(found) < misfit(slow) + 1e-6).all()
+    assert (misfit(estimate) < misfit(slow) + 1e-6).all()
 
 
 @pytest.mark.parametrize("testing", ["staggered", "non-staggered"])
 def test_one_table_is_finished_at_the_fixed_point_of_shrunk_em(testing, monkeypatch):
     evidence, steps = ccf.Evidence.from_counts([80, 6, 3, 2], demands=5000, testing=testing), shocks.em
-    found = []
+    estimate = []
     for most in (2, 50_000):
-        monkeypatch.setattr(shocks, "em", lambda *given, most=most: steps(*given, most=most))
-        found.append(ccf.BinomialFailureRate().mle(evidence, estimator="em", shrinkage=0.7))
-    finished, iterated = ([each[name] for name in ("lambda", "mu", "p", "omega")] for each in found)
-    assert found[0].converged and finished == near(iterated, 1e-5)
+        monkeypatch.setattr(shocks, "em", lambda *arguments, most=most: steps(*arguments, most=most))
+        estimate.append(ccf.BinomialFailureRate().mle(evidence, estimator="em", shrinkage=0.7))
+    finished, iterated = ([each[name] for name in ("lambda", "mu", "p", "omega")] for each in estimate)
+    assert estimate[0].converged and finished == near(iterated, 1e-5)

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from bayes_ccf.errors import InputError, check_whole, unknown
+from bayes_ccf.estimators import by_multiplicity
 from bayes_ccf.estimators.estimate import Estimate
+from bayes_ccf.estimators.multiplicity_profile import Defence
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.fitting.bound.factors import FactorModel
 from bayes_ccf.fitting.sample import ClosedForm, Sample
@@ -115,7 +117,7 @@ class CauseModel(FactorModel):
 
     def estimate(self, level: float | None = None, estimator: str = "ml", shrinkage: float = 1) -> Estimate:
         """A multiplicity that was seen, but never with its cause, leaves the causes undefined."""
-        totals = super().estimate(level)
+        totals = super().estimate(None if self.is_defended else level)
         counts = self.likelihood
         n = counts.n
         known = counts.with_known_cause(counts.tally.mean)
@@ -125,7 +127,11 @@ class CauseModel(FactorModel):
         with np.errstate(invalid="ignore"):
             by_cause = self._after_defence(ratio(n, n.sum())[None], given_k[None], weights, scale)
         if self.is_defended:
-            return Estimate(self.point_values({"n": n[None]} | by_cause), warnings=totals.warnings)
+            defended = Estimate(self.point_values({"n": n[None]} | by_cause), warnings=totals.warnings)
+            defence = Defence.against(known, self.left_by_defence)
+            return by_multiplicity.with_defended_intervals(
+                defended, self.definition, counts, self.q_total, self.exactly, defence, level
+            )
         return replace(totals, values=totals.values | names.of_point(by_cause, self.coords))
 
     def after_finding(self, results: Draws, failed: int, working: int, cause: str) -> Array:

@@ -90,7 +90,7 @@ class GammaOnEach(BoundModel):
         return {"n": n} | factors.factors_from_basic(self._basic_events(sample.parameters), weights)
 
     def estimate(self, level: float | None = None, estimator: str = "ml", shrinkage: float = 1) -> Estimate:
-        return by_multiplicity.estimate(self.definition, self.likelihood, None, self.point_values, level)
+        return by_multiplicity.estimate(self.definition, self.likelihood, None, self.point_values, level, self.exactly)
 
     def history(self) -> dict[str, Any]:
         return self.likelihood.history()

@@ -1,5 +1,6 @@
 """The search for maximum likelihood, set up for a model of rates or of demands."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,69 +8,86 @@ import numpy as np
 from bayes_ccf.estimators import by_search
 from bayes_ccf.estimators.coordinates import Coordinates
 from bayes_ccf.estimators.estimate import Estimate
-from bayes_ccf.estimators.maxima import CountLikelihood
-from bayes_ccf.estimators.region import Quantity
+from bayes_ccf.estimators.profile import PointFormula, Quantity
+from bayes_ccf.estimators.reported import events_of_at_least, reported_quantities
+from bayes_ccf.estimators.search import CountLikelihood
 from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.results import names
 
 
-def estimate(model: Any, level: float | None) -> Estimate:
-    """`model` is a `ParametricModel` whose likelihood gives the scale."""
-    counts = model.likelihood
-    coordinates = Coordinates(model.search_variables())
-    headline = model.definition.headline
+class _ModelAtPoints:
+    """A model's own formula, evaluated at the points of a search."""
 
-    def sample_at(rows: Array) -> Sample:
-        sample = Sample.of(coordinates.values(rows), counts.tally.mean)
-        if coordinates.variables is model.variables:
-            sample.parameters.update(model.complete(sample))
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.coordinates = Coordinates(model.search_variables())
+
+    def sample(self, points: Array) -> Sample:
+        sample = Sample.of(self.coordinates.values(points), self.model.likelihood.tally.mean)
+        if self.coordinates.variables is self.model.variables:
+            sample.parameters.update(self.model.complete(sample))
         return sample
 
-    def parameters_at(rows: Array) -> Draws:
-        return sample_at(rows).parameters
+    def expected_counts(self, points: Array) -> Array:
+        return np.exp(self.model.log_means(self.sample(points).parameters)) * self.model.likelihood.trials
 
-    def one_parameter(name: str, column: int) -> Quantity:
-        return lambda rows: parameters_at(rows)[name].reshape(len(rows), -1)[:, column]
+    def results(self, points: Array) -> Draws:
+        return self.model.parameter_results(self.sample(points).parameters)
 
-    def all_fail(rows: Array) -> Array:
-        results = model.parameter_results(parameters_at(rows))
-        return model.exactly(results)[:, -1] if model.gives_patterns else results["Q"][:, -1]
+    def labelled_values(self, point: Array) -> dict[str, float]:
+        return self.model.point_values(self.model.derive(self.sample(point[None])))
 
-    failures = counts.seen @ counts.order
+    def parameter(self, name: str) -> PointFormula:
+        return lambda points: self.sample(points).parameters[name].reshape(len(points), -1)
+
+
+def _starts(model: Any, coordinates: Coordinates) -> list[Array]:
+    """The model's own, for about as many failures as were seen; or else three around its prior."""
+    counts = model.likelihood
     if model.gives_patterns:
         component_exposure = counts.seen @ (counts.failed + counts.spared).ravel() + 1
     else:
         component_exposure = counts.streams.lone.sum()
-    starts = [coordinates.of(start) for start in model.starts((failures + 0.5) / component_exposure)]
-    if not starts:
-        typical = coordinates.of({name: variable.typical() for name, variable in coordinates.variables.items()})
-        starts = [typical, typical - 2, typical + 2]
+    failure_chance = (counts.seen @ counts.order + 0.5) / component_exposure
+    if starts := [coordinates.point(start) for start in model.starts(failure_chance)]:
+        return starts
+    typical = coordinates.point({name: variable.typical() for name, variable in coordinates.variables.items()})
+    return [typical, typical - 2, typical + 2]
 
-    first = parameters_at(starts[0][None])
-    reported = {
-        label: one_parameter(name, column)
-        for name in headline
-        if name in first
-        for column, (label, _) in enumerate(names.labelled({name: first[name]}, model.coords))
-    }
+
+def _parameters(at: _ModelAtPoints, point: Array, complete_failures: float) -> dict[str, Quantity]:
+    """The parameters that state the model, by label."""
+    model = at.model
+    values = at.sample(point[None]).parameters
+    quantities = {}
+    for name in [name for name in model.definition.headline if name in values]:
+        formula = at.parameter(name)
+        for column, (label, _) in enumerate(names.labelled({name: values[name]}, model.coords)):
+            is_lethal_weight = model.has_lethal_shocks and label == "shell_weight[0]"
+            events = complete_failures if is_lethal_weight else np.inf
+            quantities[label] = Quantity(formula, column, model.gives_patterns, events)
+    return quantities
+
+
+def estimate(model: Any, level: float | None) -> Estimate:
+    """`model` is a `ParametricModel` whose likelihood gives the scale."""
+    counts = model.likelihood
+    at = _ModelAtPoints(model)
+    starts = _starts(model, at.coordinates)
+    events = events_of_at_least(model.size, counts.seen, counts.order, counts.size)
+    q_total = Quantity(lambda points: at.results(points)["Q_total"][:, None], 0, model.gives_patterns, events[0])
     _, reason = model.unidentified()
     if reason and "shells" in model.spec.options:
         reason += ". Use fewer `shells=`"
-    all_fail_label = f"at_least[{model.size}]" if model.gives_patterns else f"Q[{model.size}]"
-    problem = by_search.Problem(
-        likelihood=CountLikelihood(
-            counts.seen, lambda rows: np.exp(model.log_means(parameters_at(rows))) * counts.trials
-        ),
+    problem = by_search.SearchProblem(
+        likelihood=CountLikelihood(counts.seen, at.expected_counts),
         starts=starts,
-        weights=coordinates.weights,
-        values=lambda x: model.point_values(model.derive(sample_at(x[None]))),
-        parameters=reported,
-        derived={
-            "Q_total": lambda rows: model.parameter_results(parameters_at(rows))["Q_total"],
-            all_fail_label: all_fail,
-        },
-        all_have_failed=bool(counts.seen @ (counts.order >= model.size)),
+        mixture_weights=at.coordinates.mixture_weights,
+        values_at=at.labelled_values,
+        parameters=_parameters(at, starts[0], counts.seen @ (counts.order == counts.size)),
+        results={"Q_total": q_total} | reported_quantities(at.results, model.exactly, events),
+        all_fail=f"at_least[{model.size}]" if model.gives_patterns else f"Q[{model.size}]",
         unidentified=reason,
     )
-    return by_search.estimate(problem, level)
+    return replace(by_search.estimate(problem, level), _headline=model.definition.headline)

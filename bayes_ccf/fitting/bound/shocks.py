@@ -96,7 +96,7 @@ class ShockModel(RateModel):
         def labelled(parameters: Draws) -> dict[str, float]:
             return self.point_values(RateModel.derive(self, Sample.of(parameters, counts.tally.mean)))
 
-        return by_shocks.estimate(counts, estimator, labelled, level, shrinkage)
+        return by_shocks.estimate(counts, estimator, labelled, self.exactly, level, shrinkage)
 
     def unidentified(self) -> tuple[list[str], str]:
         return ([], "") if self.maps_events else by_shocks.unidentified(self.likelihood, slice(None))
