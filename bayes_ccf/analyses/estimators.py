@@ -1,8 +1,9 @@
 """Bias, mean squared error and interval coverage of estimators, over simulated data sets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,21 @@ from bayes_ccf.simulation.stated import state
 from bayes_ccf.specification import Specification
 from bayes_ccf.tasks import run_all
 
-POSTERIOR, BETA_FACTOR = "posterior", "beta-factor"
+POSTERIOR = "posterior"
+BETA_FACTOR = "beta-factor"
 LEVEL = 0.9
+
+
+class EstimatorTable(pd.DataFrame):
+    """A DataFrame that explains its columns in a notebook. Any table that is made from it is a plain one."""
+
+    def _repr_html_(self) -> str:
+        columns = (
+            "mse is the mean squared error, and mse_se its standard error. coverage is the share of the "
+            f"{LEVEL:.0%} intervals that hold the true value, and intervals says how many there were."
+        )
+        table = self.to_html(border=0, na_rep="", float_format="{:.3g}".format, max_rows=60)
+        return f"<div><p><b>Estimators on simulated data</b></p>{table}<p>{columns}</p></div>"
 
 
 def _one_by_one(
@@ -37,9 +51,9 @@ def _one_by_one(
     if estimator == POSTERIOR:
         fit = sampled(spec, evidence, Settings(seed=seed))
         return fit.statistics.reindex(labels)[["mean", "p05", "p95"]].to_numpy(), fit.diagnostics.ok
-    found = classical(spec, evidence, Settings(), estimator, LEVEL, shrinkage if estimator == "em" else 1)
-    rows = [(found.values.get(label, np.nan), *found.intervals.get(label, (np.nan, np.nan))) for label in labels]
-    return np.array(rows), found.converged
+    estimate = classical(spec, evidence, Settings(), estimator, LEVEL, shrinkage if estimator == "em" else 1)
+    rows = [(estimate.values.get(label, np.nan), *estimate.intervals.get(label, (np.nan, np.nan))) for label in labels]
+    return np.array(rows), estimate.converged
 
 
 def _beta_factor(counts: Array, design: SimulationDesign, size: int) -> Draws:
@@ -51,13 +65,13 @@ def _beta_factor(counts: Array, design: SimulationDesign, size: int) -> Draws:
 
 
 def _row(truth: float, estimates: Array, converged: Array, intervals: Array) -> dict[str, float]:
+    """The score of one estimator on one quantity. Undefined estimates are counted, and left out of the errors."""
     errors = estimates[np.isfinite(estimates)] - truth
     intervals = intervals[~np.isnan(intervals).any(axis=1)]
-    bias, mse = (errors.mean(), np.mean(errors**2)) if len(errors) else (np.nan, np.nan)
     return {
         "true": truth,
-        "bias": bias,
-        "mse": mse,
+        "bias": errors.mean() if len(errors) else np.nan,
+        "mse": np.mean(errors**2) if len(errors) else np.nan,
         "mse_se": np.std(errors**2) / len(errors) ** 0.5 if len(errors) else np.nan,
         "coverage": np.mean((intervals[:, 0] <= truth) & (truth <= intervals[:, 1])) if len(intervals) else np.nan,
         "data_sets": len(estimates),
@@ -65,6 +79,16 @@ def _row(truth: float, estimates: Array, converged: Array, intervals: Array) -> 
         "undefined": len(estimates) - len(errors),
         "not_converged": int((~converged).sum()),
     }
+
+
+def _fit_each(
+    by_cause: Array, task_for: Callable[[Array], tuple], title: str, executor: Executor | None, progress: bool | None
+) -> tuple[Array, Array]:
+    """Data sets x quantities x (estimate, low, high), and whether each converged. Equal data sets share one fit."""
+    distinct, which = np.unique(by_cause, axis=0, return_inverse=True)
+    results = run_all(_one_by_one, [task_for(counts) for counts in distinct], executor, title, progress)
+    estimates, converged = zip(*results)
+    return np.array(estimates)[which.ravel()], np.array(converged)[which.ravel()]
 
 
 def estimator_study(
@@ -83,45 +107,44 @@ def estimator_study(
     executor: Executor | None,
     progress: bool | None,
 ) -> pd.DataFrame:
-    kind = spec.definition
+    """An estimator with a closed form sees every data set. The others, and all intervals, see only the fitted ones."""
     fitted = min(check_whole("fitted_data_sets", fitted_data_sets, 0, MAX_ROWS), data_sets)
     for estimator in estimators:
         check_choice("estimator", estimator, (*classical_estimators(spec), BETA_FACTOR, POSTERIOR))
     by_cause = simulate(state(spec, parameters, design), design, data_sets, np.random.default_rng(seed))
     size = report_size or by_cause.shape[-1]
     reporter = replace(spec, group_size=size)
-    point = state(reporter, parameters, design)
-    truth = names.of_point(point.values, point.coords)
-    labels = list(quantities or [label for label in truth if names.base(label) in kind.headline])
+    stated = state(reporter, parameters, design)
+    truth = names.of_point(stated.values, stated.coords)
+    labels = list(quantities or [label for label in truth if names.base(label) in spec.definition.headline])
     if lacking := [label for label in labels if label not in truth]:
         raise unknown("quantity", lacking[0], truth)
 
+    def in_closed_form(estimator: str) -> tuple[Draws, Array] | None:
+        if estimator == BETA_FACTOR:
+            return _beta_factor(by_cause.sum(axis=1), design, size), np.ones(data_sets, dtype=bool)
+        if estimator == POSTERIOR:
+            return None
+        return estimate_many(reporter, estimator, by_cause, design, causes, shrinkage)
+
+    def task_for(estimator: str, counts: Array) -> tuple:
+        evidence = design.evidence(counts, causes, stated.coords.get("cause", ()))
+        return reporter, evidence, estimator, labels, shrinkage, derived_seed(seed, counts.tolist())
+
     rows = {}
     for estimator in estimators:
-        quick: tuple[Draws, Array] | None = None
-        if estimator == BETA_FACTOR:
-            quick = _beta_factor(by_cause.sum(axis=1), design, size), np.ones(data_sets, dtype=bool)
-        elif estimator != POSTERIOR:
-            quick = estimate_many(reporter, estimator, by_cause, design, causes, shrinkage)
-        slow, converged = np.zeros((0, len(labels), 3)), np.zeros(0, dtype=bool)
-        if fitted and (quick is None or estimator == "ml"):
-            distinct, index = np.unique(by_cause[:fitted], axis=0, return_inverse=True)
-            tasks = [
-                (
-                    reporter,
-                    design.evidence(counts, causes, point.coords.get("cause", ())),
-                    estimator,
-                    labels,
-                    shrinkage,
-                    derived_seed(seed, counts.tolist()),
-                )
-                for counts in distinct
-            ]
-            results = run_all(_one_by_one, tasks, executor, f"Data sets ({estimator})", progress)
-            slow, converged = (np.array(part)[index.ravel()] for part in zip(*results))
-        estimates = dict(names.labelled(quick[0], {})) if quick else dict(zip(labels, slow[:, :, 0].T))
+        closed = in_closed_form(estimator)
+        fits = np.zeros((0, len(labels), 3))
+        converged = np.zeros(0, dtype=bool)
+        if fitted and (closed is None or estimator == "ml"):
+            title = f"Data sets ({estimator})"
+            fits, converged = _fit_each(by_cause[:fitted], partial(task_for, estimator), title, executor, progress)
+        estimates = dict(zip(labels, fits[:, :, 0].T))
+        if closed:
+            results, converged = closed
+            estimates = dict(names.labelled(results, {}))
         for column, label in enumerate(labels):
             if label in estimates:
-                found = _row(truth[label], estimates[label], quick[1] if quick else converged, slow[:, column, 1:])
-                rows[estimator, label] = {"estimator": estimator, "quantity": label, **found}
-    return pd.DataFrame(list(rows.values()))
+                score = _row(truth[label], estimates[label], converged, fits[:, column, 1:])
+                rows[estimator, label] = {"estimator": estimator, "quantity": label, **score}
+    return EstimatorTable(list(rows.values()))
