@@ -5,6 +5,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Iterable, Sequence
+from types import UnionType
 from typing import Any
 
 MAX_FAULTS_SHOWN = 20
@@ -55,8 +56,14 @@ def unknown(what: str, word: object, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {what} '{word}'.{hint} Known: {listing(names)}.")
 
 
+def check_type(what: str, value: Any, types: type | UnionType, expected: str) -> None:
+    """`expected` says in words what the value must be, such as "a path"."""
+    if not isinstance(value, types):
+        raise InputError(f"{what} must be {expected}; got {type(value).__name__}.")
+
+
 def check_choice(what: str, word: str, known: Sequence[str]) -> str:
-    if word not in known:
+    if not isinstance(word, str) or word not in known:
         raise unknown(what, word, known)
     return word
 

@@ -136,6 +136,8 @@ def quantify(
         }
     )
     point = state(specify(model, group_size), {"Q_total": q_total} | parameters, design)
+    failed = check_whole("The number found failed", failed, 0, point.size)
+    working = check_whole("The number found working", working, 0, point.size)
     credits_staggering = model == "alpha" and design.testing == STAGGERED
     _check_request(point, settings, credits_staggering, needs_scale=bool(failed or working), conversion=conversion)
     if "rho" not in point.values:

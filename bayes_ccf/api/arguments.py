@@ -4,13 +4,12 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayes_ccf.errors import InputError
+from bayes_ccf.errors import InputError, check_type
 from bayes_ccf.files import PathLike
 
 
 def check_path(what: str, path: Any) -> PathLike:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{what} must be a path, as text or a Path; got {type(path).__name__}.")
+    check_type(what, path, str | os.PathLike, "a path, as text or a Path")
     return path
 
 
@@ -22,8 +21,7 @@ def check_flag(name: str, value: Any) -> bool:
 
 
 def check_text(name: str, value: Any) -> str:
-    if not isinstance(value, str):
-        raise InputError(f"`{name}=` takes text; got {type(value).__name__}.")
+    check_type(f"`{name}=`", value, str, "text")
     return value
 
 

@@ -134,6 +134,8 @@ class Batch:
         from bayes_ccf.output.export import export
 
         self._check_has_fits()
+        if to is not None:
+            check_text("to", to)
         return export(self.record.fits, check_path("The file", path), to, fails=fails, errors=self.errors)
 
     def report(self, path: PathLike) -> None:

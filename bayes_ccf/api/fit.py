@@ -10,7 +10,7 @@ from bayes_ccf.api.check import Check
 from bayes_ccf.api.fit_files import FitFiles
 from bayes_ccf.api.fit_plots import FitPlots, default_label
 from bayes_ccf.api.priors import Prior
-from bayes_ccf.errors import InputError, check_number, warn_all
+from bayes_ccf.errors import InputError, check_number, check_whole, warn_all
 from bayes_ccf.evidence.evidence import Evidence
 from bayes_ccf.files import PathLike
 from bayes_ccf.fitting import questions
@@ -266,6 +266,8 @@ class Fit(FitPlots, FitFiles):
         [1.0, 0.1, 0.0]
         """
         warn_all(self.record.failure)
+        failed = check_whole("The number found failed", failed, 0, self.group_size)
+        working = check_whole("The number found working", working, 0, self.group_size)
         settings = self.record.settings
         asks_for_average = any(value is not None for value in (test_interval, schedule, target))
         has_only_averages = settings.test_interval and not settings.mission_time

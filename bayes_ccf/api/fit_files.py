@@ -66,6 +66,8 @@ class FitFiles:
         """
         from bayes_ccf.output.export import export
 
+        if to is not None:
+            check_text("to", to)
         if members is not None:
             members = check_names("members", members)
         fits = {check_text("name", name): self.record}

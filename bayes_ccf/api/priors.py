@@ -62,8 +62,11 @@ def plot_prior(
     ax: "Axes | None",
 ) -> "Figure":
     """See `Prior.plot`."""
+    from bayes_ccf.output.canvas import check_axes, showable
     from bayes_ccf.output.prior_plots import draw_prior
 
+    if ax is not None:
+        check_axes(ax)
     if group_size is None and "beta" in prior.parameters and not (prior.group_size or prior.carried):
         group_size = 2
     chosen = _model_class(prior, model)(group_size, prior)
@@ -77,7 +80,7 @@ def plot_prior(
     label = f"{prior.label}: {chosen.name} model, group of {fit.group_size}"
     if testing:
         label += f", {testing}"
-    return draw_prior(fit.summary(), fit.draws(), parameters, label, ax)
+    return showable(draw_prior(fit.summary(), fit.draws(), parameters, label, ax))
 
 
 Prior.plotter = plot_prior

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bayes_ccf.errors import InputError, check_choice
+from bayes_ccf.errors import InputError, check_choice, check_type
 from bayes_ccf.evidence import columns
 from bayes_ccf.evidence.table import Table
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS
@@ -37,6 +37,8 @@ class ReadOptions:
     def table(self, source: Source, sheet: str | None, by: str | None) -> Table:
         if self.decimal is not None:
             check_choice("decimal mark", self.decimal, (".", ","))
+        check_type("`plant_column=`", self.plant_column, str | None, "a column's name")
+        check_type("`date_order=`", self.date_order, str | None, 'text, such as "dmy"')
         order = self.date_order and check_choice("date order", str(self.date_order).lower(), DATE_ORDERS)
         grid = load_grid(source, columns.HEADER, sheet, self.encoding)
         table = Table(grid, self.decimal, by, self.plant_column, order)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bayes_ccf.errors import unknown
+from bayes_ccf.errors import check_type, unknown
 
 _REBUILT = "Reconstructed to give INL's published impact vectors; not the plant records."
 DESCRIPTIONS = {
@@ -54,6 +54,7 @@ def example(name: str) -> Path:
     >>> ccf.example("failure_log").name
     'failure_log.csv'
     """
+    check_type("The example's name", name, str, 'text, such as "pumps"')
     wanted = _OTHER_NAMES.get(name.lower(), name.lower())
     for file in DESCRIPTIONS:
         if wanted.replace("-", "_") in (file, Path(file).stem):

@@ -112,6 +112,7 @@ class Layer:
         style = {"frameon": False, "fontsize": 8, "ncols": 2}
         if self._record.owns_figure:
             figure.legends.clear()
+            figure.set_figheight(figure.get_figheight() + 0.2 + 0.12 * len(self._record.rows))  # for one more layer
             box = figure.legend(handles, labels, loc="outside lower center", **style)
         elif figure.figure.get_layout_engine() is None:  # Nothing would make room for it outside the axes.
             box = self.axes.legend(handles, labels, fontsize=8, framealpha=0.7)

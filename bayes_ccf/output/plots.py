@@ -78,7 +78,8 @@ def _bin_edges(table: pd.DataFrame, prior: dict[str, Array]) -> Array:
     """They span the intervals, but stop above a sparse Dirichlet's 5th percentile, which can be 1e-30."""
     low = max(table["p05"].min() / 10, table["mean"][table["mean"] > 0].min() / 3000)
     furthest = table[["mean", "p95", "mle"]].max().max()
-    high = 4 * max([furthest, *(np.quantile(draws, 0.95) for draws in prior.values())])
+    with_prior = max([furthest, *(np.quantile(draws, 0.95) for draws in prior.values())])
+    high = 4 * min(with_prior, 25 * furthest)  # A vague prior must not squeeze the posteriors into a corner.
     return np.geomspace(low, min(high, 1.0) if furthest <= 1 else high, 400)
 
 

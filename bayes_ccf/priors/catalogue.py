@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bayes_ccf.errors import InputError
+from bayes_ccf.errors import InputError, check_type
 from bayes_ccf.priors.search import Listing, matching
 
 if TYPE_CHECKING:
@@ -95,5 +95,6 @@ def list_priors(search: str = "") -> "pd.DataFrame":
     """
     import pandas as pd
 
+    check_type("The search", search, str, 'text, such as "diesel start"')
     table = pd.DataFrame(matching(_listings(), _spelt(search)), columns=list(Listing._fields))
     return table[["name", "parameter", "group_sizes", "title"]]

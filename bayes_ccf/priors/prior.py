@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 import numpy as np
 import tomli_w
 
-from bayes_ccf.errors import InputError, check_choice, check_number, check_numbers, listing, unknown
+from bayes_ccf.errors import InputError, check_choice, check_number, check_numbers, check_type, listing, unknown
 from bayes_ccf.files import PathLike, decode, read_bytes, write_text
 from bayes_ccf.formulas.exposure import DEMANDS, HOURS, SCHEMES
 from bayes_ccf.limits import check_group_size
@@ -50,6 +50,7 @@ _HISTORY_TYPES = {
 }
 _INHERITED = ("period", "caution", "basis", "unit", "window", "group_size")
 """What a prior file takes from its `base`, beside the distributions."""
+_BY_PARAMETER = 'a dict of distributions, such as {"beta": Beta(1, 19)}'
 _DOCUMENTED = (
     *_TEXTS, "parameters", "group_size", "name", "load", "from_means", "from_marginals", "from_error_factor",
     "weighted", "including", "save", "plot",
@@ -118,6 +119,7 @@ class Prior(metaclass=_DocumentedNames):
     """What `plot` calls. A plot needs the models, which are built on priors, so api/priors.py hands it down."""
 
     def __post_init__(self) -> None:
+        check_type("A prior's parameters", self.parameters, Mapping, _BY_PARAMETER)
         entries = {}
         for key, value in self.parameters.items():
             if key not in FAMILIES:
@@ -163,6 +165,7 @@ class Prior(metaclass=_DocumentedNames):
         >>> ccf.Prior.load("nrc-2020/EDG-FTS").parameters["Q_total"]
         Beta(a=23.8, b=10700.0)
         """
+        check_type("The prior to load", name_or_path, str | os.PathLike, "a catalogue name or a path")
         text = os.fspath(name_or_path)
         if isinstance(name_or_path, str) and (name := catalogue.name_of(text)):
             return _from_catalogue(name)
@@ -254,6 +257,7 @@ class Prior(metaclass=_DocumentedNames):
         >>> print(ccf.Prior.from_error_factor(0.038, 3).parameters["beta"])
         Lognormal(mean 0.038, error factor 3)
         """
+        check_type("`parameter=`", parameter, str, 'a name, such as "beta"')
         return cls({parameter: LogNormal(mean=mean, error_factor=error_factor)}, **texts)
 
     def weighted(self, weight: float) -> "Prior":
@@ -303,6 +307,7 @@ class Prior(metaclass=_DocumentedNames):
         >>> list(ccf.Prior.load("nrc-2015").including({"Q_total": ccf.Gamma(2, 800)}).parameters)
         ['alpha', 'Q_total']
         """
+        check_type("A prior's parameters", parameters, Mapping, _BY_PARAMETER)
         changed = replace(self, parameters={**self.parameters, **parameters}, name=f"{self.label}, changed")
         if "alpha" in parameters:
             changed = replace(changed, basis="")
@@ -328,6 +333,7 @@ class Prior(metaclass=_DocumentedNames):
         >>> ccf.Prior.load("mine.toml").name
         'mine.toml'
         """
+        check_type("The file", path, str | os.PathLike, "a path, as text or a Path")
         write_text(path, self.toml())
 
     def plot(
