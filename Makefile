@@ -37,6 +37,7 @@ calibrate: $(READY)
 	$(BIN)/python -m benchmarks.calibrate
 	$(BIN)/python -m benchmarks.laws
 	$(BIN)/python -m benchmarks.pooling
+	$(BIN)/python -m benchmarks.trend_warning
 	$(BIN)/python -m benchmarks.extrapolation
 
 references: $(READY)

@@ -30,10 +30,11 @@ SHOCK_PRIOR = {name: ccf.Gamma(*numbers) for name, numbers in SHOCKS.items()} | 
 SHELL_WEIGHTS, SHELL_P = [0.5, 3, 400], [(2, 5), (2, 400)]
 COMMON_LOAD = {"Q_total": (4, 600), "extreme_share": (1, 19), "c_base": (2, 3), "c_gap": (4, 2)}
 CAUSES, CAUSE_WEIGHT = ("design", "wear"), 4.0
+YEARS = np.arange(2010, 2018)
 
 Truth = dict[str, float]
 Drawn = tuple[Truth, list[tuple[Any, dict[str, Any]]]]
-"""True values by result name, and each plant's simulator and parameters."""
+"""True values by result name, and each plant's or year's simulator and parameters."""
 
 
 def indexed(name: str, values: Any, first: int = 1) -> Truth:
@@ -164,7 +165,7 @@ def varied(mean: float, heterogeneity: float, rng: np.random.Generator) -> np.nd
 def draw_pooled_alpha(rng: np.random.Generator, scheme: str) -> Drawn:
     fleet, kappa = rng.dirichlet(ALPHA), 100 * 20 ** (rng.normal() / stats.norm.ppf(0.95))
     theta, spread = rng.gamma(4, 1 / 800), rng.beta(1, 4)
-    plants = [from_alpha(rng.dirichlet(kappa * fleet), own, scheme) for own in varied(theta, spread, rng)]
+    plants = [from_alpha(rng.dirichlet(kappa * fleet), rate, scheme) for rate in varied(theta, spread, rng)]
     truth = indexed("fleet_alpha", fleet) | {"kappa": kappa, "fleet_event_rate": theta}
     return truth | {"heterogeneity[event_rate]": spread, "Q_total": plants[0][1]["Q_total"]}, plants
 
@@ -172,11 +173,31 @@ def draw_pooled_alpha(rng: np.random.Generator, scheme: str) -> Drawn:
 def draw_pooled_bfr(rng: np.random.Generator, scheme: str) -> Drawn:
     fleet = draw_bfr(rng, scheme)[0]
     spread = dict(zip(SHOCKS, rng.beta(1, 4, 3)))
-    own = {name: varied(fleet[name], spread[name], rng) for name in SHOCKS}
-    plants = [{name: own[name][j] for name in SHOCKS} | {"p": fleet["p"]} for j in range(PLANTS)]
+    by_plant = {name: varied(fleet[name], spread[name], rng) for name in SHOCKS}
+    plants = [{name: by_plant[name][j] for name in SHOCKS} | {"p": fleet["p"]} for j in range(PLANTS)]
     truth = plants[0] | {f"fleet_{name}": fleet[name] for name in SHOCKS}
     truth |= {f"heterogeneity[{name}]": value for name, value in spread.items()}
     return truth, [(ccf.BinomialFailureRate(SIZE), plant) for plant in plants]
+
+
+def draw_trend(rng: np.random.Generator, scheme: str) -> Drawn:
+    """The priors are for the middle of the years, and the truth is that of the last."""
+    alpha = rng.dirichlet(ALPHA)
+    event_rate = rng.gamma(4, 1 / 800)
+    single, extra = rng.normal(0, 1.4, 2)
+    yearly = np.exp(np.array([single, single + extra]) / np.ptp(YEARS))
+    years = []
+    for year in YEARS:
+        events = alpha * np.repeat(yearly, [1, SIZE - 1]) ** (year - YEARS.mean())
+        years.append(from_alpha(events / events.sum(), event_rate * events.sum(), scheme))
+    _, last = years[-1]
+    truth = {"trend[single]": yearly[0], "trend[multiple]": yearly[1], "Q_total": last["Q_total"]}
+    return truth | indexed("alpha", last["alpha"]), years
+
+
+def draw_trend_for_mapping(rng: np.random.Generator, scheme: str) -> Drawn:
+    truth, years = draw_trend(rng, scheme)
+    return {"Q_total": truth["Q_total"]}, years
 
 
 @dataclass(frozen=True)
@@ -190,6 +211,8 @@ class Case:
     """Keeps only the data sets with no multiple failure. Ranks stay uniform, as the choice looks at the data alone."""
     share: float = 1.0
     """Of the data sets asked for, where a fit is slow."""
+    has_trend: bool = False
+    """Whether `draw` gives years of one plant, and not several plants."""
 
 
 _ALPHA = ccf.AlphaFactor(prior={"alpha": ccf.Dirichlet(ALPHA), **RATE})
@@ -204,6 +227,7 @@ _Q_TOTAL = {"Q_total": ccf.Gamma(4, 800)}
 _GENERIC_BFR = ccf.BinomialFailureRate(SIZE, ccf.Prior.load("nrc-2015").including(_Q_TOTAL))
 _OTHER_SIZES = {2: [20 / 2 + 2 * 2 / 3 + 1 / 2, 2 / 6 + 1 / 2 + 0.3], 8: [40, 0.5, 0.8, 0.7, 0.5, 0.3, 0.2, 0.3]}
 """About what ALPHA becomes in those groups."""
+_MAPPED_TO = {size: ccf.AlphaFactor(size, {"alpha": ccf.Dirichlet(a), **RATE}) for size, a in _OTHER_SIZES.items()}
 CASES = {
     "alpha": Case(_ALPHA, draw_alpha),
     "beta": Case(ccf.BetaFactor(prior={"beta": ccf.Beta(*LETTERS[0]), **RATE}), draw_beta),
@@ -214,8 +238,8 @@ CASES = {
     "generalized-binomial": Case(ccf.GeneralizedBinomial(prior=_SHELLS), draw_shells, (STAGGERED, NON_STAGGERED)),
     "common-load": Case(_COMMON_LOAD, draw_common_load, (STAGGERED, NON_STAGGERED), share=0.5),
     "cause-alpha": Case(ccf.CauseAlpha(prior=_BY_CAUSE), draw_causes),
-    "alpha, mapped to 2": Case(ccf.AlphaFactor(2, {"alpha": ccf.Dirichlet(_OTHER_SIZES[2]), **RATE}), draw_for_mapping),
-    "alpha, mapped to 8": Case(ccf.AlphaFactor(8, {"alpha": ccf.Dirichlet(_OTHER_SIZES[8]), **RATE}), draw_for_mapping),
+    "alpha, mapped to 2": Case(_MAPPED_TO[2], draw_for_mapping),
+    "alpha, mapped to 8": Case(_MAPPED_TO[8], draw_for_mapping),
     "vague alpha, Q_total updated": Case(
         ccf.AlphaFactor(prior=ccf.Prior.load("jeffreys").including(_Q_TOTAL)), draw_q_total_first
     ),
@@ -228,6 +252,9 @@ CASES = {
     ),
     "pooled alpha": Case(_ALPHA, draw_pooled_alpha, share=0.5),
     "pooled bfr": Case(ccf.BinomialFailureRate(prior=SHOCK_PRIOR), draw_pooled_bfr, share=0.5),
+    "trend": Case(_ALPHA, draw_trend, has_trend=True),
+    "trend, mapped to 2": Case(_MAPPED_TO[2], draw_trend_for_mapping, (STAGGERED, NON_STAGGERED), has_trend=True),
+    "trend, mapped to 8": Case(_MAPPED_TO[8], draw_trend_for_mapping, (STAGGERED, NON_STAGGERED), has_trend=True),
     "wrong likelihood": Case(_ALPHA, draw_alpha, (STAGGERED,), counts_components=True),
 }
 
@@ -237,6 +264,8 @@ def one_data_set(case: Case, scheme: str, seed: list[int]) -> tuple[dict[str, fl
     rng = np.random.default_rng(seed)
     truth, plants = case.draw(rng, scheme)
     amount = COMPONENT_TESTS // (1 if scheme == STAGGERED else SIZE)
+    if case.has_trend:
+        amount //= 2  # The eight years then have four times the events of a plain fit.
     exposure = {"hours": amount} if scheme == RUNNING else {"demands": amount, "testing": scheme}
     tables = [model.simulate(values, **exposure, seed=int(rng.integers(2**31))) for model, values in plants]
     table = pd.concat([rows.assign(plant=f"P{number}") for number, rows in enumerate(tables)], ignore_index=True)
@@ -244,9 +273,14 @@ def one_data_set(case: Case, scheme: str, seed: list[int]) -> tuple[dict[str, fl
         return one_data_set(case, scheme, [*seed[:-1], int(rng.integers(2**31))])
     for k in range(1, SIZE + 1) if case.counts_components else ():
         table[f"n{k}"] *= k
-    pooling = {"pooling": "partial", "plant": "P0"} if len(plants) > 1 else {}
+    options: dict[str, Any] = {}
+    if case.has_trend:
+        table = table.drop(columns="plant").assign(year=YEARS)
+        options = {"trend": True}
+    elif len(plants) > 1:
+        options = {"pooling": "partial", "plant": "P0"}
     evidence = ccf.read(table, **({} if {"demands", "hours"} & set(table) else exposure))
-    fit = case.model.fit(evidence, draws=DRAWS, seed=int(rng.integers(2**31)), progress=False, **pooling)
+    fit = case.model.fit(evidence, draws=DRAWS, seed=int(rng.integers(2**31)), progress=False, **options)
     draws = fit.draws()
     return {name: float((draws[name] < value).mean()) for name, value in truth.items()}, fit.diagnostics
 
@@ -260,7 +294,7 @@ def calibrate(name: str, scheme: str, data_sets: int, seed: int = 1) -> dict[str
     ranks = pd.DataFrame([places for places, _ in results])
     p = ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue)
     coverage = ((ranks > 0.05) & (ranks < 0.95)).mean()
-    failed, retried = np.mean([(not found.ok, found.retries > 0) for _, found in results], axis=0)
+    failed, retried = np.mean([(not checks.ok, checks.retries > 0) for _, checks in results], axis=0)
     uniformity = {"p": min(1, p.min() * len(p)), "worst": p.idxmin()}
     return uniformity | {"coverage": coverage, "failed": failed, "retried": retried}
 
@@ -276,13 +310,13 @@ def main() -> None:
     for name in arguments.cases:
         for scheme in CASES[name].schemes:
             data_sets = round(arguments.data_sets * CASES[name].share)
-            found = calibrate(name, scheme, data_sets, arguments.seed)
-            coverage = "{mean:.1%} ({min:.1%} to {max:.1%})".format(**found["coverage"].agg(["mean", "min", "max"]))
+            outcome = calibrate(name, scheme, data_sets, arguments.seed)
+            coverage = "{mean:.1%} ({min:.1%} to {max:.1%})".format(**outcome["coverage"].agg(["mean", "min", "max"]))
             rows.append(
-                (name, scheme, str(data_sets), f"{found['p']:.2g}", coverage, *(f"{found[k]:.1%}" for k in shares))
+                (name, scheme, str(data_sets), f"{outcome['p']:.2g}", coverage, *(f"{outcome[k]:.1%}" for k in shares))
             )
-            surprises += (found["p"] < ALARM) != CASES[name].counts_components
-            print(*rows[-1], found["worst"], sep="; ", file=sys.stderr)
+            surprises += (outcome["p"] < ALARM) != CASES[name].counts_components
+            print(*rows[-1], outcome["worst"], sep="; ", file=sys.stderr)
     header = ("Model", "Scheme", "Data sets", "Rank uniformity, p", "90% coverage: mean (range)", "Retried", "Failed")
     print_table("Calibration", header, rows)
     sys.exit(1 if surprises else 0)
