@@ -255,6 +255,8 @@ def _messages(parts: Sequence[Posterior], weights: Array, count: int) -> list[st
         Note(f"The average gives the weight {weight:.3g} to: {part.heading()}.") for part, weight in zip(parts, weights)
     ]
     for message in dict.fromkeys(message for part in parts for message in part.warnings):
+        if "has a Monte Carlo error" in message:  # The average says that of its own results.
+            continue
         owners = [name for name, part in zip(names, parts) if message in part.warnings]
         text = message if len(owners) == len(parts) else f"In the fit of {listing(owners)}: {message}"
         messages.append(Note(text) if isinstance(message, Note) else text)

@@ -261,7 +261,10 @@ def _verdict(table: pd.DataFrame, counts: Array) -> str:
     for status, rows in table[table["status"] != "ok"].groupby("status"):
         sentences.append(f"{str(status).capitalize()}: {listing(rows.index)}.")
     if (multiple := counts[1:].sum()) < _FEW_MULTIPLE_FAILURES:
-        sentences.append(f"With {multiple:.3g} multiple failures, the scores and their standard errors are unreliable.")
+        failures = "failure" if f"{multiple:.3g}" == "1" else "failures"
+        sentences.append(
+            f"With {multiple:.3g} multiple {failures}, the scores and their standard errors are unreliable."
+        )
     column = f"at_least[{len(counts)}] mean"
     if column in table and len(means := table.loc[best, column].dropna()) > 1 and means.max() > 1.5 * means.min():
         sentences.append(f"Among the best, the chance that all fail runs from {means.min():.2g} to {means.max():.2g}.")

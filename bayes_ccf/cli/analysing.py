@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,6 +10,11 @@ from bayes_ccf.cli import options, printing
 from bayes_ccf.cli.options import File, Fitting, Json, ModelName, Parameters, Reading, Shape, Tests, by_name, numbers
 from bayes_ccf.errors import InputError
 
+if TYPE_CHECKING:
+    from bayes_ccf.api.sensitivity import Sensitivity
+
+_PARAMETER_NAMES = {"q": "Q", "q_total": "Q_total", "lambda_": "lambda"}
+"""The parameters whose flags spell them in another way."""
 _MODEL_OF = {"mu": "bfr", "shell_p": "generalized-binomial", "c_base": "common-load", "cause_share": "cause-alpha"}
 Priors = Annotated[list[str] | None, Option("--prior", help="A name or a TOML file. Repeatable.")]
 
@@ -23,46 +28,60 @@ def quantify(
     mission_time: options.MissionTime = None,
     failed: Annotated[int, Option(help="So many named components were found failed.")] = 0,
     working: Annotated[int, Option(help="So many named components were found working.")] = 0,
-    cause: Annotated[str | None, Option(help="With a cause-alpha fit: the cause of one failure found.")] = None,
+    cause: Annotated[str | None, Option(help="With a cause-alpha fit: the cause of one failure comparison.")] = None,
     pds_beta: Annotated[float | None, Option(help="The PDS method's beta, with its table of C_MooN.")] = None,
     tests: Tests,
     conversion: Annotated[str | None, Option(help="Between shells and Q_k: cumulants or exact.")] = None,
     json: Json = False,
 ) -> None:
     """Convert between the parameterisations, and give the chance that at least k fail."""
-    from bayes_ccf.analyses.quantify import quantify as from_point
-
     stated: dict[str, Any] = {"group_size": group_size, "testing": testing, "mission_time": mission_time}
     stated |= parameters.given | {"conversion": conversion, "pds_beta": pds_beta}
-    finding = [f"at_least[k] is given {failed} found failed and {working} working."] * bool(failed or working)
     if fit is None:
         if cause is not None:
             raise InputError("--cause goes with a saved fit of the cause-alpha model. Give one, or leave it out.")
-        found = from_point(**stated, **asdict(tests), failed=failed, working=working)
-        if json:
-            printing.as_json(found.to_dict())
-        else:
-            printing.say("Point values", *finding)
-            printing.table(found.summary().rename(columns={"estimate": "value"}))
-            if periodic := getattr(found, "tests", None):
-                printing.tests(periodic)
-        return printing.finish(found.warnings)
-    from bayes_ccf.analyses.periodic import of_fit
-    from bayes_ccf.api.fit import load
-    from bayes_ccf.estimators.estimate import plain
-
+        return _quantify_point(stated, failed, working, asdict(tests), json)
     if any(value is not None for value in stated.values()):
         raise InputError(
             "A saved fit has its own parameters and settings. Give only a finding, or periodic tests, with it."
         )
-    saved = load(fit)
-    system = saved.system(failed, working, cause=cause, **asdict(tests))
+    _quantify_saved(fit, failed, working, cause, asdict(tests), json)
+
+
+def _finding(failed: int, working: int) -> list[str]:
+    return [f"at_least[k] is given {failed} found failed and {working} working."] if failed or working else []
+
+
+def _quantify_point(stated: dict[str, Any], failed: int, working: int, tests: dict[str, Any], json: bool) -> None:
+    from bayes_ccf.analyses.quantify import quantify as from_point
+
+    point = from_point(**stated, **tests, failed=failed, working=working)
     if json:
-        means = {"values": system["mean"].to_dict(), "parameters": system.to_dict(orient="index")}
-        printing.as_json(saved.to_dict() | plain(means))
+        printing.as_json(point.to_dict())
     else:
-        printing.say(saved.record.heading(), *finding)
-        printing.tests(of_fit(saved.record, **asdict(tests))) if "voting" in system else printing.table(system)
+        printing.say("Point values", *_finding(failed, working))
+        printing.table(point.summary().rename(columns={"estimate": "value"}))
+        if periodic := getattr(point, "tests", None):
+            printing.tests(periodic)
+    printing.finish(point.warnings)
+
+
+def _quantify_saved(path: str, failed: int, working: int, cause: str | None, tests: dict[str, Any], json: bool) -> None:
+    from bayes_ccf.analyses.periodic import of_fit
+    from bayes_ccf.api.fit import load
+    from bayes_ccf.estimators.estimate import plain
+
+    saved = load(path)
+    system = saved.system(failed, working, cause=cause, **tests)
+    if json:
+        figures = {"values": system["mean"].to_dict(), "parameters": system.to_dict(orient="index")}
+        printing.as_json(saved.to_dict() | plain(figures))
+    else:
+        printing.say(saved.record.heading(), *_finding(failed, working))
+        if "voting" in system:
+            printing.tests(of_fit(saved.record, **tests))
+        else:
+            printing.table(system)
     printing.finish(saved.warnings, saved.diagnostics.ok)
 
 
@@ -100,11 +119,12 @@ def sensitivity(
     from bayes_ccf.files import atomic
     from bayes_ccf.output.sheets import write_csv
 
-    first, rivals = (priors[0], priors[1:]) if priors else (None, [])
-    choices = {"priors": rivals, "strength": numbers("--strength", strength), "sweeps": _sweeps(sweep or [])}
-    base = shape.model(model, first, prior_weight).fit(reading.read(file, shape.group_size), **fitting.options)
-    study = study_of(base, quantity, quick=quick, **choices)
-    warnings, ranking = [*base.warnings, *study.warnings], study.ranking()
+    base_prior, *rivals = priors or [None]
+    choices: dict[str, Any] = {"strength": numbers("--strength", strength), "sweeps": _sweeps(sweep or [])}
+    base = shape.model(model, base_prior, prior_weight).fit(reading.read(file, shape.group_size), **fitting.options)
+    study = study_of(base, quantity, priors=list(filter(None, rivals)), quick=quick, **choices)
+    study.ranking()  # This refuses a quantity that nothing can move, before anything is written.
+    warnings = [*base.warnings, *study.warnings]
     if out is not None:
         write_csv(out / "sensitivity.csv", study.table)
         with atomic(out / "tornado.png") as scratch:
@@ -112,20 +132,23 @@ def sensitivity(
     if json:
         printing.as_json(study.to_dict() | {"warnings": warnings})
     else:
-        printing.say(base.record.heading(), "", f"{study.quantity}, case by case:")
-        printing.table(study.table[study.table["quantity"] == study.quantity].drop(columns="quantity"), index=False)
-        printing.say("Power-scaling (above 0.05 is sensitive):")
-        printing.table(study.power_scaling)
-        if study.bounds is not None:
-            printing.say(
-                "Bounds on the posterior mean, for strengths {:.4g} to {:.4g}:".format(*study.bounds.attrs["strength"])
-            )
-            printing.table(study.bounds)
-        printing.say(f"The mean of {study.quantity}, by what was varied:")
-        printing.table(ranking)
-        printing.say(study.verdict)
+        _print_sensitivity(base.record.heading(), study)
     printing.wrote([out / "sensitivity.csv", out / "tornado.png"] if out else [], quietly=json)
     printing.finish(warnings, study.ok)
+
+
+def _print_sensitivity(heading: str, study: "Sensitivity") -> None:
+    printing.say(heading, "", f"{study.quantity}, case by case:")
+    printing.table(study.table[study.table["quantity"] == study.quantity].drop(columns="quantity"), index=False)
+    printing.say("Power-scaling (above 0.05 is sensitive):")
+    printing.table(study.power_scaling)
+    if study.bounds is not None:
+        lowest, highest = study.bounds.attrs["strength"]
+        printing.say(f"Bounds on the posterior mean, for strengths {lowest:.4g} to {highest:.4g}:")
+        printing.table(study.bounds)
+    printing.say(f"The mean of {study.quantity}, by what was varied:")
+    printing.table(study.ranking())
+    printing.say(study.verdict)
 
 
 def compare(
@@ -150,7 +173,7 @@ def compare(
     from bayes_ccf.specification import specify_each
 
     chosen = list(map(model_of, specify_each(models or COMPARED, shape.group_size, priors or [], **shape.options)))
-    found = ranked(
+    comparison = ranked(
         reading.read(file, shape.group_size),
         chosen,
         q_total=options.scale(q_total),
@@ -159,15 +182,15 @@ def compare(
         seed=seed,
     )
     if json:
-        printing.as_json(found.to_dict())
+        printing.as_json(comparison.to_dict())
     else:
-        system = [column for column in found.table if column.startswith("at_least")]
+        system = [column for column in comparison.table if column.startswith("at_least")]
         printing.say("Leave-one-event-out scores. Higher elpd is better; elpd_diff is the shortfall from the best.")
-        printing.table(found.table.drop(columns=system))
+        printing.table(comparison.table.drop(columns=system))
         if system:
-            printing.table(found.table[system].T)
-        printing.say(found.verdict)
-    printing.finish(found.warnings, found.ok)
+            printing.table(comparison.table[system].T)
+        printing.say(comparison.verdict)
+    printing.finish(comparison.warnings, comparison.ok)
 
 
 def simulate(
@@ -190,20 +213,17 @@ def simulate(
     from bayes_ccf.analyses.quantify import common_load_parameters
     from bayes_ccf.output.sheets import csv_text, write_csv
 
-    given = {{"q": "Q", "q_total": "Q_total", "lambda_": "lambda"}.get(k, k): v for k, v in parameters.given.items()}
-    if "common_load" in given:
-        given |= common_load_parameters(given.pop("common_load"), given.get("Q_total"))
+    values = {_PARAMETER_NAMES.get(flag, flag): value for flag, value in parameters.given.items()}
+    if "common_load" in values:
+        values |= common_load_parameters(values.pop("common_load"), values.get("Q_total"))
     if cause_share or cause_alpha:
-        given["cause_share"] = {
-            c: options.number(x, "--cause-share")
-            for c, x in by_name("--cause-share", cause_share, "design=0.3").items()
-        }
-        given["cause_alpha"] = {
-            c: numbers("--cause-alpha", x) for c, x in by_name("--cause-alpha", cause_alpha, "design=0.9,0.1").items()
-        }
-    model = model or next((name for key, name in _MODEL_OF.items() if key in given), "alpha")
+        shares = by_name("--cause-share", cause_share, "design=0.3")
+        alphas = by_name("--cause-alpha", cause_alpha, "design=0.9,0.1")
+        values["cause_share"] = {cause: options.number(text, "--cause-share") for cause, text in shares.items()}
+        values["cause_alpha"] = {cause: numbers("--cause-alpha", text) for cause, text in alphas.items()}
+    model = model or next((name for key, name in _MODEL_OF.items() if key in values), "alpha")
     amounts = {"demands": demands, "hours": hours, "events": events}
-    table = shape.model(model).simulate(given, **amounts, testing=testing, causes=causes, plants=plants, seed=seed)
+    table = shape.model(model).simulate(values, **amounts, testing=testing, causes=causes, plants=plants, seed=seed)
     if out is None:
         print(csv_text(table), end="")
     else:
