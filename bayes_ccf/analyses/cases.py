@@ -134,8 +134,9 @@ class Case:
 
     def with_trend(self, trend: bool) -> "Case":
         """With or without a trend in time."""
-        settings = _for_any_sampler(self.settings, trend=trend, at=self.settings.at if trend else None)
-        return self.changed("trend", trend, settings=settings)
+        whole = self.in_one_step()  # A prior that a trend fit saved would switch the trend on again.
+        settings = _for_any_sampler(whole.settings, trend=trend, at=whole.settings.at if trend else None)
+        return whole.changed("trend", trend, settings=settings)
 
     def with_q_total(self, q_total: Any) -> "Case":
         """With this `q_total`. A distribution or an entry is updated if the fit's was, and a number never is."""

@@ -51,6 +51,12 @@ class Ranking:
         -------
         dict
             What the command prints with `--json`.
+
+        Examples
+        --------
+        >>> evidence = ccf.Evidence.from_counts([30, 2, 1], testing="staggered")
+        >>> sorted(ccf.compare(evidence, ["alpha", "mgl"], draws=400, seed=1).to_dict()["models"])
+        ['alpha', 'mgl']
         """
         models = self.table.to_dict(orient="index")
         diagnostics = {"ok": self.ok}

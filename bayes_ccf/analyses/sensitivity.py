@@ -49,6 +49,13 @@ class SensitivityResults:
         DataFrame
             A row for each factor, with its lowest and highest posterior mean and the cases that gave them. `effect`
             is the larger of their ratios to the base fit's mean.
+
+        Examples
+        --------
+        >>> evidence = ccf.Evidence.from_counts([30, 2, 1], testing="staggered")
+        >>> fit = ccf.AlphaFactor().fit(evidence, q_total=1e-3, draws=400, seed=1)
+        >>> ccf.sensitivity(fit, quick=True).ranking().loc["testing scheme", "high_case"]
+        'non-staggered'
         """
         quantity = quantity or self.quantity
         rows = self.table[self.table["quantity"] == quantity]
@@ -95,6 +102,13 @@ class SensitivityResults:
         -------
         dict
             What the command prints with `--json`.
+
+        Examples
+        --------
+        >>> evidence = ccf.Evidence.from_counts([30, 2, 1], testing="staggered")
+        >>> fit = ccf.AlphaFactor().fit(evidence, q_total=1e-3, draws=400, seed=1)
+        >>> ccf.sensitivity(fit, quick=True).to_dict()["quantity"]
+        'at_least[3]'
         """
         return plain(
             {

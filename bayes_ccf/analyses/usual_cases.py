@@ -53,11 +53,14 @@ def wider_window(base: Case) -> Case | None:
     return case if len(case.evidence.events) < len(base.evidence.events) else None
 
 
+def no_trend(base: Case) -> Case | None:
+    """The same rates in every year, if the fit has a trend."""
+    return base.with_trend(False).named("trend", "no trend") if base.in_one_step().settings.trend else None
+
+
 def assumptions(base: Case, fit: Posterior, may_sample: bool = True) -> Iterator[Case]:
     """Everything that was assumed, but for the prior. Unless `may_sample`, BFR and partial pooling are not tried."""
-    yield from filter(None, (other_scheme(base), wider_window(base)))
-    if base.settings.trend:
-        yield base.with_trend(False).named("trend", "no trend")
+    yield from filter(None, (other_scheme(base), wider_window(base), no_trend(base)))
     yield from _treatments(base, fit)
     yield from _mappings(base, fit)
     yield from _scales(base)

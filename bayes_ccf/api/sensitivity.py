@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayes_ccf.analyses import sensitivity as analysis
-from bayes_ccf.api.arguments import check_flag
+from bayes_ccf.api.arguments import check_flag, check_text
 from bayes_ccf.api.fit import Fit
 from bayes_ccf.api.model_base import Model
 from bayes_ccf.errors import InputError, warn_all
@@ -60,6 +60,12 @@ class Sensitivity(analysis.SensitivityResults):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> evidence = ccf.Evidence.from_counts([30, 2, 1], testing="staggered")
+        >>> fit = ccf.AlphaFactor().fit(evidence, q_total=1e-3, draws=400, seed=1)
+        >>> figure = ccf.sensitivity(fit, quick=True).plot()
         """
         from bayes_ccf.output.canvas import showable
         from bayes_ccf.output.plots import plot_tornado
@@ -127,7 +133,7 @@ def sweep(
     >>> table.query("quantity == 'Q_total'")["mean"].tolist()
     [0.001, 0.005]
     """
-    table = analysis.sweep(_record(fit), over, _plain_values(values), executor, progress)
+    table = analysis.sweep(_record(fit), check_text("over", over), _plain_values(values), executor, progress)
     warn_all(analysis.failed_cases(table))
     return table
 

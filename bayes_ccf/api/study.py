@@ -238,6 +238,12 @@ class StudyResult:
         -------
         DataFrame
             A row for each top, then one for each group and quantity.
+
+        Examples
+        --------
+        >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+        >>> result.summary()["quantity"][0]
+        'top[CORE-DAMAGE]'
         """
         return study_results.summary(self.record)
 
@@ -248,6 +254,12 @@ class StudyResult:
         -------
         DataFrame
             A row for each group. Its `quantity` is the chance that it is lost, by its own criterion.
+
+        Examples
+        --------
+        >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+        >>> result.groups().loc["Room fans", "quantity"]
+        'at_least[3]'
         """
         return study_results.overview(self.record.groups, self.record).set_index("group")
 
@@ -258,6 +270,12 @@ class StudyResult:
         -------
         DataFrame
             A row for each top. It is empty if there is no tree.
+
+        Examples
+        --------
+        >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+        >>> result.tops()["unit"].tolist()
+        ['a year', 'probability']
         """
         tree = self.record.tree
         return tree_tables.summary(tree.result, tree.original) if tree else pd.DataFrame()
@@ -286,6 +304,12 @@ class StudyResult:
         -------
         DataFrame
             For each top and group: the top's mean, less its mean with that group's members independent.
+
+        Examples
+        --------
+        >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+        >>> len(result.contributions().loc["CORE-DAMAGE"])
+        6
         """
         tree = self.record.tree
         return tree_tables.of_all_tops(tree.result, "contributions") if tree else pd.DataFrame()
@@ -297,6 +321,12 @@ class StudyResult:
         -------
         DataFrame
             A row for each case and top. A case that could not be fitted has `ok` False, and its `fault`.
+
+        Examples
+        --------
+        >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+        >>> result.sensitivity()["case"].iloc[-1]
+        'A window of 31 days'
         """
         return self.record.tree.cases.copy() if self.record.tree else pd.DataFrame()
 
@@ -307,6 +337,12 @@ class StudyResult:
         -------
         dict
             What the command prints with `--json`.
+
+        Examples
+        --------
+        >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+        >>> result.to_dict()["draws"]
+        200
         """
         content = study_results.as_dict(self.record)
         if self.changes:
@@ -320,6 +356,11 @@ class StudyResult:
         ----------
         path : path
             The file to write.
+
+        Examples
+        --------
+        >>> result = ccf.Study.read(ccf.Study.new("demo")).run(seed=1, draws=200)
+        >>> result.report("report.html")
         """
         from bayes_ccf.output.study_report import write_study_report
 

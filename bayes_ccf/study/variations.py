@@ -61,9 +61,7 @@ def under_other_assumptions(
     refits_by_title, notes = _prior_cases(fits, stated)
     refits_by_title[OTHER_SCHEME] = _in_every_fit(fits, usual_cases.other_scheme)
     refits_by_title[WIDER_WINDOW] = _in_every_fit(fits, usual_cases.wider_window)
-    refits_by_title[NO_TREND] = _in_every_fit(
-        fits, lambda base: base.with_trend(False) if base.settings.trend else None
-    )
+    refits_by_title[NO_TREND] = _in_every_fit(fits, usual_cases.no_trend)
     seed = run.groups.seed
     rows = _rows(AS_STATED, 0, stated, stated, tree)
     warnings = []
