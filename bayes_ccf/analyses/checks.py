@@ -18,7 +18,7 @@ _FEW_MULTIPLE_FAILURES = 10
 
 
 @dataclass(frozen=True, repr=False)
-class Check:
+class CheckedCounts:
     """`table` has a row for each multiplicity; `tail` is the chance of a count as far out as the one seen."""
 
     table: pd.DataFrame
@@ -73,7 +73,7 @@ def _verdict(table: pd.DataFrame) -> tuple[bool, str]:
     return True, verdict
 
 
-def check(fit: Posterior) -> Check:
+def check(fit: Posterior) -> CheckedCounts:
     likelihood = fit.model.likelihood
     if is_absent(fit.model.evidence):
         raise InputError("There are no plant data to check the model against.")
@@ -81,4 +81,4 @@ def check(fit: Posterior) -> Check:
         raise InputError("These records have no failures, or too many kinds of record, to check by multiplicity.")
     table = _predicted_counts(fit, likelihood.by_order(likelihood.seen))
     fits, verdict = _verdict(table)
-    return Check(table, fits, " ".join([*fit.failure, verdict]), fit.diagnostics.ok)
+    return CheckedCounts(table, fits, " ".join([*fit.failure, verdict]), fit.diagnostics.ok)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False)
-class Check(checks.Check):
+class Check(checks.CheckedCounts):
     """The counts that were seen, against those that a posterior predicts. `Fit.check` makes it.
 
     Attributes

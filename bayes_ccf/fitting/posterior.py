@@ -123,7 +123,7 @@ class Posterior:
         levels = np.array([tail, 0.5, 1 - tail])
         closed = closed_forms.of_model(self.bound, levels) if self._has_closed_forms else {}
         table = self.table.copy()
-        ends = []
+        ends: list[Any] = []
         for label, draws in self.labelled().items():
             if "p05" in closed.get(label, {}):
                 ends.append([closed[label]["p05"], closed[label]["p95"]])

@@ -32,7 +32,7 @@ NEW_FIGURE = Placement()
 class _Record(Line2D):
     """An empty line that keeps what a layer drew, for the next one. Clearing the axes removes it."""
 
-    def __init__(self, kind: str, name: str, marker: str, colour: str, line_style: str) -> None:
+    def __init__(self, kind: str, name: str, marker: str, colour: str, line_style: Any) -> None:
         super().__init__([], [], marker=marker, color=colour, linestyle=line_style)
         self.set_in_layout(False)
         self.kind = kind
