@@ -79,9 +79,10 @@ def timeline_of(evidence: "Evidence") -> Timeline:
     if is_kept.sum() < 2:
         raise InputError(f"{evidence.source} covers one period only. A trend needs at least two years.")
     period_of_event = (np.cumsum(is_kept) - 1)[period_of_event]
-    years = (int(edges[:-1][is_kept][0]), int(edges[1:][is_kept][-1]) - 1)
+    first_year = int(edges[:-1][is_kept][0])
+    last_year = int(edges[1:][is_kept][-1]) - 1
     note = _note(evidence, details, shares)
-    return Timeline(evidence, times[is_kept], period_of_event, shares[:, is_kept], note, years)
+    return Timeline(evidence, times[is_kept], period_of_event, shares[:, is_kept], note, (first_year, last_year))
 
 
 def dated_details(evidence: "Evidence") -> list[ExposureDetail]:

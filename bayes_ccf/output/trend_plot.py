@@ -40,10 +40,9 @@ def plot_trend(fit: Posterior) -> Figure:
     title = "One component's failures over time"
     if not counts.gives_scale:
         title += ", on the record's scale (the results use the given Q_total)"
-    figure, upper = canvas(6, title, fit.diagnostics.ok)
-    grid = figure.add_gridspec(len(KINDS), 1)
-    upper.remove()
-    panels = grid.subplots(sharex=True)
+    figure, only_axes = canvas(6, title, fit.diagnostics.ok)
+    only_axes.remove()
+    panels = figure.subplots(len(KINDS), 1, sharex=True, squeeze=False)[:, 0]
     for index, (kind, axes) in enumerate(zip(KINDS, panels)):
         ceiling = _HEADROOM * _draw_rate(axes, years, rates[..., index])
         _draw_periods(axes, times, observed[:, index], events[:, index], ceiling, points_label)
