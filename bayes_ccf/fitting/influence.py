@@ -22,12 +22,14 @@ from bayes_ccf.fitting.sample import Sample
 from bayes_ccf.formulas.arrays import TINY, Array
 
 _DRAWS = 4000
+_NO_SHARE = ("n[", "rising[", "meets_target[")
+"""The counts; and the answers of yes or no, whose variance the moves of a mean cannot account for."""
 
 
 def prior_parts(model: BoundModel, sample: Sample, labelled: Mapping[str, Array]) -> dict[str, float]:
     few = sample.thinned(_DRAWS)
     step = -(-len(sample) // _DRAWS)
-    labels = [label for label in labelled if not label.startswith("n[")]
+    labels = [label for label in labelled if not label.startswith(_NO_SHARE)]
     values = np.array([labelled[label][::step] for label in labels])
     varies = np.isfinite(values).all(axis=1)
     varies[varies] = np.ptp(values[varies], axis=1) > 1e-12 * values[varies].max(axis=1)

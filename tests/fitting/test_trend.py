@@ -84,6 +84,7 @@ def test_the_shipped_example_has_the_values_of_importance_sampling(rising_fit):
         assert_quantile(draws[label].to_numpy(), 0.95, high, last_digit / 2 / high)
     assert "trend over 2010 to 2019, results for 2019" in repr(rising_fit)
     assert rising_fit.summary()["mle"].isna().all()
+    assert "rising[multiple]" not in rising_fit.diagnostics.prior_part
     assert not any("There is a trend" in warning for warning in rising_fit.warnings)
 
 
