@@ -24,6 +24,7 @@ from bayes_ccf.formulas import systems
 from bayes_ccf.formulas.arrays import Array, Draws
 from bayes_ccf.inference.diagnostics import Diagnostics
 from bayes_ccf.inference.summary import summarise
+from bayes_ccf.models.base import Family
 from bayes_ccf.progress import shown
 from bayes_ccf.results import names
 from bayes_ccf.specification import Specification
@@ -182,8 +183,18 @@ class Posterior:
         return Sample.of(means, self.model.likelihood.tally.mean)
 
     def exactly_at_means(self) -> Array:
-        """P_0..P_m with every parameter at its mean."""
-        exactly = self.model.exactly(self.model.derive(self.sample_at_means()))
+        """P_0..P_m at a point: with the factors and the scale at their means, or else with each basic event at its own.
+
+        The parameters of shocks and shells trade off against each other. At their means together, a multiple failure
+        can be three times as likely as the posterior says.
+        """
+        family = self.spec.definition.family
+        if family.is_per_demand:
+            return self.exactly().mean(axis=0)
+        if family in (Family.RATES, Family.SHOCKS):
+            exactly = self.model.exactly({"Q": self.draws["Q"].mean(axis=0, keepdims=True)})
+        else:
+            exactly = self.model.exactly(self.model.derive(self.sample_at_means()))
         return self.exactly()[0] if exactly is None else exactly[0]
 
     def failure_chance(self) -> Array:
@@ -229,7 +240,7 @@ class Posterior:
             for label in table.index[errors > _NOISY_MEAN * table["mean"].to_numpy()]
             if "mean" not in self._closed.get(label, {}) and names.base(label) in watched
         ]
-        if not noisy:
+        if not noisy or not self.diagnostics.ok:  # More draws are no remedy for a failed run.
             return []
         return [f"The mean of {', '.join(noisy[:6])} has a Monte Carlo error above 10%. Ask for more draws."]
 

@@ -157,3 +157,10 @@ def test_a_saved_posterior_shows_its_marginals(bfr_fit):
     prior = bfr_fit.to_prior()
     assert "holds plant events" in prior.description
     assert prior.parameters["lambda"].mean == near(bfr_fit.summary()["mean"]["lambda"])
+
+
+@pytest.mark.parametrize("model", [ccf.BinomialFailureRate(), ccf.GeneralizedBinomial()], ids=repr)
+def test_the_point_value_is_not_inflated_by_parameters_that_trade_off(model):
+    evidence = ccf.Evidence.from_counts([30, 2, 0, 0], demands=3000, testing="non-staggered")
+    posterior = model.fit(evidence, draws=2000, seed=1).record
+    assert posterior.exactly_at_means() == near(posterior.exactly().mean(axis=0), 0.02)
