@@ -23,7 +23,7 @@ from bayes_ccf.trees.compiled import CompiledTree, compile_tree
 from bayes_ccf.trees.expressions import probabilities
 from bayes_ccf.trees.formats.reading import read_model
 from bayes_ccf.trees.groups import Group, shuffled
-from bayes_ccf.trees.model import Model
+from bayes_ccf.trees.model import LogicModel
 from bayes_ccf.trees.quantify import as_written, point_values, quantify
 from benchmarks.tables import print_machine, print_table
 from benchmarks.trees import run
@@ -34,7 +34,7 @@ STUDY = "generic_pwr_study.toml"
 CHECKED_IN_EVERY_DRAW = ("TRANS", "LOOPWR", "EQK-BIN3", "SLOCA")
 
 
-def _pwr(public: Path) -> Model:
+def _pwr(public: Path) -> LogicModel:
     return read_model([public / "generic_pwr" / "*.JSInp"])
 
 

@@ -20,7 +20,7 @@ from bayes_ccf.trees.compiled import compile_tree
 from bayes_ccf.trees.expressions import probabilities
 from bayes_ccf.trees.formats.reading import read_model
 from bayes_ccf.trees.groups import Group, shuffled
-from bayes_ccf.trees.model import Model
+from bayes_ccf.trees.model import LogicModel
 from bayes_ccf.trees.quantify import DEFAULT_CUT_SETS, as_written, check_settings, quantify
 
 __all__ = ["FaultTree", "TreeResult"]
@@ -42,7 +42,7 @@ class FaultTree:
     ['NO-COOLING']
     """
 
-    _model: Model
+    _model: LogicModel
     _bound: tuple[tuple[Group, Fit], ...] = ()
 
     @classmethod

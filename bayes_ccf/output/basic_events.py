@@ -16,7 +16,7 @@ from bayes_ccf.output.basic_event_values import GroupValues, NewValue, distribut
 from bayes_ccf.trees import ccf_events, file_groups
 from bayes_ccf.trees.ccf_events import GateLogic, Meaning
 from bayes_ccf.trees.expressions import Expressions
-from bayes_ccf.trees.model import Model
+from bayes_ccf.trees.model import LogicModel
 from bayes_ccf.trees.new_values import criterion
 
 FILE = "basic_events.csv"
@@ -66,7 +66,7 @@ class FittedGroup:
 class _OldValues:
     """The model's own values, at its parameters' means. They are NaN where it has none."""
 
-    def __init__(self, model: Model | None, mission_time: float | None) -> None:
+    def __init__(self, model: LogicModel | None, mission_time: float | None) -> None:
         self._model = model
         self._expressions = Expressions(model.parameters if model else {}, mission_time)
         groups = model.groups.values() if model else ()
@@ -161,7 +161,7 @@ def _claimed(
 
 def table(
     groups: Sequence[FittedGroup],
-    model: Model | None = None,
+    model: LogicModel | None = None,
     *,
     mission_time: float | None = None,
     replaces: Sequence[str] = (),
@@ -201,7 +201,7 @@ def warnings(events: pd.DataFrame) -> list[str]:
     ]
 
 
-def to_import(events: pd.DataFrame, model: Model) -> dict[str, float]:
+def to_import(events: pd.DataFrame, model: LogicModel) -> dict[str, float]:
     """The new probability of each of the model's basic events that has a sound one."""
     is_probability = events["unit"].str.startswith("probability")
     usable = events[is_probability & events["event"].isin(list(model.basic_events)) & (events["caution"] != _FAILED)]

@@ -25,7 +25,7 @@ from bayes_ccf.trees.formats.lines import content_lines
 from bayes_ccf.trees.formats.mar_d import parts
 from bayes_ccf.trees.formats.mar_d.events import COLUMNS
 from bayes_ccf.trees.formats.reading import parse_documents
-from bayes_ccf.trees.model import CUT_SET_LIST, FTREX, SAPHSOLVE, Definition, Document, Model
+from bayes_ccf.trees.model import CUT_SET_LIST, FTREX, SAPHSOLVE, Definition, Document, LogicModel
 from bayes_ccf.trees.quantify import point_values
 
 CHANGED_EVENTS = "basic_events.BEI"
@@ -43,7 +43,7 @@ _VALUE = re.compile(r'("value"\s*:\s*)[-+0-9.eE]+')
 
 
 def import_files(
-    model: Model, new_values: Mapping[str, float], error_factors: Mapping[str, float] | None = None
+    model: LogicModel, new_values: Mapping[str, float], error_factors: Mapping[str, float] | None = None
 ) -> dict[str, bytes]:
     """The files to import, by their paths within a folder. There are none if no value has changed.
 
@@ -77,11 +77,11 @@ def _written(value: float) -> str:
     return f"{value:.6E}"
 
 
-def _logic_files(model: Model) -> list[Document]:
+def _logic_files(model: LogicModel) -> list[Document]:
     return [document for document in model.documents if document is not model.event_table]
 
 
-def _copies(model: Model) -> dict[str, Document]:
+def _copies(model: LogicModel) -> dict[str, Document]:
     """The path of each file's copy. Files of one name from several folders are numbered."""
     copies = {}
     uses = Counter[str]()
@@ -100,7 +100,7 @@ def _edited(document: Document, edit: Callable[[str], str]) -> bytes:
     return edit(text).encode("cp1252" if is_windows else encoding, errors="backslashreplace")
 
 
-def _bei(model: Model, values: Mapping[str, float], error_factors: Mapping[str, float]) -> bytes:
+def _bei(model: LogicModel, values: Mapping[str, float], error_factors: Mapping[str, float]) -> bytes:
     """The changed events as plain probabilities. Those with one value and error factor are one correlation class."""
     project = _project(model)
     stream = io.StringIO()
@@ -122,7 +122,7 @@ def _bei(model: Model, values: Mapping[str, float], error_factors: Mapping[str, 
     return stream.getvalue().encode()
 
 
-def _project(model: Model) -> str:
+def _project(model: LogicModel) -> str:
     """The name of the SAPHIRE project, which only a MAR-D file gives."""
     for document in model.documents:
         if parts.ending(document.name) == "BEI" and (lines := content_lines(document)):
@@ -130,7 +130,7 @@ def _project(model: Model) -> str:
     return "PROJECT"
 
 
-def _correlation_classes(model: Model) -> set[str]:
+def _correlation_classes(model: LogicModel) -> set[str]:
     bodies = (event.body for event in (*model.basic_events.values(), *model.initiators.values()))
     return {node.correlation for body in bodies if body for node in body.walk()}
 
@@ -175,7 +175,7 @@ def _with_ftrex_values(text: str, values: Mapping[str, float]) -> str:
     return ending.join(lines)
 
 
-def _event_table(model: Model, values: Mapping[str, float]) -> bytes:
+def _event_table(model: LogicModel, values: Mapping[str, float]) -> bytes:
     """Every event of a cut-set list, with the new values in place of the old."""
     expressions = Expressions(model.parameters, None)
     stream = io.StringIO()
@@ -190,7 +190,7 @@ def _event_table(model: Model, values: Mapping[str, float]) -> bytes:
     return stream.getvalue().encode()
 
 
-def read_back(model: Model, files: Mapping[str, bytes]) -> Model:
+def read_back(model: LogicModel, files: Mapping[str, bytes]) -> LogicModel:
     """The model with the basic events that our readers find in these files. Its frequencies and totals are kept."""
     if not files:
         return model
@@ -205,7 +205,7 @@ def read_back(model: Model, files: Mapping[str, bytes]) -> Model:
     return replace(model, basic_events=events, published={})
 
 
-def _with_rows(model: Model, rows: Mapping[str, StatedEvent]) -> Model:
+def _with_rows(model: LogicModel, rows: Mapping[str, StatedEvent]) -> LogicModel:
     """As SAPHIRE imports a .BEI file: each row takes the place of the event of its name."""
     changed = {
         name: replace(event, body=rows[model.shown(name)].expression)

@@ -1,4 +1,4 @@
-"""Open-PSA Model Exchange Format.
+"""Open-PSA LogicModel Exchange Format.
 
 Its alpha-factor model is always non-staggered, so groups are written as MGL, which is free of the scheme.
 The letters are expressions in shared random parameters, which carries their joint uncertainty.
@@ -25,7 +25,7 @@ from bayes_ccf.output.open_psa_tree import MergedXml
 from bayes_ccf.output.text import printable
 from bayes_ccf.trees.binding import bind
 from bayes_ccf.trees.groups import Group
-from bayes_ccf.trees.model import OPEN_PSA, Model
+from bayes_ccf.trees.model import OPEN_PSA, LogicModel
 
 __all__ = ["EXACT", "ExportedGroup", "has_probabilities", "refusal", "write_model", "write_open_psa"]
 
@@ -109,7 +109,7 @@ def _remarks(group: ExportedGroup) -> list[str]:
     return remarks
 
 
-def _bound(model: Model, groups: Sequence[ExportedGroup]) -> tuple[list[ExportedGroup], set[str]]:
+def _bound(model: LogicModel, groups: Sequence[ExportedGroup]) -> tuple[list[ExportedGroup], set[str]]:
     """The groups with their members' full names, and all that they replace. It checks what quantifying would."""
     stand_ins = []
     replaces = [name for group in groups if group.common_only for name in group.replaces]
@@ -246,7 +246,7 @@ class _ExportedFile:
 
 
 def write_model(
-    groups: Sequence[ExportedGroup], path: PathLike, document: Model | None = None, fails: int | None = None
+    groups: Sequence[ExportedGroup], path: PathLike, document: LogicModel | None = None, fails: int | None = None
 ) -> list[str]:
     """Write the groups, within the tree `document` if there is one. The notes say how accurate the file is.
 

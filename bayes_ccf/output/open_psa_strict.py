@@ -8,7 +8,7 @@ from bayes_ccf.errors import InputError, listing
 from bayes_ccf.output.open_psa_terms import Xml, fresh
 from bayes_ccf.trees.formats.open_psa.document import parse
 from bayes_ccf.trees.formats.open_psa.reader import parse_model
-from bayes_ccf.trees.model import Document, Model
+from bayes_ccf.trees.model import Document, LogicModel
 
 _NAMING_ATTRIBUTES = ("name", "event-tree", "functional-event")
 
@@ -17,7 +17,7 @@ _NAMING_ATTRIBUTES = ("name", "event-tree", "functional-event")
 class StrictModel:
     """The model in strict form. `new_names` holds those that had a dot, and `notes` say what changed."""
 
-    model: Model
+    model: LogicModel
     new_names: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -33,7 +33,7 @@ class StrictModel:
         return f"{self.new_names.get(first, first)}.{self.name(rest)}"
 
 
-def strict(model: Model) -> StrictModel:
+def strict(model: LogicModel) -> StrictModel:
     """The same model, in a form that the Open-PSA schema and SCRAM both take."""
     root = etree.Element("files")
     root.extend([parse(document).xml for document in model.documents])
@@ -60,7 +60,7 @@ def _place_beta_factors(root: Xml) -> None:
                 factor.set("level", size)
 
 
-def _drop_members_definitions(root: Xml, model: Model) -> None:
+def _drop_members_definitions(root: Xml, model: LogicModel) -> None:
     """A member is defined by its group alone."""
     members = {member for group in model.groups.values() for member in group.members}
     for element in list(root.iter("define-basic-event")):

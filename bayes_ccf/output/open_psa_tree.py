@@ -8,7 +8,7 @@ from lxml import etree
 from bayes_ccf.output.open_psa_terms import Xml, fresh
 from bayes_ccf.trees.expressions import MISSION_TIME
 from bayes_ccf.trees.formats.open_psa.document import parse
-from bayes_ccf.trees.model import Model
+from bayes_ccf.trees.model import LogicModel
 
 _CONTAINERS = ("define-fault-tree", "define-component")
 _DATA = ("define-basic-event", "define-house-event", "define-parameter")
@@ -30,7 +30,7 @@ def _in_scopes(container: Xml, scope: str) -> Iterator[tuple[Xml, str]]:
             yield element, scope
 
 
-def _merged(model: Model) -> Xml:
+def _merged(model: LogicModel) -> Xml:
     """The format allows one label and one set of attributes, ahead of the rest."""
     roots = [parse(document).xml for document in model.documents]
     root = etree.Element("opsa-mef", {"name": roots[0].get("name")} if roots[0].get("name") else {})
@@ -45,7 +45,7 @@ def _merged(model: Model) -> Xml:
 class MergedXml:
     """Events are known by their full names in `model`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: LogicModel) -> None:
         self.model = model
         self.root = _merged(model)
         events = {**model.gates, **model.basic_events, **model.house_events}

@@ -17,7 +17,7 @@ from bayes_ccf.formulas import systems
 from bayes_ccf.specification import Specification
 from bayes_ccf.trees.binding import Assessment
 from bayes_ccf.trees.groups import Group
-from bayes_ccf.trees.model import Model
+from bayes_ccf.trees.model import LogicModel
 
 Job = tuple[Specification, Evidence, Settings]
 """All that one fit needs."""
@@ -103,7 +103,7 @@ class GroupPlan:
 class TreePlan:
     """The logic model, the keys of the study's [tree], and the states that they set."""
 
-    model: Model
+    model: LogicModel
     options: dict[str, Any]
     assessment: Assessment
     files: tuple[str, ...] = ()

@@ -11,7 +11,7 @@ from bayes_ccf.study.inputs import InputCache
 from bayes_ccf.study.plan import Plan, TreePlan
 from bayes_ccf.trees.binding import Assessment
 from bayes_ccf.trees.formats.reading import read_model
-from bayes_ccf.trees.model import Model
+from bayes_ccf.trees.model import LogicModel
 from bayes_ccf.trees.options import check_options
 from bayes_ccf.trees.quantify import check_settings
 
@@ -67,7 +67,7 @@ def _check_duration(options: Mapping[str, Any]) -> None:
     check_settings(_assessment(options), duration=options.get("duration"))
 
 
-def _read(study: StudyFile, section: Section, cache: InputCache) -> Model | None:
+def _read(study: StudyFile, section: Section, cache: InputCache) -> LogicModel | None:
     options = section.values
     if not options.get("files") and "files" not in section.refused:
         study.refuse(section, "files", 'The tree needs the files of its model, as files = ["plant.xml"].')
@@ -85,7 +85,7 @@ def _read(study: StudyFile, section: Section, cache: InputCache) -> Model | None
     return None
 
 
-def _check_names(study: StudyFile, section: Section, model: Model) -> None:
+def _check_names(study: StudyFile, section: Section, model: LogicModel) -> None:
     options = section.values
     totals = options.get("totals", {})
     with study.checking(section, "totals"):

@@ -12,7 +12,7 @@ from bayes_ccf.trees.chances import Levels
 from bayes_ccf.trees.circuit import Circuit, supports
 from bayes_ccf.trees.diagram import Diagram
 from bayes_ccf.trees.logic import Logic, LogicNames, reduced
-from bayes_ccf.trees.model import Model
+from bayes_ccf.trees.model import LogicModel
 from bayes_ccf.trees.workers import Workers
 
 _PARTS_OF_A_SPLIT = 4
@@ -144,7 +144,7 @@ class Solver:
         return max(candidates, key=lambda number: len(gates[number].args)) if self.may_cut_up and candidates else 0
 
 
-def clusters(model: Model) -> dict[str, str]:
+def clusters(model: LogicModel) -> dict[str, str]:
     """The group of each event, where a model has a basic event for each set of a group's members, as CAFTA's do."""
     one_sets = [event for event in model.common_cause.values() if event.one_set]
     return {name: event.group for event in one_sets for name in (event.name, *event.members)}

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from bayes_ccf.errors import InputError, listing
 from bayes_ccf.trees.groups import Group
-from bayes_ccf.trees.model import CUT_SET_LIST, FileGroup, Model
+from bayes_ccf.trees.model import CUT_SET_LIST, FileGroup, LogicModel
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Assessment:
     def __bool__(self) -> bool:
         return bool(self.failed or self.working or self.out_of_service)
 
-    def resolved(self, model: Model) -> "Assessment":
+    def resolved(self, model: LogicModel) -> "Assessment":
         """The same, by the model's full names."""
         states = (self.failed, self.working, self.out_of_service)
         lists = [tuple(dict.fromkeys(map(model.component, words))) for words in states]
@@ -86,7 +86,7 @@ class Binding:
         return f"{member}\0{group}" if group in self.common_only else member
 
 
-def bind(model: Model, groups: Sequence[Group], replaces: Sequence[str] = (), complete: bool = True) -> Binding:
+def bind(model: LogicModel, groups: Sequence[Group], replaces: Sequence[str] = (), complete: bool = True) -> Binding:
     """`replaces`, here or in a group, names rolled-up events, or CCF groups of the file. All faults are listed.
 
     Unless `complete`, more may follow, so the groups of the file are not yet held against these.
@@ -134,7 +134,7 @@ def bind(model: Model, groups: Sequence[Group], replaces: Sequence[str] = (), co
     return binding
 
 
-def _membership_faults(model: Model, binding: Binding) -> list[str]:
+def _membership_faults(model: LogicModel, binding: Binding) -> list[str]:
     faults = []
     owners: dict[str, str] = {}
     for group, members in binding.members.items():

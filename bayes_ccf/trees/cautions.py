@@ -7,7 +7,7 @@ from bayes_ccf.trees.binding import Assessment, Binding
 from bayes_ccf.trees.ccf_events import Meaning
 from bayes_ccf.trees.expressions import DEFAULT_MISSION_TIME, Expressions
 from bayes_ccf.trees.groups import Group
-from bayes_ccf.trees.model import CONDITIONAL, Model
+from bayes_ccf.trees.model import CONDITIONAL, LogicModel
 from bayes_ccf.trees.translation import Translation
 
 _LARGE_MOVE = 3
@@ -25,7 +25,7 @@ def of_mission_time(mission_time: float | None, is_used: bool) -> list[str]:
 
 
 def of_states(
-    model: Model, binding: Binding, assessment: Assessment, translation: Translation, replaced: Replaced
+    model: LogicModel, binding: Binding, assessment: Assessment, translation: Translation, replaced: Replaced
 ) -> list[str]:
     """Of groups and states that change nothing, or less than the analyst may think."""
     mentioned = translation.mentioned
@@ -79,7 +79,9 @@ def of_list(binding: Binding, assessment: Assessment, replaced: Replaced, was_cu
     return messages
 
 
-def of_moved_members(model: Model, binding: Binding, expressions: Expressions, groups: Sequence[Group]) -> list[str]:
+def of_moved_members(
+    model: LogicModel, binding: Binding, expressions: Expressions, groups: Sequence[Group]
+) -> list[str]:
     """Of each fit that gives a member a probability far from the model's."""
     warnings = []
     for group in groups:
@@ -98,7 +100,7 @@ def of_moved_members(model: Model, binding: Binding, expressions: Expressions, g
     return warnings
 
 
-def _in_model(model: Model, expressions: Expressions, name: str) -> float:
+def _in_model(model: LogicModel, expressions: Expressions, name: str) -> float:
     """A basic event's probability in the files, or 0 if they give none."""
     body = model.basic_events[name].body
     try:
@@ -107,7 +109,7 @@ def _in_model(model: Model, expressions: Expressions, name: str) -> float:
         return 0.0
 
 
-def of_conditional_tops(model: Model, tops: Sequence[str]) -> list[str]:
+def of_conditional_tops(model: LogicModel, tops: Sequence[str]) -> list[str]:
     initiators = {term.initiator: None for top in tops for term in model.top(top) if term.unit == CONDITIONAL}
     if not initiators:
         return []

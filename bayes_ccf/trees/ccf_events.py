@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bayes_ccf.errors import listing
-from bayes_ccf.trees.model import Model, Node
+from bayes_ccf.trees.model import LogicModel, Node
 
 _MOST_MEMBERS_SEARCHED = 8
 _SAME_MODE = {"FTS": "FS", "FTR": "FR", "FTLR": "LR"}
@@ -37,7 +37,7 @@ class Meaning:
 class GateLogic:
     """Which parts of a model's gates some failures bring about on their own. Negated logic is not followed."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: LogicModel) -> None:
         self.model = model
 
     @cached_property
@@ -100,7 +100,7 @@ def _inputs_needed(node: Node) -> int:
     return {"or": 1, "and": len(node.args)}.get(node.tag, 0)
 
 
-def _members_in_name(model: Model, event: str, members: Sequence[str]) -> tuple[str, ...]:
+def _members_in_name(model: LogicModel, event: str, members: Sequence[str]) -> tuple[str, ...]:
     """The members whose marks end the event's name: PUMP-1A and PUMP-1C for PUMP-CF-AC or PUMP-CF_A_C."""
     names = [model.shown(member).upper() for member in members]
     start = len(os.path.commonprefix(names))
@@ -115,7 +115,7 @@ def _members_in_name(model: Model, event: str, members: Sequence[str]) -> tuple[
     return named if len(named) > 1 else ()
 
 
-def _stated(model: Model, event: str, members: Sequence[str]) -> Meaning | None:
+def _stated(model: LogicModel, event: str, members: Sequence[str]) -> Meaning | None:
     stated = model.common_cause.get(event)
     if stated is None or not stated.members or not set(stated.members) <= set(members):
         return None
@@ -135,7 +135,7 @@ def _inferred(logic: GateLogic, event: str, members: Sequence[str], is_alone: bo
     return Meaning()
 
 
-def meanings(model: Model | GateLogic, members: Sequence[str], replaces: Sequence[str]) -> dict[str, Meaning]:
+def meanings(model: LogicModel | GateLogic, members: Sequence[str], replaces: Sequence[str]) -> dict[str, Meaning]:
     """The meaning of each event that a group replaces. All names are the model's full ones."""
     logic = model if isinstance(model, GateLogic) else GateLogic(model)
     by_event = {
@@ -149,7 +149,7 @@ def meanings(model: Model | GateLogic, members: Sequence[str], replaces: Sequenc
     return by_event
 
 
-def _words(model: Model, name: str) -> set[str]:
+def _words(model: LogicModel, name: str) -> set[str]:
     return {_SAME_MODE.get(word, word) for word in _WORD.findall(model.shown(name).upper())}
 
 

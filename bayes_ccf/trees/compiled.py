@@ -15,7 +15,7 @@ from bayes_ccf.trees.ccf_events import Meaning
 from bayes_ccf.trees.expressions import DEFAULT_MISSION_TIME, MISSION_TIME, Expressions, instant_warnings
 from bayes_ccf.trees.groups import Group
 from bayes_ccf.trees.list_values import replaced_events
-from bayes_ccf.trees.model import Model, Node, Term
+from bayes_ccf.trees.model import LogicModel, Node, Term
 from bayes_ccf.trees.options import Exclusive, Totals, check_options, exclusive_events, with_totals
 from bayes_ccf.trees.translation import Translation
 from bayes_ccf.trees.workers import Workers
@@ -63,7 +63,7 @@ class CompiledTree:
     `mission_time` is None if none was given and none is used.
     """
 
-    model: Model
+    model: LogicModel
     binding: Binding
     assessment: Assessment
     exclusive: tuple[tuple[str, ...], ...]
@@ -137,7 +137,7 @@ class CompiledTree:
 
 
 def compile_tree(
-    model: Model,
+    model: LogicModel,
     tops: Sequence[str] = (),
     groups: Sequence[Group] = (),
     *,
@@ -234,7 +234,7 @@ def recompiled(
 
 
 def known_states(
-    model: Model, binding: Binding, assessment: Assessment, exclusive: Exclusive, expressions: Expressions
+    model: LogicModel, binding: Binding, assessment: Assessment, exclusive: Exclusive, expressions: Expressions
 ) -> dict[str, bool]:
     """The events whose state is known. Many models use basic events of probability 0 or 1 as house events."""
     fixed = {name: bool(house.body and house.body.numbers[0]) for name, house in model.house_events.items()}
@@ -256,7 +256,7 @@ def known_states(
     return fixed | dict.fromkeys(() if binding.by_value else binding.switched_off, False) | states
 
 
-def _detailed(model: Model, tops: Sequence[str]) -> frozenset[str]:
+def _detailed(model: LogicModel, tops: Sequence[str]) -> frozenset[str]:
     """Tables for each of a plant's thousands of sequences would take longer than all else, and go unread."""
     sums = frozenset(name for name in tops if model.kind(name) != "sequence")
     return sums if sums and len(tops) > MOST_TOPS_IN_DETAIL else frozenset(tops)
@@ -275,7 +275,7 @@ def _families(terms: Mapping[str, Sequence[Term]], roots: Mapping[int, int]) -> 
     return families
 
 
-def _expressions_of(model: Model, names: set[str]) -> dict[str, Node]:
+def _expressions_of(model: LogicModel, names: set[str]) -> dict[str, Node]:
     events = [event for name, event in model.basic_events.items() if name in names]
     if bare := [event for event in events if event.body is None]:
         more = f" Nor have {listing((event.name for event in bare[1:]), 10)}." if bare[1:] else ""

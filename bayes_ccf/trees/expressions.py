@@ -9,7 +9,7 @@ import numpy as np
 from bayes_ccf.errors import InputError, check_number, listing
 from bayes_ccf.formulas.arrays import Array
 from bayes_ccf.seeds import derived_seed
-from bayes_ccf.trees.model import Definition, Model, Node, in_order
+from bayes_ccf.trees.model import Definition, LogicModel, Node, in_order
 from bayes_ccf.trees.operations import DEVIATES, OPERATIONS, QUANTILES, since_test
 
 DEFAULT_MISSION_TIME = 8760.0
@@ -143,7 +143,7 @@ def _refusal(node: Node, needs: str, args: list[Any]) -> InputError:
     return InputError(f"{node.place}: <{node.tag}> needs {needs}; got {listing(f'{float(arg):g}' for arg in args)}.")
 
 
-def probabilities(model: Model, mission_time: float | None = None) -> dict[str, float]:
+def probabilities(model: LogicModel, mission_time: float | None = None) -> dict[str, float]:
     """Each basic event's probability at the parameters' means. One that has no expression is left out."""
     expressions = Expressions(model.parameters, mission_time)
     return {

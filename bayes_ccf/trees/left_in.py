@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 
 from bayes_ccf.errors import listing
 from bayes_ccf.trees.binding import Binding
-from bayes_ccf.trees.model import Model, Node
+from bayes_ccf.trees.model import LogicModel, Node
 
 _COMMON_CAUSE = re.compile(r"CCF|(?<![A-Z])CF(?![A-Z])|COMMON.?(CAUSE|MODE)")
 _SAME_MODE = {"FTS": "FS", "FTR": "FR", "FTLR": "LR"}
 
 
-def is_ccf_event(model: Model, name: str) -> bool:
+def is_ccf_event(model: LogicModel, name: str) -> bool:
     """Whether the model marks a basic event as a common-cause failure, or its name or label says so."""
     return name in model.common_cause or bool(_COMMON_CAUSE.search(f"{name} {model.basic_events[name].label}".upper()))
 
 
-def warnings(model: Model, binding: Binding, used: set[str]) -> list[str]:
+def warnings(model: LogicModel, binding: Binding, used: set[str]) -> list[str]:
     """Warnings of the `used` events that look like a bound group's rolled-up common cause."""
     if not binding.replaces:
         return []
@@ -56,7 +56,7 @@ class _Likeness:
     Their names share the words `stem`, and differ in the letters `marks`.
     """
 
-    def __init__(self, model: Model, members: Sequence[str], beside: Mapping[str, set[str]]) -> None:
+    def __init__(self, model: LogicModel, members: Sequence[str], beside: Mapping[str, set[str]]) -> None:
         self.model = model
         self.members = set(members)
         self.beside = beside
@@ -83,7 +83,7 @@ class _Likeness:
         return self._has_stem(name) or (self._is_near(name) and any({*extra} <= self.marks for extra in extras))
 
 
-def _neighbours(model: Model, suspects: set[str]) -> dict[str, set[str]]:
+def _neighbours(model: LogicModel, suspects: set[str]) -> dict[str, set[str]]:
     """The basic events that share an "or" with each suspect, or lie up to two gates below that."""
 
     def below(node: Node, depth: int) -> set[str]:

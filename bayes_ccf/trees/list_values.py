@@ -16,11 +16,11 @@ from bayes_ccf.formulas.mapping import map_down
 from bayes_ccf.trees.binding import Assessment, Binding
 from bayes_ccf.trees.ccf_events import GateLogic, Meaning, group_of, meanings
 from bayes_ccf.trees.groups import Group, pattern, single_failure
-from bayes_ccf.trees.model import Model
+from bayes_ccf.trees.model import LogicModel
 from bayes_ccf.trees.new_values import criterion
 
 
-def replaced_events(model: Model, binding: Binding) -> dict[str, dict[str, Meaning]]:
+def replaced_events(model: LogicModel, binding: Binding) -> dict[str, dict[str, Meaning]]:
     """For each group, what its replaced events stand for. One that was replaced for no group goes to the likeliest."""
     logic = GateLogic(model)
     replaced = {group: list(events) for group, events in binding.replaces.items()}

@@ -115,7 +115,7 @@ class Document:
 
 
 @dataclass(frozen=True)
-class Model:
+class LogicModel:
     """Gates, events and sequences.
 
     `sequences` holds each sequence and each sum of sequences, and `aliases` are other names for those.
@@ -247,7 +247,7 @@ class Model:
         units = {term.unit for term in self.top(top)}
         return units.pop() if len(units) == 1 else MIXED
 
-    def with_frequencies(self, frequencies: Mapping[str, float]) -> "Model":
+    def with_frequencies(self, frequencies: Mapping[str, float]) -> "LogicModel":
         """The model with these frequencies a year, each under the name of its initiator or event tree."""
         if not frequencies:
             return self

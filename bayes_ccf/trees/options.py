@@ -5,13 +5,13 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from bayes_ccf.errors import InputError, listing
-from bayes_ccf.trees.model import CONDITIONAL, Model, Term
+from bayes_ccf.trees.model import CONDITIONAL, LogicModel, Term
 
 Totals = Mapping[str, Sequence[str]]
 Exclusive = Sequence[Sequence[str]]
 
 
-def with_totals(model: Model, totals: Totals) -> Model:
+def with_totals(model: LogicModel, totals: Totals) -> LogicModel:
     """The model with each total as one more sum. A sequence that is named twice, or is in two sums, counts once."""
     sums = {}
     faults: list[str] = []
@@ -27,7 +27,7 @@ def with_totals(model: Model, totals: Totals) -> Model:
     return replace(model, sequences={**sums, **model.sequences}, sums={**model.sums, **dict.fromkeys(sums, "total")})
 
 
-def _total(model: Model, name: str, words: Sequence[str]) -> tuple[Term, ...]:
+def _total(model: LogicModel, name: str, words: Sequence[str]) -> tuple[Term, ...]:
     if any(name in names for names in (model.sequences, model.aliases, model.gates)):
         raise InputError("the model has a top of that name already. Choose another.")
     if not name.strip() or not words:
@@ -46,7 +46,7 @@ def _total(model: Model, name: str, words: Sequence[str]) -> tuple[Term, ...]:
     return tuple(terms.values())
 
 
-def _matching(model: Model, word: str) -> list[str]:
+def _matching(model: LogicModel, word: str) -> list[str]:
     """A name stands for itself. A pattern is held against the sequences and their sums, or else the top gates."""
     is_name = word in model.sequences or word in model.aliases or word in model.gates
     if is_name or not set(word) & set("*?["):
@@ -57,7 +57,7 @@ def _matching(model: Model, word: str) -> list[str]:
     raise InputError(f"no top matches '{word}'. The model has: {listing(model.default_tops(), 10)}.")
 
 
-def exclusive_events(model: Model, exclusive: Exclusive) -> tuple[tuple[str, ...], ...]:
+def exclusive_events(model: LogicModel, exclusive: Exclusive) -> tuple[tuple[str, ...], ...]:
     """Each set of events that cannot all occur together, by the model's full names."""
     sets = []
     faults: list[str] = []
@@ -77,7 +77,7 @@ def exclusive_events(model: Model, exclusive: Exclusive) -> tuple[tuple[str, ...
 
 
 def check_options(
-    model: Model, tops: Sequence[str] = (), totals: Totals | None = None, exclusive: Exclusive = ()
+    model: LogicModel, tops: Sequence[str] = (), totals: Totals | None = None, exclusive: Exclusive = ()
 ) -> None:
     """Refuse what `compile_tree` would, without building anything. All faults are listed."""
     faults: list[str] = []

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from bayes_ccf.trees.circuit import TRUE, Circuit, under
-from bayes_ccf.trees.model import Flags, Model, Node, Term
+from bayes_ccf.trees.model import Flags, LogicModel, Node, Term
 
 
 class Translation:
@@ -15,7 +15,7 @@ class Translation:
 
     def __init__(
         self,
-        model: Model,
+        model: LogicModel,
         fixed: Mapping[str, bool],
         causes: Mapping[str, Sequence[str]],
         exclusive: Sequence[Sequence[str]] = (),

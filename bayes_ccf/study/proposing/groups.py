@@ -10,7 +10,7 @@ from bayes_ccf.study.proposing.matching import Matcher
 from bayes_ccf.study.proposing.structure import Structure, events_under
 from bayes_ccf.trees.ccf_events import GateLogic
 from bayes_ccf.trees.expressions import probabilities
-from bayes_ccf.trees.model import CommonCauseEvent, Model
+from bayes_ccf.trees.model import CommonCauseEvent, LogicModel
 
 STATED = "the model itself names these members"
 IN_TRAINS = "like events that back each other up, with no common-cause event in the model"
@@ -62,7 +62,7 @@ class ProposedGroups:
     untaken: dict[str, str] = field(default_factory=dict)
 
 
-def propose(model: Model, tops: Sequence[str] = ()) -> ProposedGroups:
+def propose(model: LogicModel, tops: Sequence[str] = ()) -> ProposedGroups:
     """The groups with a member or a CCF event under these tops, in the order of their names."""
     proposer = _Proposer(model)
     proposer.add_stated()
@@ -80,7 +80,7 @@ def propose(model: Model, tops: Sequence[str] = ()) -> ProposedGroups:
 
 
 class _Proposer:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: LogicModel) -> None:
         self.model = model
         self.structure = Structure(model)
         self.logic = GateLogic(model)

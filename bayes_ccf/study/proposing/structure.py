@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
-from bayes_ccf.trees.model import Model, Node
+from bayes_ccf.trees.model import LogicModel, Node
 
 _NEEDING_SEVERAL = ("and", "nand", "atleast", "cardinality")
 _NEAR = 2
@@ -18,7 +18,7 @@ def _key(node: Node) -> Hashable:
 class Structure:
     """A model's logic, indexed from each basic event upward."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: LogicModel) -> None:
         self.model = model
         self._users: dict[Hashable, list[Hashable]] = defaultdict(list)
         self._combining: dict[Hashable, Sequence[Hashable]] = {}
@@ -87,7 +87,7 @@ class Structure:
             waiting += users
 
 
-def events_under(model: Model, tops: Sequence[str]) -> set[str]:
+def events_under(model: LogicModel, tops: Sequence[str]) -> set[str]:
     """The basic events that these tops use. With no top, it is those in any gate or sequence."""
     terms = [term for top in tops or model.sequences for term in model.top(top)]
     waiting = list({step.formula for term in terms for path in term.paths for step in path})

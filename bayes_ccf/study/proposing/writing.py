@@ -13,7 +13,7 @@ from bayes_ccf.files import PathLike, write_text
 from bayes_ccf.study.proposing import templates
 from bayes_ccf.study.proposing.groups import ProposedGroup, ProposedGroups, propose
 from bayes_ccf.trees.formats.reading import expand, read_model
-from bayes_ccf.trees.model import CUT_SET_LIST, Model
+from bayes_ccf.trees.model import CUT_SET_LIST, LogicModel
 
 _FEWEST_FILES_FOR_A_PATTERN = 4
 _HEAD = """\
@@ -105,7 +105,7 @@ def _file_names(files: Sequence[str], folder: Path) -> list[str]:
     return [_relative(file, folder) for file in files]
 
 
-def _tree(model: Model, folder: Path, files: Sequence[str], tops: Sequence[str], events: PathLike | None) -> str:
+def _tree(model: LogicModel, folder: Path, files: Sequence[str], tops: Sequence[str], events: PathLike | None) -> str:
     lines = ["[tree]", f"files = {_quoted(_file_names(files, folder))}"]
     if events is not None:
         lines.append(f"events = {_quoted(_relative(events, folder))}")

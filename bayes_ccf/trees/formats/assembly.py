@@ -21,7 +21,7 @@ from bayes_ccf.trees.model import (
     Definition,
     Document,
     Flags,
-    Model,
+    LogicModel,
     Node,
     Term,
     in_order,
@@ -228,13 +228,15 @@ class Assembly:
             unit=CONDITIONAL if frequency is None else PER_YEAR,
         )
 
-    def model(self, documents: Sequence[Document], table: Document | None = None, with_total: bool = False) -> Model:
+    def model(
+        self, documents: Sequence[Document], table: Document | None = None, with_total: bool = False
+    ) -> LogicModel:
         """The finished model. `with_total` adds the sum of all sequences, for files that hold only the bad ones."""
         self.faults.stop()
         in_order(self.gates, "gate")
         sums, kinds = self._sums(with_total)
         cautions = [f"{listing(names, 5)}: {caution}" for caution, names in self.cautions.items()]
-        model = Model(
+        model = LogicModel(
             documents=tuple(documents) if table is None else (*documents, table),
             gates=self.gates,
             basic_events=self.basic_events,

@@ -12,13 +12,13 @@ from bayes_ccf.errors import InputError, Note, listing
 from bayes_ccf.trees.formats.assembly import SAPHIRE_CONSTANTS, SAPHIRE_PASS, Assembly, StatedEvent, constant
 from bayes_ccf.trees.formats.cut_set_rows import NEGATIONS, ListedSet, ListedTop, PrintedList, read_listing
 from bayes_ccf.trees.formats.event_table import EventTable, read_event_table
-from bayes_ccf.trees.model import CUT_SET_LIST, MIXED, CutSet, Document, Model, Node, negation, number
+from bayes_ccf.trees.model import CUT_SET_LIST, MIXED, CutSet, Document, LogicModel, Node, negation, number
 
 _INITIATOR_PREFIXES = ("IE-", "IE_", "%")
 _ROUNDING = 0.05
 
 
-def read_cut_set_lists(documents: Sequence[Document], table_file: Document | None) -> Model:
+def read_cut_set_lists(documents: Sequence[Document], table_file: Document | None) -> LogicModel:
     """One model from these lists, and the table of their events if there is one."""
     table = read_event_table(table_file)
     listings = [read_listing(document, table.events) for document in documents]

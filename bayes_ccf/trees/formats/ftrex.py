@@ -12,7 +12,7 @@ from bayes_ccf.errors import InputError, listing
 from bayes_ccf.trees.formats.assembly import Assembly, Faults, StatedEvent, read_value, vote
 from bayes_ccf.trees.formats.event_table import EventTable, read_event_table
 from bayes_ccf.trees.formats.lines import GateLine, Line, content_lines
-from bayes_ccf.trees.model import FTREX, Document, Model, Node, in_order, negation
+from bayes_ccf.trees.model import FTREX, Document, LogicModel, Node, in_order, negation
 
 _KINDS = {"*": "and", "+": "or"}
 _VOTE = re.compile(r"[0-9]{1,6}")
@@ -42,7 +42,7 @@ def split_parts(document: Document) -> tuple[list[Line], list[Line], list[Line]]
     return lines[:end], lines[end + 1 : start], lines[start + 1 :]
 
 
-def read_ftrex(documents: Sequence[Document], table_file: Document | None) -> Model:
+def read_ftrex(documents: Sequence[Document], table_file: Document | None) -> LogicModel:
     """One model from these files. The table adds descriptions, CCF groups, and any values that they lack."""
     table = read_event_table(table_file)
     assembly = Assembly(FTREX, warnings=list(table.warnings))

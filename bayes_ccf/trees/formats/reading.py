@@ -18,7 +18,7 @@ from bayes_ccf.trees.formats.open_psa.reader import parse_model
 from bayes_ccf.trees.formats.paths import expand, read_documents
 from bayes_ccf.trees.formats.saphsolve import read_saphsolve
 from bayes_ccf.trees.formats.tabular import read_grid
-from bayes_ccf.trees.model import CUT_SET_LIST, FTREX, MAR_D, OPEN_PSA, SAPHSOLVE, Document, Model
+from bayes_ccf.trees.model import CUT_SET_LIST, FTREX, MAR_D, OPEN_PSA, SAPHSOLVE, Document, LogicModel
 
 __all__ = ["expand", "parse_documents", "read_model", "recognise"]
 
@@ -28,7 +28,7 @@ _HEAD = 65_536
 _FTREX_LINE = re.compile(r"\*\*CHAR[0-9]+|ENDTREE|[^\s,]+ +[*+] +[^,]+")
 
 
-def read_model(paths: Iterable[PathLike], events: PathLike | None = None) -> Model:
+def read_model(paths: Iterable[PathLike], events: PathLike | None = None) -> LogicModel:
     """The model in these files. `events` is the table of basic events for a cut-set list or an FTREX file."""
     documents = read_documents(paths)
     table = None
@@ -51,7 +51,7 @@ def read_model(paths: Iterable[PathLike], events: PathLike | None = None) -> Mod
 
 def parse_documents(
     file_format: str, documents: Sequence[Document], table: Document | None = None, warnings: Sequence[str] = ()
-) -> Model:
+) -> LogicModel:
     """The model in files that have been read already. Nothing more is opened."""
     if file_format in (FTREX, CUT_SET_LIST):
         read = read_ftrex if file_format == FTREX else read_cut_set_lists

@@ -23,7 +23,7 @@ from bayes_ccf.trees.formats.assembly import (
     constant,
     saphire_gate,
 )
-from bayes_ccf.trees.model import SAPHSOLVE, CommonCauseEvent, Document, Flags, Model, Node, negation, number
+from bayes_ccf.trees.model import SAPHSOLVE, CommonCauseEvent, Document, Flags, LogicModel, Node, negation, number
 
 ROOT = "saphiresolveinput"
 
@@ -54,7 +54,7 @@ class _Gate(NamedTuple):
     negated_events: tuple[str, ...]
 
 
-def read_saphsolve(documents: Sequence[Document]) -> Model:
+def read_saphsolve(documents: Sequence[Document]) -> LogicModel:
     """One model from any number of files."""
     plant = _Plant()
     for document in documents:

@@ -19,7 +19,7 @@ from bayes_ccf.trees.formats.lines import GateLine, Line, all_lines, content_lin
 from bayes_ccf.trees.formats.mar_d import parts
 from bayes_ccf.trees.formats.mar_d.events import beta_factor_events, common_cause_objects, read_events
 from bayes_ccf.trees.formats.mar_d.parts import HeadedLines, has_value, sections
-from bayes_ccf.trees.model import MAR_D, CommonCauseEvent, Document, Flags, Model, Node, negation
+from bayes_ccf.trees.model import MAR_D, CommonCauseEvent, Document, Flags, LogicModel, Node, negation
 
 # The columns of the default flag set, and of the one last used.
 _FLAG_COLUMNS = {"SQA": slice(19, 21), "FTA": slice(21, 23)}
@@ -38,7 +38,7 @@ def with_listed_files(documents: Sequence[Document]) -> tuple[list[Document], li
     return list(by_path.values()), warnings
 
 
-def read_mar_d(documents: Sequence[Document], warnings: Sequence[str] = ()) -> Model:
+def read_mar_d(documents: Sequence[Document], warnings: Sequence[str] = ()) -> LogicModel:
     """The model in these files, which must include those that a .MARD lists. `warnings` are added to its own."""
     reader = _MarDReader(documents)
     reader.assembly.warnings += warnings

@@ -13,7 +13,7 @@ from bayes_ccf.trees.formats.open_psa.document import Element, parse
 from bayes_ccf.trees.formats.open_psa.grammar import UNITS, Declared, Grammar, Names
 from bayes_ccf.trees.formats.open_psa.sequences import name_sequences
 from bayes_ccf.trees.formats.paths import read_documents
-from bayes_ccf.trees.model import Definition, Document, FileGroup, Model, Node, in_order
+from bayes_ccf.trees.model import Definition, Document, FileGroup, LogicModel, Node, in_order
 from bayes_ccf.trees.operations import ANY
 
 _ATTRIBUTES = {"CCF-group": ["model"], "fault-tree": [], "parameter": ["role", "unit"]}
@@ -27,12 +27,12 @@ _HOLDS = {
 }
 
 
-def read_model(paths: Iterable[PathLike]) -> Model:
+def read_model(paths: Iterable[PathLike]) -> LogicModel:
     """The model in these files, which must all be Open-PSA."""
     return parse_model(read_documents(paths))
 
 
-def parse_model(documents: Sequence[Document]) -> Model:
+def parse_model(documents: Sequence[Document]) -> LogicModel:
     """The model in Open-PSA files that have been read already."""
     reader = _XmlReader()
     for document in documents:
@@ -151,7 +151,7 @@ class _XmlReader:
         total = self.grammar.expression(distribution.children(1, 1)[0], declared.scope, owner)
         return FileGroup(declared.name, model, members, total, tuple(sorted(factors.items())), element.place)
 
-    def model(self, documents: tuple[Document, ...]) -> Model:
+    def model(self, documents: tuple[Document, ...]) -> LogicModel:
         groups: dict[str, FileGroup] = {}
         for name, declared in self.group_names.by_name.items():
             with self.faults.gathering():
@@ -174,7 +174,7 @@ class _XmlReader:
             *differences.in_expressions([*bodies, *walker.nodes.values()], expressions),
             *differences.in_groups(groups.values(), expressions),
         ]
-        return Model(
+        return LogicModel(
             documents=documents,
             gates=gates,
             basic_events=events,

@@ -14,7 +14,7 @@ Reached = dict[str, dict[str, tuple[Term, ...]]]
 
 @dataclass
 class NamedSequences:
-    """The parts of a `Model` that come from its event trees."""
+    """The parts of a `LogicModel` that come from its event trees."""
 
     sequences: dict[str, tuple[Term, ...]] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
