@@ -1,4 +1,4 @@
-"""Open-PSA LogicModel Exchange Format.
+"""Open-PSA Model Exchange Format.
 
 Its alpha-factor model is always non-staggered, so groups are written as MGL, which is free of the scheme.
 The letters are expressions in shared random parameters, which carries their joint uncertainty.

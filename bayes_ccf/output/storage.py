@@ -41,7 +41,8 @@ def _prior_from(record: dict[str, Any] | None) -> Prior | None:
 
 
 def _record(fit: Posterior) -> dict[str, Any]:
-    spec, used = fit.spec, fit.model.evidence
+    spec = fit.spec
+    used = fit.model.evidence
     return {
         "model": {
             "name": spec.definition.name,

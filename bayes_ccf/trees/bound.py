@@ -178,7 +178,8 @@ class _MonotoneLogic:
             return not_holding[0], holding[0]
         if gate.kind == "atleast":
             return circuit.at_least(gate.least, holding), circuit.at_least(len(holding) - gate.least + 1, not_holding)
-        odd, even = FALSE, TRUE
+        odd = FALSE
+        even = TRUE
         for true, false in zip(holding, not_holding):
             odd, even = (
                 circuit.any_of([circuit.all_of([odd, false]), circuit.all_of([even, true])]),

@@ -175,7 +175,8 @@ class _Attempt:
         return members if sorted(members) == sorted(gate.args) else None
 
     def _build_gates(self, progress: bool | None) -> list[Any]:
-        gates, roots = self.logic.gates, self.logic.roots
+        gates = self.logic.gates
+        roots = self.logic.roots
         numbers = [number for number in under(gates, roots) if gates[number].args]
         uses = Counter([*roots, *(arg for number in numbers for arg in gates[number].args)])
         built = {0: self._manager.false(), 1: self._manager.true()}

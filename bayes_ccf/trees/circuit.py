@@ -3,7 +3,8 @@
 from collections.abc import Callable, Container, Iterable, Sequence
 from typing import NamedTuple
 
-FALSE, TRUE = 0, 1
+FALSE = 0
+TRUE = 1
 
 
 class Gate(NamedTuple):

@@ -16,7 +16,8 @@ from bayes_ccf.trees.batches import DiagramBatch
 from bayes_ccf.trees.diagram import Diagram
 
 MOST_PATHS = 5_000_000
-_FALSE, _TRUE = 0, 1
+_FALSE = 0
+_TRUE = 1
 
 
 class Wanted(NamedTuple):

@@ -74,7 +74,8 @@ class Search:
         most_cost = cost_of(least_likely) + 1e-5
         logic = self.batch.logic
         known: list[Components] = []
-        search, start = self, root
+        search = self
+        start = root
         while not search._add_to(known, start, count, most_cost):
             circuit = Circuit(logic.gates)
             any_known = circuit.any_of([circuit.all_of(sorted(cut_set)) for cut_set in known])
@@ -82,12 +83,14 @@ class Search:
             remaining = logic._replace(gates=tuple(circuit.gates), roots=(rest,))
             if (diagram := build_in_order(remaining, self.batch.diagram.order, max_nodes)) is None:
                 return known, False
-            search, start = Search(DiagramBatch(remaining, self.batch.names, diagram), self.point), 0
+            search = Search(DiagramBatch(remaining, self.batch.names, diagram), self.point)
+            start = 0
         return known, True
 
     def _add_to(self, known: list[Components], root: int, count: int, most_cost: float) -> bool:
         """False if it gave up, which it does only after it has added a set."""
-        diagram, least = self.batch.diagram, self._least
+        diagram = self.batch.diagram
+        least = self._least
         holding: dict[int, list[Components]] = {}
         wasted = 0
         arrival = itertools.count(0, -1)
@@ -100,12 +103,17 @@ class Search:
             while is_minimal and node > 1:
                 level = bisect_right(diagram.starts, node) - 1
                 component = diagram.variables[level].component
-                high, low, dearer = diagram.high.item(node), diagram.low.item(node), spent + self._costs[level]
-                if_fails, if_works = dearer + least.item(high), spent + least.item(low)
+                high = diagram.high.item(node)
+                low = diagram.low.item(node)
+                dearer = spent + self._costs[level]
+                if_fails = dearer + least.item(high)
+                if_works = spent + least.item(low)
                 if if_fails < if_works:
                     if if_works < most_cost:
                         heapq.heappush(waiting, (if_works, next(arrival), spent, low, failed))
-                    spent, node, failed = dearer, high, failed | {component}
+                    spent = dearer
+                    node = high
+                    failed = failed | {component}
                     is_minimal = not any(other <= failed for other in holding.get(component, ()))
                 else:
                     if if_fails < most_cost:

@@ -77,7 +77,10 @@ class Folder:
         """
         levels = np.flatnonzero(self._moving_levels)
         means = np.maximum(self._cases.fails[levels, :1], np.finfo(float).tiny)
-        peaks, peak_rows, growths, overall = [], [], [], []
+        peaks = []
+        peak_rows = []
+        growths = []
+        overall = []
         for start in range(0, count, step):
             rows = slice(start, min(start + step, count))
             excess = self._batch.levels.chances(self._state, rows, levels).fails / means
