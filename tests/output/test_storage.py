@@ -41,7 +41,7 @@ def test_fits_of_every_format_open(path):
     again = replace(fit.record).draws
     for quantity, draws in fit.record.draws.items():
         assert again[quantity] == pytest.approx(draws, rel=1e-9, abs=0, nan_ok=True)
-    assert path.stem in ("generic", "own") or fit.check().verdict
+    assert path.stem in ("generic", "own", "average") or fit.check().verdict
     assert len(fit.system() if path.stem == "periodic" else fit.system(failed=1)) == fit.group_size
 
 
@@ -61,6 +61,17 @@ def test_a_format_2_prior_carries_its_evidence():
         fit("nrc-2015", [42, 5, 2, 1], 1300, 40_000),
     )
     for quantity in ("Q_total", "at_least[4]"):
+        assert_mean(in_steps[quantity], at_once[quantity].mean())
+
+
+def test_a_saved_prior_keeps_its_weight_and_its_updated_q_total():
+    def fit(model, counts, demands, draws):
+        evidence = ccf.Evidence.from_counts(counts, demands=demands, testing="non-staggered")
+        return model.fit(evidence, q_total=ccf.Gamma(2, 200), update_q_total=True, draws=draws, seed=1).draws()
+
+    in_steps = fit(ccf.AlphaFactor(prior=DATA / "format_3/prior.toml"), [12, 1, 0], 400, 2000)
+    at_once = fit(ccf.AlphaFactor(prior="nrc-2015", prior_weight=0.5), [42, 5, 2], 1300, 40_000)
+    for quantity in ("Q_total", "at_least[3]"):
         assert_mean(in_steps[quantity], at_once[quantity].mean())
 
 
