@@ -229,6 +229,7 @@ def test_a_year_outside_the_record_gets_a_warning():
 
 def test_a_changing_mix_of_sizes_gets_a_warning():
     data = evidence(table=TABLE.assign(group_size=[2, 2, 3, 3]))
+    assert any("a trend is approximate" in text for text in bound(ccf.AlphaFactor(3), data, trend=True).messages)
     assert any("mean group size varies" in text for text in bound(ccf.AlphaFactor(3), data, trend=True).messages)
 
 

@@ -76,6 +76,11 @@ def cautions(counts: CountsByPeriod, prior: Prior, year: float) -> list[str]:
             f"Prior '{prior.label}' is an earlier posterior without its dates, so it is taken to hold in "
             f"{counts.middle:.1f}. That hides any change since its own years. Fit all the years at once, if you can."
         )
+    if counts.recorded.is_mapped:
+        messages.append(
+            "With events mapped from other group sizes, a trend is approximate: a strong one can put Q_total about "
+            "10% off, and mapping down brings the two ratios together. Fit the recorded size too, and compare."
+        )
     mean_sizes = counts.component_exposures / counts.amounts
     if mean_sizes.max() > _SIZE_MIX_CHANGES * mean_sizes.min():
         messages.append(
