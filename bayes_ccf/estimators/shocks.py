@@ -165,7 +165,7 @@ def em(
     number of unseen shocks. Toward a boundary they only creep: callers finish those by maximising that directly.
     """
     time = hours.sum()
-    component_time = hours @ sizes
+    component_time = float(hours @ sizes)
     events = counts.sum(axis=1) + 0.5
     state = np.array([events / 2 / component_time, events / 4 / time, np.full(len(counts), 0.5), events / 20 / time])
     moving = np.arange(len(counts))
