@@ -66,6 +66,7 @@ def test_every_draw_is_one_model_s_draw_also_after_saving(unlike_models, tmp_pat
     assert (is_from[0] ^ is_from[1]).all() and is_from[0].mean() == 0.5
 
 
+@pytest.mark.slow
 def test_a_tree_and_the_exports_take_an_average(unlike_models, tmp_path):
     write_tree(tmp_path / "tree.xml", "ABC")
     tree = ccf.FaultTree.read(tmp_path / "tree.xml")
@@ -115,6 +116,7 @@ def test_what_cannot_be_averaged_is_refused(fits, other, weights, message):
         ccf.average([fits[0], other()], weights)
 
 
+@pytest.mark.slow
 def test_a_study_averages_its_models_and_keeps_their_shared_draws(tmp_path):
     def run(model, prior="nrc-2020/ALL-MDP-FS", **more):
         generic = {"prior": prior, "q_total": "nrc-2020/MDP-FTS-NS"}

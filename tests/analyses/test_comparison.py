@@ -37,6 +37,7 @@ def test_the_score_is_the_exact_leave_one_out(n):
     assert ("unreliable" in found.verdict) == (n[1] == 1)
 
 
+@pytest.mark.slow
 def test_the_command_compares_all_seven(cli):
     found = cli("compare @staggered --seed 1 --json").json
     assert len(found["models"]) == 7 and found["models"]["beta"]["status"] == "cannot produce the data"

@@ -38,6 +38,7 @@ def test_the_gain_from_staggering_and_the_share_of_common_cause(cli):
 
 
 @pytest.mark.parametrize("model", [ccf.AlphaFactor(), ccf.BinomialFailureRate()], ids=repr)
+@pytest.mark.slow
 def test_a_target_and_the_longest_interval(model, tmp_path):
     fit = model.fit(EVIDENCE, test_interval=8760, target=1e-3, seed=1)
     draws, table = fit.draws(), fit.system().set_index("voting")

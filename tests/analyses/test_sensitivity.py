@@ -54,9 +54,8 @@ def test_sweeps(fit, over, value, prior):
     assert (found["case"], found["mean"]) == (value, near(top_mean(np.array(prior), N)))
 
 
-@pytest.mark.parametrize(
-    "name", ["bfr_fit", *(pytest.param(f, marks=pytest.mark.slow) for f in ("shell_fit", "fleet_fit"))]
-)
+@pytest.mark.parametrize("name", ["bfr_fit", "shell_fit", "fleet_fit"])
+@pytest.mark.slow
 def test_a_whole_study_of_a_sampled_model(name, request):
     study = ccf.sensitivity(request.getfixturevalue(name), quick=True)
     assert study.ok and "matters most" in study.verdict

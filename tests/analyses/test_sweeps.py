@@ -43,6 +43,7 @@ def test_a_generic_rate_keeps_its_part_of_the_mission():
     assert_same(doubled, fitted(RUNNING, q_total=ccf.Gamma(3.83, 1625), mission_time=23))
 
 
+@pytest.mark.slow
 def test_the_pooling_and_its_default_priors(fleet_fit):
     fleet = fleet_fit.evidence
     plant = fleet.plants[0]
@@ -59,6 +60,7 @@ def test_the_pooling_and_its_default_priors(fleet_fit):
         ccf.sweep(alone, "kappa", [30])
 
 
+@pytest.mark.slow
 def test_the_study_tries_q_total_the_model_and_the_window():
     log = ccf.read(ccf.example("failure_log"), group_size=3, failure_mode="FTS", testing="staggered")
     fit = fitted(log, q_total=1e-3, draws=None)

@@ -83,6 +83,7 @@ def sampling_once(monkeypatch, sampled_fits):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.slow
 def test_the_example_runs(name, tmp_path, monkeypatch, sampling_once):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]) or "", {"ccf": ccf}, name, None, None)

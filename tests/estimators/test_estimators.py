@@ -75,6 +75,7 @@ def test_three_shells_against_a_profile_by_another_method(label):
         assert least.fun == near(CUT, 1e-3)
 
 
+@pytest.mark.slow
 def test_a_shell_too_many_is_empty_and_could_merge_with_either_neighbour():
     estimate = ccf.GeneralizedBinomial().mle(on_demand([4958, 40, 0, 0, 2]))
     fewer = ccf.GeneralizedBinomial(shells=2).mle(on_demand([4958, 40, 0, 0, 2]))
@@ -107,6 +108,7 @@ def test_the_tail_is_bounded_no_lower_than_the_lethal_shell():
     assert estimate.intervals["at_least[4]"][1] == near(1 - 0.05 ** (1 / 2414), 1e-3)
 
 
+@pytest.mark.slow
 def test_records_and_counts_give_the_same_mixture():
     path, model = DATA / "faults" / "records_of_12.csv", ccf.GeneralizedBinomial(12, shells=2, lethal=False)
     records = model.mle(ccf.read(path))
@@ -130,6 +132,7 @@ def test_a_climb_that_stalls_on_an_empty_shell_goes_on():
     assert only.point == near(truth, 1e-5)
 
 
+@pytest.mark.slow
 def test_common_load_finds_the_better_maximum_and_mentions_the_other():
     n = np.array([1_000_000, 2000, 200, 30, 20, 5, 0, 0])  # the otECLM project's example
     estimate = ccf.CommonLoad().mle(on_demand(n))
@@ -149,6 +152,7 @@ def test_common_load_finds_the_better_maximum_and_mentions_the_other():
     assert low == 0 and 2 * (most.fun - 16986.127) == near(CUT_AT_ZERO, 1e-3)
 
 
+@pytest.mark.slow
 def test_common_load_says_when_the_data_are_beyond_it():
     estimate = ccf.CommonLoad().mle(on_demand([360, 300, 200, 100, 30, 9, 1]))
     assert "Q_total" in estimate.on_boundary and any(

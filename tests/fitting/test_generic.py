@@ -94,6 +94,7 @@ def test_q_total_gives_them_their_scale(kind, tmp_path):
 
 @pytest.mark.parametrize("model", ["alpha", "bfr", "generalized-binomial"])
 @pytest.mark.parametrize("size", [16, 53])
+@pytest.mark.slow
 def test_large_groups_need_no_prior(cli, table, model, size):
     sixteen = table("group_size,n1,n2,n3,demands\n16,60,3,1,4000\n")
     found = cli(

@@ -117,6 +117,7 @@ def test_a_saved_prior_names_no_folder(model, cli, tmp_path):
     assert not [word for word in ("home", "smith", "jones") if word in text]
 
 
+@pytest.mark.slow
 def test_nothing_that_is_passed_on_names_a_folder(cli, tmp_path):
     folder, out = tmp_path / "smith & o'jones", tmp_path / "smith & o'jones" / "out"
     cli("study --new", folder)

@@ -23,6 +23,7 @@ def test_reference_posterior(shell_fit):
     assert not any("conflict" in warning for warning in shell_fit.warnings)
 
 
+@pytest.mark.slow
 def test_default_settings_sample_hard_data():
     assert_samples_hard_data(ccf.GeneralizedBinomial())
 
