@@ -119,7 +119,8 @@ def sensitivity(
     from bayes_ccf.files import atomic
     from bayes_ccf.output.sheets import write_csv
 
-    base_prior, *rivals = priors or [None]
+    base_prior = priors[0] if priors else None
+    rivals = priors[1:] if priors else []
     choices: dict[str, Any] = {"strength": numbers("--strength", strength), "sweeps": _sweeps(sweep or [])}
     base = shape.model(model, base_prior, prior_weight).fit(reading.read(file, shape.group_size), **fitting.options)
     study = study_of(base, quantity, priors=list(filter(None, rivals)), quick=quick, **choices)
