@@ -34,11 +34,11 @@ bench: $(READY)
 	$(if $(TREES),$(BIN)/python -m benchmarks.trees $(TREES))
 
 calibrate: $(READY)
-	$(BIN)/python -m benchmarks.calibrate
 	$(BIN)/python -m benchmarks.laws
 	$(BIN)/python -m benchmarks.pooling
 	$(BIN)/python -m benchmarks.trend_warning
 	$(BIN)/python -m benchmarks.extrapolation
+	$(BIN)/python -m benchmarks.calibrate
 
 references: $(READY)
 	$(BIN)/python -m benchmarks.references
