@@ -226,9 +226,11 @@ class _EventReader:
             self.table.fault(
                 row, "shock", "a lethal shock fails the whole group. Correct what failed, or write nonlethal."
             )
-        timing = self.timing[row]
-        shared = self.shared[row]
-        return vector_outcomes(vector, (1.0 if timing is None else timing) * (1.0 if shared is None else shared), cause)
+        together = 1.0
+        for factor in (self.timing[row], self.shared[row]):
+            if factor is not None:
+                together *= factor
+        return vector_outcomes(vector, together, cause)
 
     def _check_unlabelled_total(self) -> None:
         last = len(self.names) - 1

@@ -33,7 +33,8 @@ NO_TREND = "No trend"
 _MOST_RIVALS = 8
 _EVENTS_FOR_A_VAGUE_PRIOR = 5
 """For each member of the group. Jeffreys' prior adds half an event for each, which is then a tenth of the data."""
-_TABLE_COLUMNS = ["top", "case", "groups_changed", *COLUMNS, "point", "ratio", "ok", "fault"]
+_FIGURES = [*COLUMNS, "point", "ratio"]
+_TABLE_COLUMNS = ["top", "case", "groups_changed", *_FIGURES, "ok", "fault"]
 
 Refits = dict[str, dict[int, cases.Case]]
 """The fits that one case makes again: by group name, and by the model's place among those that the group averages."""
@@ -77,7 +78,8 @@ def under_other_assumptions(
         except InputError as error:
             fault = for_study(error.faults[0])
             warnings.append(f"The sensitivity case '{title}' has no result; the others stand. {fault}")
-            rows += [(top, title, len(refits), *[np.nan] * (len(COLUMNS) + 2), False, fault) for top in tree.tops]
+            no_figures = [np.nan] * len(_FIGURES)
+            rows += [(top, title, len(refits), *no_figures, False, fault) for top in tree.tops]
     return Variations(pd.DataFrame(rows, columns=_TABLE_COLUMNS), tuple(warnings), tuple(notes))
 
 

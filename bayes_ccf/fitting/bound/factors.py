@@ -199,7 +199,9 @@ class FactorModel(BoundModel):
             return q
         higher = values["higher_letters"]
         spread = factors.shares_from_letters(pt.concatenate([ones_like(higher[:1]), higher]))
-        return q[0] * (orders(self.size) == 1) + q[-1] * spread / factors.sets_containing_one(self.size)
+        alone = q[0] * (orders(self.size) == 1)
+        dependent = q[-1] * spread / factors.sets_containing_one(self.size)
+        return alone + dependent
 
     def _q_total_in_graph(self, priors: Any, likelihood: MappedCounts, events_per_failure: Tensor) -> Tensor:
         """`events_per_failure` has a term for each order."""
